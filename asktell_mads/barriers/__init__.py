@@ -1,0 +1,8 @@
+"""Barriers: the part that decides what counts as a success, and where to poll."""
+
+from .base import Barrier, Outcome
+from .extreme import Extreme
+from .filter import Filter
+from .progressive import Progressive
+
+__all__ = ["Barrier", "Extreme", "Filter", "Outcome", "Progressive"]

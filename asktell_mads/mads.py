@@ -1,0 +1,280 @@
+"""The MADS iteration, as a state machine. Every preset, VNS's descent and PSD's workers run on it.
+
+An iteration has one *lane* for each search, in order, and then one for the poll. `offer` returns
+the first point of the first lane that has one. A lane that is waiting for results is passed
+over, so one evaluator sees the textbook order, and many evaluators get more to do.
+
+    results ──► barrier ──► outcome of the iteration
+    SUCCESS   the lanes are dropped, but for those that must complete; the frame may grow
+    PARTIAL   all lanes run to their end; the frame stays
+    FAILURE   all lanes have run to their end, so the poll has failed in full; the frame shrinks
+
+The machine is never told anything: it reads the history. So it makes no difference in which
+order results come, who asked for them, or whether they belong to an earlier iteration.
+"""
+
+import copy
+import math
+from collections.abc import Mapping
+from itertools import islice
+
+import attrs
+import numpy as np
+
+from .arrays import Floats, Mask
+from .barriers import Outcome
+from .engine import Context, Offer, StopReason
+from .errors import InputError, listed, number
+from .lane import Lane
+from .mesh import Mesh, sites_on_mesh
+from .point import Point
+from .poll import down_to_steps, nearest_first, poll_settings, poll_steps
+from .searches.base import Move, Positions, Search, View
+from .searches.latin import latin_hypercube
+from .space import Site, Space
+from .strategy import Strategy
+
+_DEFAULT_MIN_SIZE = 1e-12
+_MAX_BLIND_ITERATIONS = 1000  # with no usable result at all
+
+
+@attrs.define(eq=False)
+class Mads:
+    strategy: Strategy  # with parts of its own, which hold state
+    mesh: Mesh
+    center: Point
+    free: Mask
+    coarsest: int
+    finest: int | None = None  # set for a nested run, which takes in only its own results
+    surrogate: bool = False  # it runs on the surrogate alone
+    stop: StopReason | None = None
+    iteration: int = 0
+    lanes: list[Lane] = attrs.Factory(list)
+    outcome: Outcome = Outcome.FAILURE
+    side_centers: list[Point] = attrs.Factory(list)
+    least_hard: Point | None = None  # the centre while nothing meets the hard constraints
+    winner: Point | None = None
+    move: Move | None = None  # of this iteration
+    last_move: Move | None = None  # of the one before
+    heading: "Floats | None" = None  # the latest successful step
+    points_read: int = 0
+
+    @classmethod
+    def main(cls, strategy: Strategy, context: Context, start: Site, level: int) -> "Mads":
+        """A run on the whole problem, which takes in every result."""
+        space = context.space
+        largest = (
+            space.widest if strategy.max_size is None else strategy.max_size / space.initial_size
+        )
+        coarsest = -max(math.floor(math.log2(largest) + 1e-9), 0)
+        mesh = Mesh(max(level, coarsest), space.initial_size, strategy.directions.dense)
+        return cls(copy.deepcopy(strategy), mesh, Point(space, start), space.free, coarsest)
+
+    @classmethod
+    def nested(
+        cls,
+        strategy: Strategy,
+        mesh: Mesh,
+        start: Point,
+        free: Mask,
+        levels: tuple[int, int],
+        surrogate: bool = False,
+    ) -> "Mads":
+        """A run inside another. It stops when a poll fails at the finer of `levels`."""
+        return cls(strategy, mesh, start, free, *levels, surrogate)
+
+    def best(self) -> Point | None:
+        return min(self._centers(), key=lambda point: point.rank, default=None)
+
+    def offer(self, context: Context) -> Offer | None:
+        if self.finest is None:
+            self._read_history(context)
+        while self.stop is None:
+            if not self.lanes:
+                self._begin_iteration(context)
+            for lane in self.lanes:
+                if lane.queue or lane.awaited:
+                    self._collect(context, lane)
+            won = self.outcome is Outcome.SUCCESS
+            lanes = [lane for lane in self.lanes if not lane.closed and (lane.complete or not won)]
+            if not lanes:
+                self._end_iteration(context)
+                continue
+            for lane in lanes:
+                if lane.queue:
+                    return Offer(lane.queue[-1], lane.origin, lane.surrogate, self.mesh)
+                if not lane.awaited:
+                    self._fill(context, lane)
+                    if not lane.closed or lane is lanes[-1]:
+                        break
+            else:
+                return None
+        return None
+
+    # Results
+
+    def take(self, point: Point) -> None:
+        """Judge one result."""
+        if not point.usable:
+            return
+        if point.hard == 0:
+            outcome = self.strategy.barrier.insert(point)
+        elif not self.strategy.barrier.centers() and (
+            self.least_hard is None or point.rank < self.least_hard.rank
+        ):
+            self.least_hard, outcome = point, Outcome.SUCCESS
+        else:
+            return
+        if point.site.key == self.center.site.key and not self.center.usable:
+            self.center = point  # the start has come back: no step was taken
+        elif outcome is Outcome.SUCCESS:
+            self.outcome, self.winner = outcome, point
+        else:
+            self.outcome = max(self.outcome, outcome)
+
+    def _read_history(self, context: Context) -> None:
+        points = context.history.points
+        for point in points[self.points_read :]:
+            self.take(point)
+        self.points_read = len(points)
+        if self.stop is not None and self.outcome is Outcome.SUCCESS and self.winner is not None:
+            # A better point has turned up after the end: go on at the scale of its distance.
+            distance = np.abs(self.winner.z - self.center.z).max()
+            level = -math.frexp(distance)[1] if distance else self.mesh.level
+            self.stop, self.mesh = None, self.mesh._at(max(min(level, self.mesh.level - 1), 0))
+
+    def _collect(self, context: Context, lane: Lane) -> None:
+        for point in lane.collect(context.history):
+            if self.finest is not None and lane.surrogate == self.surrogate:
+                self.take(point)
+            if point is self.winner and lane.mover is not None:
+                self.heading = np.where(context.space.choice, 0, point.z - lane.mover.z)
+                self.move = Move(point, self.heading)
+
+    def _centers(self) -> list[Point]:
+        return self.strategy.barrier.centers() or ([self.least_hard] if self.least_hard else [])
+
+    # Iterations
+
+    def _begin_iteration(self, context: Context) -> None:
+        if self.iteration == 0:
+            self.lanes.append(
+                Lane("start", round=1, queue=[self.center.site], surrogate=self.surrogate)
+            )
+        self.strategy.barrier.end_iteration(self.outcome)
+        self.center, *self.side_centers = self._centers() or [self.center]
+        self.outcome, self.winner, self.last_move, self.move = (
+            Outcome.FAILURE,
+            None,
+            self.move,
+            None,
+        )
+        searches = enumerate(self.strategy.searches)
+        self.lanes += [Lane(search.name, index, search.limit) for index, search in searches]
+        self.lanes.append(Lane("poll"))
+
+    def _end_iteration(self, context: Context) -> None:
+        self.lanes, level = [], self.mesh.level
+        self.iteration += 1
+        if self.outcome is Outcome.SUCCESS and self.strategy.expand:
+            level = max(level - 1, self.coarsest)
+        elif self.outcome is Outcome.FAILURE:
+            if self.finest is None and not self._centers():
+                level = max(level, min(level + 1, 4))
+                self.stop = (
+                    StopReason.INFEASIBLE if self.iteration >= _MAX_BLIND_ITERATIONS else None
+                )
+            else:
+                level += 1
+                self.stop = self._converged(context)
+        self.mesh = self.mesh._at(level)
+
+    def _converged(self, context: Context) -> StopReason | None:
+        """Whether the poll that has just failed was the last."""
+        space, size = context.space, self.mesh.frame_size / 2
+        if self.finest is not None and self.mesh.level >= self.finest:
+            return StopReason.MIN_SIZE
+        moving = self.free & ~down_to_steps(space, self.mesh, self.center)
+        if context.min_size is not None:
+            small = size <= context.min_size
+        else:
+            small = size <= _DEFAULT_MIN_SIZE and not (moving & space.stepped).any()
+        if small or not np.count_nonzero(moving):
+            return StopReason.MIN_SIZE
+        if not np.count_nonzero(moving & (space.grain(self.center.z) <= self.mesh._frame / 8)):
+            return StopReason.PRECISION
+        return None
+
+    # Lanes
+
+    def _fill(self, context: Context, lane: Lane) -> None:
+        """Give an idle lane its next points, or close it."""
+        use, search = self.strategy.surrogate, lane.search
+        if lane.unranked:
+            lane.rank(context.history, use.order)
+            return
+        if search is None:
+            sites = [] if lane.round else self._poll(context, lane)
+        elif lane.allowance > 0 and (not lane.round or self.strategy.searches[search].repeat):
+            sites = self._search(context, lane, self.strategy.searches[search])
+        else:
+            sites = []
+        lane.round += 1
+        lane.queue, lane.closed = sites[::-1], not sites
+        if context.problem.surrogate and not lane.surrogate:
+            screen = use.screen and search is not None
+            if screen or (use.order and len(sites) > 1 and not lane.complete):
+                (center,) = context.space.sites(context.space.snapped(self.center.x)[None])
+                lane.hold_for_ranking(context.history, center if screen else None)
+
+    def _poll(self, context: Context, lane: Lane) -> list[Site]:
+        space, mesh, center = context.space, self.mesh, self.center
+        lane.complete, lane.surrogate = not self.strategy.opportunistic, self.surrogate
+        if self.iteration and self.finest is None and not self._centers():
+            lane.origin = "explore"  # all has failed so far, so there is nothing to poll around
+            radius = 2.0 ** context.rng.integers(-2, 5) / (10 * space.initial_size)
+            scattered = latin_hypercube(space, context.rng, space.n + 1, center.z, radius)
+            return sites_on_mesh(space, mesh, center, scattered)
+        lane.mover = center
+        near = self.free & down_to_steps(space, mesh, center)
+        steps = poll_steps(context, self.strategy.directions, mesh, self.free & ~near)
+        if self.strategy.dynamic_order and self.heading is not None:
+            steps = nearest_first(steps, self.heading)
+        sites = space.sites(poll_settings(space, mesh, center, steps, near))
+        for side in self.side_centers:
+            sites += sites_on_mesh(
+                space, mesh, side, side.z + np.concatenate([steps[:1], -steps[:1]])
+            )
+        return sites
+
+    def _search(self, context: Context, lane: Lane, search: Search) -> list[Site]:
+        view = View(
+            self.iteration, lane.round, self.mesh, context, self.center, self.free, self.last_move
+        )
+        answer = search.propose(view)
+        if answer is None:
+            return []
+        if not isinstance(answer, Positions):
+            rows = [_position(context, view, search, p) for p in islice(answer, lane.allowance)]
+            answer = Positions(np.array(rows).reshape(-1, context.space.n))
+        anchor = answer.anchor or self.center
+        z = answer.z[: lane.allowance]
+        lane.allowance -= len(z)
+        lane.complete, lane.surrogate = answer.complete, answer.surrogate or self.surrogate
+        lane.mover = anchor if answer.is_move else None
+        if np.count_nonzero(np.isfinite(z)) < z.size:
+            z = z[np.isfinite(z).all(axis=1)]
+        return sites_on_mesh(context.space, self.mesh, anchor, np.where(self.free, z, anchor.z))
+
+
+def _position(context: Context, view: View, search: Search, proposal: object) -> Floats:
+    """A point from a user's search, which may lie anywhere, between steps too."""
+    space: Space = context.space
+    what = f"a point from the search {search.name}"
+    if isinstance(proposal, Mapping):
+        x = context.problem._read_point(proposal, what, view.center)
+    else:
+        x = np.array([number(value, f"each value of {what}") for value in listed(proposal, what)])
+    if len(x) != space.n:
+        raise InputError(f"{what} must have one value per variable: {space.n}, not {len(x)}")
+    return space.position(np.minimum(np.maximum(x, space.x_lower), space.x_upper))

@@ -1,0 +1,53 @@
+"""The points of a poll: steps along the directions, and the neighbours of discrete variables."""
+
+import numpy as np
+
+from .arrays import Floats, Ints, Mask
+from .directions import Directions, Frame
+from .engine import Context
+from .errors import InputError
+from .mesh import Mesh, settings_on_mesh
+from .point import Point
+from .space import Space
+
+
+def down_to_steps(space: Space, mesh: Mesh, center: Point) -> Mask:
+    """The variables that the frame is too small for, which are polled as neighbours."""
+    if not space.discrete:
+        return space.stepped
+    return space.choice | (space.spacing(center.x) >= mesh._frame)
+
+
+def poll_steps(context: Context, directions: Directions, mesh: Mesh, moving: Mask) -> Floats:
+    """The steps in position along the directions, in the variables that are `moving`."""
+    (variables,) = moving.nonzero()
+    if not variables.size:
+        return np.empty((0, context.space.n))
+    frame = Frame(variables.tolist(), mesh.level, mesh._ratio, context.rng)
+    rows = np.asarray(directions.generate(frame))
+    if rows.shape[1:] != variables.shape or (
+        rows.dtype.kind != "i" and not np.isfinite(rows).all()
+    ):
+        raise InputError(
+            f"{type(directions).__name__}.generate must return rows of {variables.size} "
+            f"whole numbers, not an array of shape {rows.shape}"
+        )
+    if variables.size == context.space.n:
+        return rows * mesh._step
+    steps = np.zeros((len(rows), context.space.n))
+    steps[:, variables] = rows * mesh._step
+    return steps
+
+
+def nearest_first(steps: Floats, heading: Floats) -> Floats:
+    """`steps` sorted by their angle to `heading`."""
+    cosines = steps @ heading / np.sqrt(np.add.reduce(steps * steps, 1) + 1e-300)
+    order: Ints = (-cosines).argsort(kind="stable")
+    return steps[order]
+
+
+def poll_settings(space: Space, mesh: Mesh, center: Point, steps: Floats, near: Mask) -> Floats:
+    settings = settings_on_mesh(space, mesh, center, center.z + steps)
+    return (
+        np.concatenate([settings, space.neighbours(center.x, near)]) if space.discrete else settings
+    )

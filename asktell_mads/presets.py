@@ -1,0 +1,85 @@
+"""Ready-made strategies. All but `default` have the settings of Le Digabel's thesis.
+
+Sizes are shares of each variable's range. Further options replace fields of the `Strategy`, as
+in `orthomads(barrier=Progressive())`.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .barriers import Extreme, Filter, Progressive
+from .directions import Coordinate, LowerTriangular, Orthogonal, Pattern
+from .errors import InputError, unknown
+from .searches import VNS, Speculative
+from .strategy import Strategy, SurrogateUse
+
+__all__ = ["coordinate_search", "default", "gps", "ltmads", "mads_vns", "orthomads"]
+
+
+def coordinate_search(**options: Any) -> Strategy:
+    """Steps along the axes, halved after each failure and never enlarged (thesis 1.2)."""
+    return _compose(options, directions=Coordinate(), barrier=Extreme(), expand=False)
+
+
+def gps(
+    *, minimal: bool = False, basis: Sequence[Sequence[int]] | None = None, **options: Any
+) -> Strategy:
+    """Generalized pattern search with the filter (1.3): 2n directions, n + 1, or your `basis`."""
+    directions = Coordinate(minimal) if basis is None else Pattern(basis)
+    return _compose(options, directions=directions, barrier=Filter(), searches=[Speculative()])
+
+
+def ltmads(*, minimal: bool = False, **options: Any) -> Strategy:
+    """MADS with random directions (1.4.3), 2n or n + 1 of them, and the extreme barrier."""
+    directions = LowerTriangular(minimal)
+    return _compose(options, directions=directions, barrier=Extreme(), searches=[Speculative()])
+
+
+def orthomads(**options: Any) -> Strategy:
+    """MADS with deterministic orthogonal directions and the extreme barrier (chapter 5)."""
+    return _compose(options, directions=Orthogonal(), barrier=Extreme(), searches=[Speculative()])
+
+
+def mads_vns(
+    *,
+    initial_size: float = 0.05,
+    shake_size: float = 0.01,
+    stop_distance: float | None = None,
+    **options: Any,
+) -> Strategy:
+    """LTMADS with a complete poll, the filter and a variable neighbourhood search (chapter 3)."""
+    return _compose(
+        options,
+        directions=LowerTriangular(),
+        barrier=Filter(),
+        searches=[Speculative(), VNS(shake_size, stop_distance=stop_distance)],
+        opportunistic=False,
+        initial_size=initial_size,
+        max_size=initial_size,
+        surrogate=SurrogateUse(order=False),
+    )
+
+
+def default(**options: Any) -> Strategy:
+    """The strategy that needs the fewest evaluations. It may improve from release to release."""
+    return _compose(
+        options, directions=Orthogonal(), barrier=Progressive(), searches=[Speculative()]
+    )
+
+
+StrategyLike = Strategy | Callable[[], Strategy] | str
+
+
+def _compose(options: dict[str, Any], **parts: Any) -> Strategy:
+    return Strategy(**parts | options)
+
+
+def _resolve(strategy: StrategyLike) -> Strategy:
+    if isinstance(strategy, str):
+        if strategy not in __all__:
+            raise unknown("strategy", strategy, __all__)
+        strategy = globals()[strategy]
+    resolved = strategy() if callable(strategy) else strategy
+    if not isinstance(resolved, Strategy):
+        raise InputError(f"strategy must be a Strategy, a preset or its name, not {resolved!r}")
+    return resolved

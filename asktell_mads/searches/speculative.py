@@ -1,0 +1,18 @@
+"""The speculative search (thesis 1.4.1)."""
+
+import attrs
+
+from .base import Positions, Search, View
+
+
+@attrs.define
+class Speculative(Search):
+    """After a successful step, try the point four such steps from where it began."""
+
+    name = "speculative"
+
+    def propose(self, view: View) -> Positions | None:
+        if view.last_move is None:
+            return None
+        point, step = view.last_move
+        return Positions((point.z + 3 * step)[None], anchor=point, is_move=True)

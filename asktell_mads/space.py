@@ -1,0 +1,199 @@
+"""The map between the user's units and the positions that the algorithms work on.
+
+A *setting* x is in the user's units. Its *position* z is measured from the start, in initial
+frames, on a log scale where the variable asks for one. Positions are rounded to a power of two a
+few bits above float precision, and mesh sizes are powers of two. So sums of mesh steps are exact,
+a setting gives back the very position it was made from, and "seen before" is an equality.
+
+A stepped variable's mesh is its grid. A choice's position is its index.
+"""
+
+import math
+from hashlib import blake2b
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Mask
+from .problem import Problem
+from .variables import HUGE, Choice, Grid, Variable, grid_of
+
+_BITS = 48  # of a float's 53; the rest absorb the rounding of a conversion there and back
+_FARTHEST = 1e60  # where an open side ends, so that squares and products stay finite
+
+
+class Site(NamedTuple):
+    """A setting, packed, with the key of its position in the cache."""
+
+    x: bytes
+    key: bytes
+
+
+class _Axis(NamedTuple):
+    start: float
+    lower: float
+    upper: float
+    scale: float  # the range, or what stands in for it; in logarithms for a log variable
+    log: bool = False
+    grid: Grid | None = None
+
+
+class Space:
+    """The variables of a problem, as arrays. Methods take one point, or one point per row."""
+
+    def __init__(self, problem: Problem, initial_size: float) -> None:
+        axes = [_axis(variable) for variable in problem.variables]
+        self.n = len(axes)
+        self.initial_size = initial_size
+        self.start, self.x_lower, self.x_upper, scale = np.array([a[:4] for a in axes]).T.copy()
+        self.choice: Mask = np.array([isinstance(v, Choice) for v in problem.variables])
+        self.stepped: Mask = np.array([axis.grid is not None for axis in axes])
+        self.free: Mask = self.x_lower < self.x_upper
+        self.unit: Floats = np.where(self.choice, 1.0, scale * initial_size)
+
+        self._logs = np.flatnonzero([axis.log for axis in axes])
+        self._steps = np.flatnonzero(self.stepped)
+        grids = [(g.offset, g.stride, g.divisor) for axis in axes if (g := axis.grid)]
+        self._offset, self._stride, self._divisor = np.array(grids).reshape(-1, 3).T.copy()
+        self._origin = np.where(self.choice, 0.0, self._warp(self.start))
+        lower, upper = ((self._warp(x) - self._origin) / self.unit for x in self._sides())
+        extent = np.maximum(-lower, upper)
+        self.bounded: Mask = (upper - lower) * self.unit <= np.maximum(
+            2 * scale, self.choice * HUGE
+        )
+        self._shift = (np.abs(self._origin) + [axis.log for axis in axes]) / self.unit
+        self._near = np.where(self.bounded, extent, 16 / initial_size) + self._shift
+        self._grain = _grain_at(self._near)
+        self._near_everywhere = float((self._near - self._shift)[~self.bounded].min(initial=1e150))
+        self.discrete = bool(self._steps.size)
+        self.lower, self.upper = (self.position(x) for x in self._sides())
+        margin = self.grain(self.lower), self.grain(self.upper)
+        self._safe_lower, self._safe_upper = self.lower + margin[0], self.upper - margin[1]
+        self.widest = float((self.upper - self.lower)[~self.choice].max(initial=1.0))
+        self.size = self._count()
+
+    def position(self, x: Floats) -> Floats:
+        z = (self._warp(x) - self._origin) / self.unit
+        grain = self.grain(z)
+        rounded: Floats = np.rint(z / grain) * grain + 0.0
+        return rounded
+
+    def setting(self, z: Floats) -> Floats:
+        """The allowed setting nearest to position `z`."""
+        inside = not np.count_nonzero((z <= self._safe_lower) | (z >= self._safe_upper))
+        if inside and not self._logs.size:
+            x: Floats = self._origin + z * self.unit
+            return self.snapped(x) if self.discrete else x
+        x = self._origin + np.minimum(np.maximum(z, self.lower), self.upper) * self.unit
+        if self._logs.size:
+            x[..., self._logs] = np.exp(x[..., self._logs])
+            np.copyto(x, self.start, where=(z == 0) & ~self.choice)
+        np.copyto(x, self.x_lower, where=z <= self.lower)
+        np.copyto(x, self.x_upper, where=z >= self.upper)
+        return self.snapped(x)
+
+    def snapped(self, x: Floats, steps: Floats | float = 0.0) -> Floats:
+        """`x` inside the bounds, with stepped variables on their grids and then `steps` further."""
+        if self._steps.size:
+            index = np.rint((x[..., self._steps] * self._divisor - self._offset) / self._stride)
+            x = x.copy()
+            x[..., self._steps] = (self._offset + (index + steps) * self._stride) / self._divisor
+        inside: Floats = np.minimum(np.maximum(x, self.x_lower), self.x_upper) + 0.0
+        return inside
+
+    def contains(self, x: Floats) -> bool:
+        return bool(((self.x_lower <= x) & (x <= self.x_upper)).all())
+
+    def grain(self, z: Floats) -> Floats:
+        """The finest difference that positions near `z` can hold."""
+        if not np.count_nonzero(np.abs(z) > self._near_everywhere):
+            return self._grain
+        return _grain_at(np.maximum(self._near, np.abs(z) + self._shift))
+
+    def spacing(self, x: Floats) -> Floats:
+        """The distance in position from `x` to the next value of each stepped variable, else 0."""
+        step = np.zeros(self.n)
+        step[self._steps] = self._stride / self._divisor
+        step[self._logs] = np.log1p(step[self._logs] / x[self._logs])
+        return step / self.unit
+
+    def neighbours(self, x: Floats, which: Mask) -> Floats:
+        """The settings that differ from `x` in one of `which`: by a step, or by the choice."""
+        x = self.snapped(x)
+        sides = self.snapped(x, 1), self.snapped(x, -1)
+        moves = [
+            (i, value)
+            for i in np.flatnonzero(which)
+            for value in (
+                range(int(self.x_upper[i]) + 1) if self.choice[i] else (s[i] for s in sides)
+            )
+            if value != x[i]
+        ]
+        settings = np.tile(x, (len(moves), 1))
+        for row, (i, value) in enumerate(moves):
+            settings[row, i] = value
+        return settings
+
+    def sites(self, settings: Floats) -> list[Site]:
+        x, z, width = settings.tobytes(), self.position(settings).tobytes(), 8 * self.n
+        return [
+            Site(x[at : at + width], blake2b(z[at : at + width], digest_size=16).digest())
+            for at in range(0, len(x), width)
+        ]
+
+    def _sides(self) -> tuple[Floats, Floats]:
+        return self.x_lower, self.x_upper
+
+    def _warp(self, x: Floats) -> Floats:
+        if self._logs.size:
+            x = x.copy()
+            x[..., self._logs] = np.log(np.maximum(x[..., self._logs], 1e-300))
+        return x
+
+    def _count(self) -> float:
+        """How many settings there are."""
+        if (self.free & ~self.stepped).any():
+            return math.inf
+        steps = (self.x_upper - self.x_lower)[self._steps] * self._divisor / self._stride
+        return float(math.prod((np.rint(steps) + 1).tolist()))
+
+
+def _grain_at(magnitude: Floats) -> Floats:
+    grain: Floats = np.ldexp(1.0, np.frexp(magnitude)[1] - _BITS)
+    return grain
+
+
+def _axis(variable: Variable) -> _Axis:
+    if isinstance(variable, Choice):
+        first = 0.0 if variable.start is None else variable._to_number(variable.start)
+        return _Axis(first, 0, len(variable.choices) - 1, 1, grid=Grid(0, 1, 1))
+    given = [v for v in (variable.lower, variable.upper, variable.start) if v is not None]
+    far = max([_FARTHEST, *(abs(v) * 1e6 for v in given if abs(v) < 1e150)])
+    lower = (1 / far if variable.log else -far) if variable.lower is None else variable.lower
+    upper = far if variable.upper is None else variable.upper
+    lower, upper = max(float(lower), -far), min(float(upper), far)
+    start, scale = _start_and_scale(lower, upper, variable.start, variable.log)
+    if grid := grid_of(variable):
+        lower = max(lower, grid.value(math.ceil(grid.index(lower))))
+        upper = min(upper, grid.value(math.floor(grid.index(upper))))
+        start = min(max(grid.value(round(grid.index(start))), lower), upper)
+        scale = scale if variable.log else max(scale, grid.stride / grid.divisor)
+    return _Axis(start, lower, upper, scale or 1.0, variable.log, grid)
+
+
+def _start_and_scale(
+    lower: float, upper: float, start: float | None, log: bool
+) -> tuple[float, float]:
+    if log:
+        closed = lower > 1 / _FARTHEST and upper < _FARTHEST
+        middle = math.sqrt(lower) * math.sqrt(upper) if closed else 1.0
+        start = min(max(float(f"{middle:.15g}"), lower), upper) if start is None else start
+        return start, math.log(upper) - math.log(lower) if closed else math.log(1e4)
+    if start is None:
+        nearest_zero = min(max(0.0, lower), upper)
+        closed = upper - lower < max(HUGE, 1e5 * abs(nearest_zero))
+        start = lower / 2 + upper / 2 if closed else nearest_zero
+    else:
+        # Bounds that dwarf the start were meant as "no bound", and say nothing of its scale.
+        closed = upper - lower <= min(1e9 * max(abs(start), 1), max(HUGE, 1e5 * abs(start)))
+    return float(start), upper - lower if closed else abs(start) or 10.0

@@ -1,0 +1,66 @@
+"""A strategy: the parts and settings that together make an algorithm."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+
+import attrs
+
+from .barriers import Barrier, Progressive
+from .directions import Directions, Orthogonal
+from .errors import InputError, listed, positive, whole
+from .searches import Search
+
+
+@attrs.frozen(kw_only=True)
+class SurrogateUse:
+    """What to do with the cheap function of a problem that declares one (thesis 3.3.2).
+
+    `first_run` is the number of cheap evaluations to spend on finding a start. With `order`, the
+    most promising points of a poll or search come first. With `screen`, search points that look
+    no better than the centre are dropped. `VNS` has the fourth use.
+    """
+
+    first_run: int = 0
+    order: bool = True
+    screen: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        whole(self.first_run, "first_run", 0)
+
+
+@attrs.frozen(kw_only=True)
+class Strategy:
+    """Poll directions, a barrier and searches, in any combination.
+
+    Sizes are shares of each variable's range. After a success the frame doubles if `expand`, up
+    to `max_size`. An `opportunistic` poll ends at its first success, and with `dynamic_order` it
+    starts with the directions nearest to the last successful step. The optimizer works on its
+    own copy of the parts, so one strategy can serve many runs.
+    """
+
+    directions: Directions = attrs.field(factory=Orthogonal)
+    barrier: Barrier = attrs.field(factory=Progressive)
+    searches: Sequence[Search] = ()
+    opportunistic: bool = True
+    dynamic_order: bool = True
+    initial_size: float = 0.1
+    max_size: float | None = None
+    expand: bool = True
+    surrogate: SurrogateUse = SurrogateUse()
+
+    def __attrs_post_init__(self) -> None:
+        given = listed(self.searches, "searches")
+        # A search that is listed twice runs twice, and each needs its own state.
+        own = [deepcopy(s) if any(s is t for t in given[:i]) else s for i, s in enumerate(given)]
+        object.__setattr__(self, "searches", tuple(own))
+        for what, part, kind in [
+            ("directions", self.directions, Directions),
+            ("barrier", self.barrier, Barrier),
+            ("surrogate", self.surrogate, SurrogateUse),
+            *(("each of searches", search, Search) for search in self.searches),
+        ]:
+            if not isinstance(part, kind):
+                raise InputError(f"{what} must be an instance of {kind.__name__}, not {part!r}")
+        positive(self.initial_size, "initial_size")
+        if self.max_size is not None and positive(self.max_size, "max_size") < self.initial_size:
+            raise InputError("max_size must be at least initial_size")
