@@ -1,0 +1,52 @@
+import json
+from pathlib import Path
+
+import numpy as np
+
+from asktell_mads import Choice, Constraint, Integer, Optimizer, Problem, Real, presets
+
+ROOT = Path(__file__).parents[1]
+PRESETS = presets.__all__
+
+
+def bowl(x):
+    return float(((np.asarray(x) - 0.3) ** 2).sum())
+
+
+def drive(optimizer, function=bowl, count=None):
+    """Evaluate one trial at a time, and return the trials."""
+    trials = []
+    while len(trials) != count and (trial := optimizer.ask()):
+        result = function(trial.x)
+        optimizer.tell(trial, *(result if isinstance(result, tuple) else (result,)))
+        trials.append(trial)
+    return trials
+
+
+def square(n=2, **options):
+    return Optimizer(Problem.box([1.0] * n, -2, 2), **options)
+
+
+def through_json(optimizer, **options):
+    text = json.dumps(optimizer.to_dict(), allow_nan=False)
+    return Optimizer.from_dict(json.loads(text), **options)
+
+
+def extraction(**options):
+    return Problem(
+        [
+            Real("temperature", 20, 90, step=0.5, unit="°C"),
+            Integer("passes", 1, 8),
+            Choice("solvent", ["water", "ethanol", "acetone"]),
+        ],
+        [Constraint("impurity", upper=2.0)],
+        objective="yield",
+        maximize=True,
+        **options,
+    )
+
+
+def extract(x):
+    temperature, passes, solvent = x
+    product = 80 - (temperature - 70) ** 2 / 50 - (passes - 5) ** 2 + [0, 6, 3][int(solvent)]
+    return product, [temperature / 32]
