@@ -1,8 +1,11 @@
-"""What the benchmarks share: running in parallel, and writing their tables into the docs."""
+"""What the benchmarks share: running in parallel or on a simulated clock, and writing their tables into the docs."""
 
+import heapq
 import re
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+import numpy as np
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -10,6 +13,22 @@ DOCS = Path(__file__).parents[1] / "docs"
 def in_parallel(function, *arguments):
     with ProcessPoolExecutor() as pool:
         return list(pool.map(function, *arguments))
+
+
+def simulate(optimizer, evaluate, workers, seed):
+    """Run with `workers` points in flight on a simulated clock, with log-normal durations.
+
+    Returns the time at which each result came.
+    """
+    rng, now, running, times = np.random.default_rng(seed), 0.0, [], []
+    while True:
+        for trial in optimizer.ask_many(workers - len(running)):
+            heapq.heappush(running, (now + rng.lognormal(sigma=0.5), trial.id, trial))
+        if not running:
+            return times
+        now, _, trial = heapq.heappop(running)
+        optimizer.tell(trial, *evaluate(trial.x))
+        times.append(now)
 
 
 def publish(name, header, rows, footer=""):
