@@ -51,3 +51,10 @@ def spans_positively(directions: Floats | Ints) -> bool:
     opposite = -units.sum(axis=1)
     miss = units @ nonnegative_least_squares(units, opposite) - opposite
     return bool(np.linalg.norm(miss) < 1e-6)
+
+
+def simplex(n: int) -> Floats:
+    """The n + 1 corners of a regular simplex around 0, with edges of length 1."""
+    corners = np.vstack([np.eye(n), np.full(n, (1 - (n + 1) ** 0.5) / n)])
+    centered: Floats = (corners - corners.mean(axis=0)) / 2**0.5
+    return centered

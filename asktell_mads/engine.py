@@ -1,7 +1,7 @@
 """What the optimizer and its algorithm say to each other."""
 
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import attrs
 import numpy as np
@@ -48,6 +48,7 @@ class Context:
     rng: "np.random.Generator"
     budget: int | None
     min_size: float | None
+    derived: dict[type, Any] = attrs.Factory(dict)  # parts' views of the history; never saved
 
 
 class Offer(NamedTuple):

@@ -12,6 +12,7 @@ class Lane:
     origin: str
     search: int | None = None  # its index in the strategy
     allowance: int = 0  # how many more points the search may propose in this iteration
+    tireless: bool = False  # it is filled again without waiting for its results
     round: int = 0
     closed: bool = False
     complete: bool = False  # it goes on after a success

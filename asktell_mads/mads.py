@@ -15,7 +15,6 @@ order results come, who asked for them, or whether they belong to an earlier ite
 
 import copy
 import math
-from collections.abc import Mapping
 from itertools import islice
 
 import attrs
@@ -24,17 +23,18 @@ import numpy as np
 from .arrays import Floats, Mask
 from .barriers import Outcome
 from .engine import Context, Offer, StopReason
-from .errors import InputError, listed, number
 from .lane import Lane
 from .mesh import Mesh, sites_on_mesh
 from .point import Point
 from .poll import down_to_steps, nearest_first, poll_settings, poll_steps
-from .searches.base import Move, Positions, Search, View
+from .searches.base import Batch, Move, Search, View, batch_of
 from .searches.latin import latin_hypercube
-from .space import Site, Space
+from .space import Site
 from .strategy import Strategy
 
 _DEFAULT_MIN_SIZE = 1e-12
+_HEAD_START = 26  # halvings of a fine mesh
+_MAX_REFINEMENT = 6  # levels after one failed poll
 _MAX_BLIND_ITERATIONS = 1000  # with no usable result at all
 
 
@@ -58,6 +58,8 @@ class Mads:
     last_move: Move | None = None  # of the one before
     heading: "Floats | None" = None  # the latest successful step
     points_read: int = 0
+    stride: int = 0  # the level whose frame is about as long as the latest successful step
+    restarted_at: int = 0  # the number of trials then
 
     @classmethod
     def main(cls, strategy: Strategy, context: Context, start: Site, level: int) -> "Mads":
@@ -67,7 +69,8 @@ class Mads:
             space.widest if strategy.max_size is None else strategy.max_size / space.initial_size
         )
         coarsest = -max(math.floor(math.log2(largest) + 1e-9), 0)
-        mesh = Mesh(max(level, coarsest), space.initial_size, strategy.directions.dense)
+        dense, head_start = strategy.directions.dense, _HEAD_START * strategy.fine_mesh
+        mesh = Mesh(max(level, coarsest), space.initial_size, dense, head_start)
         return cls(copy.deepcopy(strategy), mesh, Point(space, start), space.free, coarsest)
 
     @classmethod
@@ -103,12 +106,20 @@ class Mads:
             for lane in lanes:
                 if lane.queue:
                     return Offer(lane.queue[-1], lane.origin, lane.surrogate, self.mesh)
-                if not lane.awaited:
+                if not lane.awaited or lane.tireless:
                     self._fill(context, lane)
                     if not lane.closed or lane is lanes[-1]:
                         break
             else:
-                return None
+                return self._spare(context)
+        return None
+
+    def _spare(self, context: Context) -> Offer | None:
+        """A point for an idle evaluator. The iteration does not wait for its result."""
+        for search in self.strategy.searches:
+            lane = Lane("spare", allowance=1, round=1)
+            if search.tireless and (sites := self._search(context, lane, search)):
+                return Offer(sites[0], lane.origin, lane.surrogate, self.mesh)
         return None
 
     # Results
@@ -137,11 +148,10 @@ class Mads:
         for point in points[self.points_read :]:
             self.take(point)
         self.points_read = len(points)
-        if self.stop is not None and self.outcome is Outcome.SUCCESS and self.winner is not None:
+        if self.stop is not None and self.outcome is Outcome.SUCCESS:
             # A better point has turned up after the end: go on at the scale of its distance.
-            distance = np.abs(self.winner.z - self.center.z).max()
-            level = -math.frexp(distance)[1] if distance else self.mesh.level
-            self.stop, self.mesh = None, self.mesh._at(max(min(level, self.mesh.level - 1), 0))
+            level = min(self._level_of_success(), self.mesh.level - 1)
+            self.stop, self.mesh = None, self.mesh._at(max(level, 0))
 
     def _collect(self, context: Context, lane: Lane) -> None:
         for point in lane.collect(context.history):
@@ -170,28 +180,45 @@ class Mads:
             None,
         )
         searches = enumerate(self.strategy.searches)
-        self.lanes += [Lane(search.name, index, search.limit) for index, search in searches]
+        self.lanes += [
+            Lane(search.name, index, search.limit, search.tireless) for index, search in searches
+        ]
         self.lanes.append(Lane("poll"))
 
     def _end_iteration(self, context: Context) -> None:
         self.lanes, level = [], self.mesh.level
         self.iteration += 1
-        if self.outcome is Outcome.SUCCESS and self.strategy.expand:
-            level = max(level - 1, self.coarsest)
+        if self.outcome is Outcome.SUCCESS:
+            if self.strategy.fine_mesh:
+                self.stride = self._level_of_success()
+            if self.strategy.expand and (self.stride <= level or not self.strategy.fine_mesh):
+                level = max(level - 1, self.coarsest)
+        elif self.outcome is Outcome.FAILURE and self.finest is None and not self._centers():
+            level = max(level, min(level + 1, 4))
+            self.stop = StopReason.INFEASIBLE if self.iteration >= _MAX_BLIND_ITERATIONS else None
         elif self.outcome is Outcome.FAILURE:
-            if self.finest is None and not self._centers():
-                level = max(level, min(level + 1, 4))
-                self.stop = (
-                    StopReason.INFEASIBLE if self.iteration >= _MAX_BLIND_ITERATIONS else None
-                )
-            else:
-                level += 1
-                self.stop = self._converged(context)
+            behind = self.stride - level if self.strategy.fine_mesh else 1
+            level += min(max(behind, 1), _MAX_REFINEMENT)
+            self.stop = self._converged(context, self.mesh._at(level).frame_size)
+            if (
+                self.stop
+                and self._restarts(context)
+                and context.history.next_id > self.restarted_at
+            ):
+                self.stop, level, self.restarted_at = None, 0, context.history.next_id
         self.mesh = self.mesh._at(level)
 
-    def _converged(self, context: Context) -> StopReason | None:
+    def _level_of_success(self) -> int:
+        distance = np.abs((self.winner or self.center).z - self.center.z).max()
+        return -math.frexp(distance)[1] if distance else self.mesh.level
+
+    def _restarts(self, context: Context) -> bool:
+        open_ended = context.budget is not None and context.min_size is None
+        return self.strategy.restart and open_ended and self.finest is None
+
+    def _converged(self, context: Context, size: float) -> StopReason | None:
         """Whether the poll that has just failed was the last."""
-        space, size = context.space, self.mesh.frame_size / 2
+        space = context.space
         if self.finest is not None and self.mesh.level >= self.finest:
             return StopReason.MIN_SIZE
         moving = self.free & ~down_to_steps(space, self.mesh, self.center)
@@ -240,6 +267,8 @@ class Mads:
         steps = poll_steps(context, self.strategy.directions, mesh, self.free & ~near)
         if self.strategy.dynamic_order and self.heading is not None:
             steps = nearest_first(steps, self.heading)
+        for search in self.strategy.searches:
+            steps = search.order(self._view(context, lane), steps)
         sites = space.sites(poll_settings(space, mesh, center, steps, near))
         for side in self.side_centers:
             sites += sites_on_mesh(
@@ -248,33 +277,27 @@ class Mads:
         return sites
 
     def _search(self, context: Context, lane: Lane, search: Search) -> list[Site]:
-        view = View(
-            self.iteration, lane.round, self.mesh, context, self.center, self.free, self.last_move
-        )
-        answer = search.propose(view)
-        if answer is None:
+        view = self._view(context, lane)
+        batch = search.propose(view)
+        if batch is None:
             return []
-        if not isinstance(answer, Positions):
-            rows = [_position(context, view, search, p) for p in islice(answer, lane.allowance)]
-            answer = Positions(np.array(rows).reshape(-1, context.space.n))
-        anchor = answer.anchor or self.center
-        z = answer.z[: lane.allowance]
-        lane.allowance -= len(z)
-        lane.complete, lane.surrogate = answer.complete, answer.surrogate or self.surrogate
-        lane.mover = anchor if answer.is_move else None
-        if np.count_nonzero(np.isfinite(z)) < z.size:
-            z = z[np.isfinite(z).all(axis=1)]
-        return sites_on_mesh(context.space, self.mesh, anchor, np.where(self.free, z, anchor.z))
+        if not isinstance(batch, Batch):
+            batch = batch_of(view, search, islice(batch, lane.allowance))
+        sites = batch.sites[: lane.allowance]
+        lane.allowance -= len(sites)
+        lane.complete, lane.surrogate = batch.complete, batch.surrogate or self.surrogate
+        lane.origin, lane.mover = batch.origin or search.name, batch.mover
+        return sites
 
-
-def _position(context: Context, view: View, search: Search, proposal: object) -> Floats:
-    """A point from a user's search, which may lie anywhere, between steps too."""
-    space: Space = context.space
-    what = f"a point from the search {search.name}"
-    if isinstance(proposal, Mapping):
-        x = context.problem._read_point(proposal, what, view.center)
-    else:
-        x = np.array([number(value, f"each value of {what}") for value in listed(proposal, what)])
-    if len(x) != space.n:
-        raise InputError(f"{what} must have one value per variable: {space.n}, not {len(x)}")
-    return space.position(np.minimum(np.maximum(x, space.x_lower), space.x_upper))
+    def _view(self, context: Context, lane: Lane) -> View:
+        return View(
+            self.iteration,
+            lane.round,
+            self.mesh,
+            context,
+            self.center,
+            self.free,
+            self.last_move,
+            self._restarts(context),
+            spare=lane.origin == "spare",
+        )

@@ -7,7 +7,7 @@ from .arrays import Floats
 from .point import Point
 from .space import Site, Space
 
-_MAX_RATIO = 30  # frame / mesh is at most 2**30, so that directions stay exact in int64 and floats
+_MAX_RATIO = 40  # frame / mesh is at most 2**40, so that directions stay exact in int64 and floats
 
 
 @attrs.frozen

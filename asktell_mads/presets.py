@@ -7,10 +7,10 @@ in `orthomads(barrier=Progressive())`.
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .barriers import Extreme, Filter, Progressive
-from .directions import Coordinate, LowerTriangular, Orthogonal, Pattern
+from .barriers import Extreme, Filter
+from .directions import Coordinate, LowerTriangular, Orthogonal, Pattern, Simplex
 from .errors import InputError, unknown
-from .searches import VNS, Speculative
+from .searches import VNS, ModelSearch, Speculative
 from .strategy import Strategy, SurrogateUse
 
 __all__ = ["coordinate_search", "default", "gps", "ltmads", "mads_vns", "orthomads"]
@@ -63,7 +63,12 @@ def mads_vns(
 def default(**options: Any) -> Strategy:
     """The strategy that needs the fewest evaluations. It may improve from release to release."""
     return _compose(
-        options, directions=Orthogonal(), barrier=Progressive(), searches=[Speculative()]
+        options,
+        directions=Simplex(),
+        barrier=Extreme(),
+        searches=[ModelSearch()],
+        fine_mesh=True,
+        restart=True,
     )
 
 

@@ -36,6 +36,10 @@ class Strategy:
     to `max_size`. An `opportunistic` poll ends at its first success, and with `dynamic_order` it
     starts with the directions nearest to the last successful step. The optimizer works on its
     own copy of the parts, so one strategy can serve many runs.
+
+    A `fine_mesh` starts 2²⁶ times finer than the frame, so that rounding does not spoil a search's
+    steps, and the frame then follows the length of those steps. With `restart`, a run that has a
+    budget and no `min_size` does not stop when it converges, but looks for a better minimum.
     """
 
     directions: Directions = attrs.field(factory=Orthogonal)
@@ -46,6 +50,8 @@ class Strategy:
     initial_size: float = 0.1
     max_size: float | None = None
     expand: bool = True
+    fine_mesh: bool = False
+    restart: bool = False
     surrogate: SurrogateUse = SurrogateUse()
 
     def __attrs_post_init__(self) -> None:

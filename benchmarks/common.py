@@ -1,4 +1,4 @@
-"""What the benchmarks share: running in parallel or on a simulated clock, and writing their tables into the docs."""
+"""What the benchmarks share: processes, a simulated clock, and tables in the docs."""
 
 import heapq
 import re

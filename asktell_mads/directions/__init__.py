@@ -4,5 +4,14 @@ from .base import Directions, Frame
 from .lower_triangular import LowerTriangular
 from .orthogonal import Orthogonal
 from .pattern import Coordinate, Pattern
+from .simplex import Simplex
 
-__all__ = ["Coordinate", "Directions", "Frame", "LowerTriangular", "Orthogonal", "Pattern"]
+__all__ = [
+    "Coordinate",
+    "Directions",
+    "Frame",
+    "LowerTriangular",
+    "Orthogonal",
+    "Pattern",
+    "Simplex",
+]

@@ -2,7 +2,8 @@
 
 from .base import Search, View
 from .latin import LatinHypercube
+from .model import ModelSearch
 from .speculative import Speculative
 from .vns import VNS
 
-__all__ = ["VNS", "LatinHypercube", "Search", "Speculative", "View"]
+__all__ = ["VNS", "LatinHypercube", "ModelSearch", "Search", "Speculative", "View"]

@@ -1,7 +1,8 @@
 """What a search is given, and what it returns."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -9,9 +10,11 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..engine import Context
-from ..mesh import Mesh
+from ..errors import InputError, listed, number
+from ..mesh import Mesh, sites_on_mesh
 from ..point import Point
 from ..problem import Problem, Setting
+from ..space import Site
 from ..trial import Evaluation, Evaluations
 
 
@@ -36,6 +39,8 @@ class View:
     anchor: Point  # the centre of the poll
     free: Mask  # the variables that may move
     last_move: Move | None  # set if a step from a centre made the previous iteration a success
+    restarts: bool  # whether to look for other minima after converging
+    spare: bool  # an evaluator will wait unless this call gives a point
 
     @property
     def problem(self) -> Problem:
@@ -64,19 +69,25 @@ class View:
         """The run's random generator. Draw from it alone, and a resumed run goes on exactly."""
         return self.context.rng
 
+    def on_mesh(self, positions: Floats, anchor: Point | None = None) -> list[Site]:
+        """The nearest points of the mesh around `anchor`, by default the centre."""
+        anchor = anchor or self.anchor
+        positions = np.where(self.free, positions, anchor.z)
+        return sites_on_mesh(self.context.space, self.mesh, anchor, positions)
+
 
 @attrs.frozen
-class Positions:
-    """The answer of a built-in search: positions, which spare a conversion to settings and back."""
+class Batch:
+    """The answer of a built-in search, which works on positions and uses `View.on_mesh`."""
 
-    z: Floats
-    anchor: Point | None = None  # lay the mesh around this point instead of the centre
+    sites: list[Site]
+    origin: str | None = None  # if not the search's name
     surrogate: bool = False  # evaluate on the surrogate alone
     complete: bool = False  # evaluate all, and call the search again, even after a success
-    is_move: bool = False  # a success here is a direction worth following
+    mover: Point | None = None  # a successful step from this point is worth following
 
     def __iter__(self) -> Iterator[Floats]:
-        return iter(self.z)
+        return (np.frombuffer(site.x) for site in self.sites)
 
 
 class Search(ABC):
@@ -90,6 +101,7 @@ class Search(ABC):
     """The most points taken from this search in one iteration."""
     repeat: bool = False
     """Whether to call `propose` again when its points are back, until it returns none."""
+    tireless: bool = False  # it is called while its points are out, and whenever all else waits
 
     @property
     def name(self) -> str:
@@ -99,3 +111,24 @@ class Search(ABC):
     @abstractmethod
     def propose(self, view: View) -> Iterable[Setting] | None:
         """Points worth trying, best first: vectors in the user's units, or values by name."""
+
+    def order(self, view: View, steps: Floats) -> Floats:
+        """The poll's steps in position, with the most promising first if this search can tell."""
+        return steps
+
+
+def batch_of(view: View, search: Search, proposals: Iterable[Setting]) -> Batch:
+    """The points from a user's search, which may lie anywhere, put on the mesh."""
+    space, what = view.context.space, f"a point from the search {search.name}"
+    settings = []
+    for proposal in proposals:
+        if isinstance(proposal, Mapping):
+            x = view.problem._read_point(proposal, what, view.center).tolist()
+        else:
+            x = [number(value, f"each value of {what}") for value in listed(proposal, what)]
+        if len(x) != space.n:
+            raise InputError(f"{what} must have one value per variable: {space.n}, not {len(x)}")
+        if not any(map(math.isnan, x)):
+            settings.append(x)
+    inside = np.clip(np.reshape(settings, (-1, space.n)), space.x_lower, space.x_upper)
+    return Batch(view.on_mesh(space.position(inside)))

@@ -6,7 +6,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import whole
 from ..space import Space
-from .base import Positions, Search, View
+from .base import Batch, Search, View
 
 
 def latin_hypercube(
@@ -39,11 +39,11 @@ class LatinHypercube(Search):
         counts = whole(self.initial, "initial", 0), whole(self.per_iteration, "per_iteration", 0)
         self.initial, self.per_iteration, self.limit = *counts, max(counts)
 
-    def propose(self, view: View) -> Positions | None:
+    def propose(self, view: View) -> Batch | None:
         first = view.iteration == 0 and len(view.history) <= self.initial
         if not (count := self.initial if first else self.per_iteration):
             return None
         space = view.context.space
         radius = np.where(space.bounded, np.inf, 0.5 / space.initial_size)
         positions = latin_hypercube(space, view.rng, count, view.anchor.z, radius)
-        return Positions(positions, complete=first)
+        return Batch(view.on_mesh(positions), complete=first)

@@ -2,7 +2,7 @@
 
 import attrs
 
-from .base import Positions, Search, View
+from .base import Batch, Search, View
 
 
 @attrs.define
@@ -11,8 +11,8 @@ class Speculative(Search):
 
     name = "speculative"
 
-    def propose(self, view: View) -> Positions | None:
+    def propose(self, view: View) -> Batch | None:
         if view.last_move is None:
             return None
         point, step = view.last_move
-        return Positions((point.z + 3 * step)[None], anchor=point, is_move=True)
+        return Batch(view.on_mesh((point.z + 3 * step)[None], point), mover=point)

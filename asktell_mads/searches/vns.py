@@ -10,9 +10,9 @@ from ..arrays import Floats
 from ..barriers import Filter
 from ..directions import Coordinate
 from ..errors import positive, whole
-from ..mesh import sites_on_mesh
 from ..point import Point
-from .base import Positions, Search, View
+from ..space import Site
+from .base import Batch, Search, View
 from .speculative import Speculative
 
 if TYPE_CHECKING:
@@ -49,20 +49,22 @@ class VNS(Search):
         if self.stop_distance is not None:
             positive(self.stop_distance, "stop_distance")
 
-    def propose(self, view: View) -> Positions | None:
+    def propose(self, view: View) -> Batch | None:
         if view.round == 0:
             self._descent = self._begin(view)
         if (descent := self._descent) is None:
             return None
         offer = descent.offer(view.context)
         self._reached = descent.best()
-        if offer is not None and view.round < self.max_points:
-            z = Point(view.context.space, offer.site).z
-            if view.round == 0 or not self._visited(view, z):
-                return Positions(z[None], descent.center, descent.surrogate, complete=True)
+        if (
+            offer
+            and view.round < self.max_points
+            and not (view.round and self._visited(view, offer.site))
+        ):
+            return Batch([offer.site], surrogate=descent.surrogate, complete=True)
         self._descent = None
         if descent.surrogate and self._reached is not None:
-            return Positions(self._reached.z[None], self._reached)
+            return Batch([self._reached.site])
         return None
 
     def _begin(self, view: View) -> "Mads | None":
@@ -76,7 +78,7 @@ class VNS(Search):
         won = self._reached is not None and self._reached.site.key == view.anchor.site.key
         self._amplitude = 1 if won else self._amplitude % self.max_amplitude + 1
         self._points_before = len(view.context.history.points)
-        (shaken,) = sites_on_mesh(space, view.mesh, view.anchor, self._shake(view, unit)[None])
+        (shaken,) = view.on_mesh(self._shake(view, unit)[None])
         strategy = Strategy(
             directions=Coordinate(),
             barrier=Filter(),
@@ -105,10 +107,10 @@ class VNS(Search):
         shaken: Floats = z + steps * units
         return shaken
 
-    def _visited(self, view: View, z: Floats) -> bool:
+    def _visited(self, view: View, site: Site) -> bool:
         if self.stop_distance is None or not self._points_before:
             return False
         space, earlier = view.context.space, view.context.history.points[: self._points_before]
         settings = np.frombuffer(b"".join(point.site.x for point in earlier)).reshape(-1, space.n)
-        distances = np.abs(space.position(settings) - z).max(axis=1)
+        distances = np.abs(space.position(settings) - Point(space, site).z).max(axis=1)
         return bool(distances.min() * space.initial_size <= self.stop_distance)

@@ -1,0 +1,5 @@
+"""The search on quadratic models. docs/default.md explains how its pieces work together."""
+
+from .search import ModelSearch
+
+__all__ = ["ModelSearch"]

@@ -1,0 +1,52 @@
+"""Quadratic models of several outputs, fitted to scattered points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+
+_CUBIC = 0.03
+_MISFIT = 3e-3
+_ROUNDING = 1e-10
+
+
+class Quadratics(NamedTuple):
+    """For each output k, value[k] + gradient[k] @ u + u @ hessian[k] @ u / 2."""
+
+    value: Floats
+    gradient: Floats
+    hessian: Floats
+
+    def at(self, u: Floats) -> Floats:
+        """The outputs at one point, or a row of them for each row of `u`."""
+        if u.ndim == 1:
+            return self.value + (self.gradient + self.hessian @ u / 2) @ u
+        bent: Floats = ((u @ self.hessian) * u).sum(axis=2).T
+        return self.value + u @ self.gradient.T + bent / 2
+
+    def pick(self, outputs: Mask | list[int]) -> "Quadratics":
+        return Quadratics(self.value[outputs], self.gradient[outputs], self.hessian[outputs])
+
+
+def fit(u: Floats, outputs: Floats, hessians: Floats, noise: float = 0.0) -> Quadratics:
+    """The quadratics through `outputs` at the rows of `u` that change `hessians` the least.
+
+    This is Powell's least Frobenius norm update, written as kernel regression. Two terms make any
+    set of points serve: a cubic kernel takes up what no quadratic could explain, and each point
+    may be missed by an amount that grows with its distance cubed, and by `noise`.
+    """
+    count, n = u.shape
+    inner = u @ u.T
+    system = np.zeros((count + n + 1, count + n + 1))
+    system[:count, :count] = inner * inner * (1 + _CUBIC * inner)
+    system[count, :count] = system[:count, count] = 1
+    system[:count, count + 1 :], system[count + 1 :, :count] = u, u.T
+    diagonal = system.ravel()[:: len(system) + 1]
+    diagonal[:count] += _MISFIT * inner.diagonal() ** 3 + _ROUNDING + noise
+    diagonal[count + 1 :] = -1e-8  # a slope that no point shows is taken as 0
+    targets = np.zeros((len(system), outputs.shape[1]))
+    targets[:count] = outputs - ((u @ hessians) * u).sum(axis=2).T / 2
+    solution = np.linalg.solve(system, targets).T
+    change = 2 * (u.T * solution[:, None, :count]) @ u
+    return Quadratics(solution[:, count], solution[:, count + 1 :], hessians + change)

@@ -1,0 +1,102 @@
+"""The model search: one descent after another, with a poll in between."""
+
+import math
+from contextlib import suppress
+
+import attrs
+import numpy as np
+
+from ...arrays import Floats
+from ...point import Point
+from ..base import Batch, Search, View
+from ..latin import latin_hypercube
+from .descent import Descent
+
+# Restarts take turns: how far to shake the best point, and the radius, both in first frames.
+_RESTARTS = ((0, 3), (3, 1))
+
+
+@attrs.define(eq=False)
+class ModelSearch(Search):
+    """Trust-region steps on quadratic models of the objective and the constraints.
+
+    With `metric`, the region takes the shape of valleys and kinks. With `warp`, the objective is
+    modelled on whichever of four scales predicts best. It always has a point for an idle worker.
+    """
+
+    metric: bool = attrs.field(default=True, kw_only=True)
+    warp: bool = attrs.field(default=True, kw_only=True)
+    _descent: Descent | None = attrs.field(default=None, init=False, repr=False)
+    _best: Point | None = attrs.field(default=None, init=False, repr=False)
+    _restarts: int = attrs.field(default=0, init=False, repr=False)
+    _poll_due: bool = attrs.field(default=False, init=False, repr=False)
+    name = "model"
+    limit = 300
+    repeat = True
+    tireless = True
+
+    def propose(self, view: View) -> Batch | None:
+        best = view.anchor
+        if not view.free.any():
+            return None
+        if not best.usable and best.site.key in view.context.history.cache:
+            return _scatter(view) if view.spare else None  # the start failed: the poll looks around
+        # Warnings could only come from a degenerate model, whose steps are then no good.
+        with np.errstate(all="ignore"):
+            batch = self._descend(view, best)
+            if batch is None and self._poll_due and not view.spare:
+                self._poll_due = False
+                return None
+            if batch is None and view.restarts:
+                batch = self._restart(view, best)
+        return batch or (_scatter(view) if view.spare else None)
+
+    def order(self, view: View, steps: Floats) -> Floats:
+        descent = self._begin(view, view.anchor, view.mesh._frame)
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            region = descent.metric.region(view.context, view.anchor, descent.since)
+            if region is not None and view.anchor.usable and len(region.known) > region.n:
+                fit = descent.models.fit(region)
+                descent.models.reprice(fit, np.zeros(len(descent.models.prices)))
+                merits = descent.models.merit(fit.chosen.at(region.local(view.anchor.z + steps)))
+                steps = steps[merits.argsort(kind="stable")]
+        return steps
+
+    def _descend(self, view: View, best: Point) -> Batch | None:
+        news, self._best, descent = best is not self._best, best, self._descent
+        if descent is None or (news and descent.ended and best is not descent.center):
+            descent = self._descent = self._begin(view, best, view.mesh._frame)
+        if descent.ended:
+            return None
+        descent.catch_up(view)
+        if news:
+            descent.consider(best)
+        batch = descent.propose(view)
+        self._poll_due |= batch is None
+        return batch
+
+    def _restart(self, view: View, best: Point) -> Batch | None:
+        shake, radius = _RESTARTS[self._restarts % len(_RESTARTS)]
+        self._restarts += 1
+        center = best
+        if shake:
+            (site,) = view.on_mesh(latin_hypercube(view.context.space, view.rng, 1, best.z, shake))
+            center = view.context.history.cache.get(site.key) or Point(view.context.space, site)
+        descent = self._descent = self._begin(
+            view, center, radius * math.exp(view.rng.normal() / 5)
+        )
+        return descent.send(view, center.z, "restart") or descent.propose(view)
+
+    def _begin(self, view: View, center: Point, radius: float) -> Descent:
+        return Descent.begin(view, center, radius, self.metric, self.warp)
+
+
+def _scatter(view: View) -> Batch | None:
+    """A new random point, as near to the centre as can be found."""
+    space, radius = view.context.space, view.mesh._frame
+    for _ in range(30):
+        sites = view.on_mesh(latin_hypercube(space, view.rng, 16, view.anchor.z, radius))
+        if new := [site for site in sites if view.context.history.is_new(site.key)]:
+            return Batch(new[:1], "explore")
+        radius *= 4
+    return None

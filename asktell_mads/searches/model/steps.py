@@ -1,0 +1,113 @@
+"""Where to go next in a region: downhill on the models, across a lattice, or to learn more."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Floats, Ints, nonnegative_least_squares
+from .models import Fit, Models
+from .quadratic import Quadratics
+from .region import Region
+from .subproblem import minimize_constrained, minimize_in_ball
+
+_CLOUD = 30  # random lattice points to rate, beside the neighbours
+_LATTICE_REACH = 2.5  # squared: two variables may each move a whole step
+
+
+def best_step(
+    models: Quadratics, margins: Floats, walls: tuple[Floats, Floats], eigen: tuple[Floats, Floats]
+) -> tuple[Floats, Floats]:
+    """The models' best point in the unit ball and inside the walls, and the multipliers there."""
+    normals, distances = walls
+    u, multipliers = minimize_in_ball(models.gradient[0], *eigen), np.zeros(len(margins))
+    violates = margins.size and np.count_nonzero(models.at(u)[1:] + margins > 0)
+    if not violates and not np.count_nonzero(normals @ u > distances):
+        return u, multipliers
+    values = models.value + np.append(0, margins)
+    spans = (
+        np.sqrt((models.gradient**2).sum(axis=1))
+        + np.sqrt((models.hessian**2).sum(axis=(1, 2))) / 2
+    )
+    matters = (values + spans > 0) & (spans > 0)
+    matters[0] = True
+    reduced = models._replace(value=values).pick(matters)
+    u, multipliers[matters[1:]] = minimize_constrained(reduced, normals, distances)
+    return u, multipliers
+
+
+def fence(region: Region) -> tuple[Floats, Floats]:
+    """A wall midway between the points that gave a value and those that did not, if one fits."""
+    good = region.known[np.einsum("ij,ij->i", region.known, region.known) < 9]
+    bad = region.blocked
+    # The nearest points of the two convex hulls; two rows make each set of weights sum to 1.
+    sides = np.repeat(np.eye(2), [len(bad), len(good)], axis=1)
+    matrix = np.concatenate([np.concatenate([bad, -good]).T, 30 * sides])
+    weights = nonnegative_least_squares(matrix, np.append(np.zeros(region.n), [30, 30]))
+    normal = matrix[: region.n] @ weights
+    inner, outer = (good @ normal).max(), (bad @ normal).min(initial=np.inf)
+    if not inner < outer < np.inf:
+        return np.empty((0, region.n)), np.empty(0)
+    return normal[None], np.array([inner + (outer - inner) / 3])
+
+
+def onto_near_bounds(region: Region, z: Floats) -> Floats:
+    """An interior point method stops just short of a bound; this takes it the rest of the way."""
+    space, slack = region.context.space, np.zeros(len(z))
+    slack[region.samples.variable[region.active]] = 1e-4 * np.abs(region.axes).max(axis=1)
+    return np.where(
+        z < space.lower + slack, space.lower, np.where(z > space.upper - slack, space.upper, z)
+    )
+
+
+def lattice_steps(
+    region: Region, models: Models, fit: Fit, relaxed: Floats
+) -> Iterator[tuple[Floats, Floats]]:
+    """Allowed points around the `relaxed` step, best first, as positions and local coordinates.
+
+    Rounding alone is a poor guide in a narrow valley, so the models rate many lattice points.
+    """
+    space, center, rng = region.context.space, region.center, region.context.rng
+    variables = region.samples.variable[region.active]
+    stepped = np.zeros(space.n, bool)
+    stepped[variables] = space.stepped[variables]
+    cloud = relaxed * rng.random((_CLOUD, 1)) + rng.normal(
+        size=(_CLOUD, region.n)
+    ) * 0.7 / math.sqrt(region.n)
+    z = region.positions(np.concatenate([relaxed[None], cloud]))
+    rounded = space.setting(np.where(stepped, z, onto_near_bounds(region, z[0])))
+    homes = rounded[0], np.where(stepped, center.x, rounded[0])
+    z = space.position(np.concatenate([rounded, *(space.neighbours(x, stepped) for x in homes)]))
+    u = region.local(z)
+    (smooth,) = (~stepped[variables]).nonzero()
+    if smooth.size and not models.prices.size:
+        z = np.where(stepped, z, region.positions(_retuned(region, fit.chosen, u, smooth)))
+        u = region.local(z)
+    merits = models.merit(fit.chosen.at(u))
+    merits[np.einsum("ij,ij->i", u, u) > _LATTICE_REACH] = np.inf
+    taken = np.concatenate([region.known, region.pending, region.blocked])
+    for row in merits.argsort(kind="stable")[:8]:
+        if merits[row] < np.inf and ((taken - u[row]) ** 2).sum(axis=1).min() > 0.05:
+            yield z[row], u[row]
+
+
+def _retuned(region: Region, models: Quadratics, u: Floats, smooth: Ints) -> Floats:
+    """Each row after one damped Newton step in the coordinates `smooth`."""
+    basis = np.linalg.qr(region.inverse[:, smooth])[0]
+    curvatures, axes = np.linalg.eigh(basis.T @ models.hessian[0] @ basis)
+    slopes = (models.gradient[0] + u @ models.hessian[0]) @ basis @ axes
+    damping = np.linalg.norm(slopes, axis=1, keepdims=True) / 2 + 1e-300
+    moved: Floats = u - slopes / (np.abs(curvatures) + damping) @ axes.T @ basis.T
+    return moved
+
+
+def probes(region: Region, direction: Floats, models: Models, fit: Fit | None) -> Floats:
+    """The positions on either side along `direction`: the one with room first, else the better."""
+    z = region.positions(np.array([direction, -direction]))
+    u = region.local(z)
+    reach = np.abs(u @ direction)
+    if reach.min() < 0.7 * reach.max():
+        first = int(reach.argmax())
+    else:
+        first = 0 if fit is None else int(models.merit(fit.chosen.at(u)).argmin())
+    return z[::-1] if first else z
