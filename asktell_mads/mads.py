@@ -248,7 +248,7 @@ class Mads:
             sites = []
         lane.round += 1
         lane.queue, lane.closed = sites[::-1], not sites
-        if context.problem.surrogate and not lane.surrogate:
+        if context.problem.surrogate and not lane.surrogate and not lane.tireless:
             screen = use.screen and search is not None
             if screen or (use.order and len(sites) > 1 and not lane.complete):
                 (center,) = context.space.sites(context.space.snapped(self.center.x)[None])

@@ -14,7 +14,7 @@ def rosenbrock(x):
     return float((100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum())
 
 
-def own_times(n, count, strategy="orthomads", function=rosenbrock):
+def own_times(n, count, strategy="orthomads"):
     """The seconds spent in ask and tell on each point of one run."""
     optimizer = Optimizer(Problem.box([-1.2] * n), strategy=strategy, budget=count)
     times = []
@@ -22,7 +22,7 @@ def own_times(n, count, strategy="orthomads", function=rosenbrock):
         started = time.perf_counter()
         trial = optimizer.ask()
         asked = time.perf_counter()
-        value = function(trial.x)
+        value = rosenbrock(trial.x)
         evaluated = time.perf_counter()
         optimizer.tell(trial, value)
         times.append(time.perf_counter() - evaluated + asked - started)

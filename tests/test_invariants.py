@@ -20,8 +20,8 @@ from hypothesis.stateful import (
 
 from asktell_mads import Optimizer, Problem, Strategy, SurrogateUse, testing
 from asktell_mads.barriers import Extreme, Filter, Progressive
-from asktell_mads.directions import Coordinate, Directions, LowerTriangular, Orthogonal
-from asktell_mads.searches import VNS, LatinHypercube, Speculative
+from asktell_mads.directions import Coordinate, Directions, LowerTriangular, Orthogonal, Simplex
+from asktell_mads.searches import VNS, LatinHypercube, ModelSearch, Speculative
 
 DIRECTIONS = [
     Coordinate(),
@@ -29,6 +29,7 @@ DIRECTIONS = [
     LowerTriangular(),
     LowerTriangular(True),
     Orthogonal(),
+    Simplex(),
 ]
 
 
@@ -74,10 +75,14 @@ def test_a_checked_run_catches_a_poll_outside_the_frame():
         directions=st.sampled_from(DIRECTIONS),
         barrier=st.sampled_from([Extreme(), Filter(), Progressive()]),
         searches=st.lists(
-            st.sampled_from([Speculative(), LatinHypercube(5, 2), VNS(0.1, max_points=8)])
+            st.sampled_from(
+                [Speculative(), ModelSearch(), LatinHypercube(5, 2), VNS(0.1, max_points=8)]
+            )
         ),
         opportunistic=st.booleans(),
         dynamic_order=st.booleans(),
+        fine_mesh=st.booleans(),
+        restart=st.booleans(),
         expand=st.booleans(),
         surrogate=st.builds(
             SurrogateUse,

@@ -1,12 +1,13 @@
 """One trust-region descent. It has any number of points out, and learns from each as it returns."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...point import Point
 from ...space import Site
 from ..base import Batch, View
@@ -14,7 +15,7 @@ from .metric import Metric
 from .models import Fit, Forecast, Models
 from .region import Region
 from .samples import Samples
-from .steps import best_step, fence, lattice_steps, onto_near_bounds, probes
+from .steps import best_step, fence, lattice_steps, onto_near_bounds, probes, rated
 
 _SHRINK = 0.92  # after a bad step; any faster, and the region collapses at a kink
 _STALL = 1e-4  # of the progress so far, or of the value itself
@@ -27,7 +28,7 @@ _VARIABLES_PER_PROBE = 16  # in many variables, one fit serves several probes
 class _Out(NamedTuple):
     site: Site
     base: Point
-    length: float  # in radii at the time, times that radius
+    length: float  # in the metric, so comparable with the radius
     forecast: Forecast | None  # None for a probe, which is not meant to be better
 
 
@@ -41,6 +42,7 @@ class Descent:
     first_value: float
     out: list[_Out] = attrs.Factory(list)
     trail: list[Point] = attrs.Factory(list)  # the centre after each of the latest results
+    latest: list[float] = attrs.Factory(list)  # the values of the last few results
     sent: int = 0
     probes_due: int = 0
     next_probes: list[Floats] = attrs.Factory(list)  # each a pair of positions
@@ -74,10 +76,11 @@ class Descent:
     def _review(self, out: _Out, point: Point) -> None:
         self.consider(point)
         self.trail.append(self.center)
+        self.latest = [*self.latest[-len(self.metric.shape) - 1 :], point.f]
         metric, blocked = self.metric, point.f == math.inf and point is not self.center
         self.blocks_in_a_row = self.blocks_in_a_row + 1 if blocked else 0
         if self.blocks_in_a_row >= 3:  # one or two may be chance
-            metric.radius *= 0.7
+            metric.radius *= _SHRINK
         if out.forecast is None:
             return
         self.block_rate += (blocked - self.block_rate) / 5
@@ -100,6 +103,12 @@ class Descent:
             return bool(self.blocks_in_a_row > n)
         if not center.feasible or self.first_value == math.inf:
             self.first_value = center.f
+        progress = min(abs(self.first_value - center.f), abs(center.f))
+        behind = center.f - best.f if best.feasible else 0
+        enough = max(_STALL * progress, _PURSUIT * behind)
+        values = self.latest[-n - 2 :]
+        if center.feasible and len(values) > n + 1 and max(values) - min(values) < enough / 10:
+            return True
         window = _PATIENCE * (n + 1) + 10
         del self.trail[: -window - 1]
         if len(self.trail) <= window:
@@ -109,10 +118,7 @@ class Descent:
         if not center.feasible:
             stuck = center.h + center.hard > 0.99 * (then.h + then.hard)
             return stuck and gain <= 1e-6 * abs(center.f)
-        progress = min(abs(self.first_value - center.f), abs(center.f))
-        return gain <= max(
-            _STALL * progress, _PURSUIT * (center.f - best.f) if best.feasible else 0
-        )
+        return gain <= enough
 
     # Proposals
 
@@ -159,12 +165,17 @@ class Descent:
         if not self.center.usable or len(region.known) <= region.n or self._is_blind(region):
             return self._probe(view, region, None)
         fit = self.models.fit(region)
+        if (outgrown := self.metric.outgrown(view.context, self.center)).any():
+            return self._freeze(view, region, fit, outgrown)
         if self.probes_due:
             count, self.probes_due = self.probes_due, 0
             return self._probe(view, region, fit, count)
         u = self._solve(region, fit)
-        if view.context.space.stepped[self.metric.moving].any():
-            return self._lattice_step(view, region, fit, u) or self._probe(view, region, fit)
+        if view.context.space.discrete and region.coarse().any():
+            if batch := self._send_first(view, fit, lattice_steps(region, self.models, fit, u)):
+                return batch
+            self.metric.radius *= 0.7 ** (1 / (1 + len(self.out)))
+            return self._probe(view, region, fit)
         return self._step(view, region, fit, u) or self._probe(view, region, fit)
 
     def _is_blind(self, region: Region) -> bool:
@@ -213,12 +224,21 @@ class Descent:
         self.metric.radius *= 0.3 ** (1 / (1 + len(self.out)))
         return None
 
-    def _lattice_step(self, view: View, region: Region, fit: Fit, relaxed: Floats) -> Batch | None:
-        for z, u in lattice_steps(region, self.models, fit, relaxed):
-            length, forecast = min(math.sqrt(u @ u), 1), self.models.forecast(fit, u)
-            if batch := self.send(view, z, "model", length, forecast):
+    def _freeze(self, view: View, region: Region, fit: Fit, variables: Mask) -> Batch | None:
+        """Go on without these variables, once none of their neighbouring values is left to try."""
+        space = view.context.space
+        neighbours = space.position(space.neighbours(self.center.x, variables))
+        if batch := self._send_first(view, fit, rated(region, self.models, fit, neighbours)):
+            return batch
+        self.metric.moving = self.metric.moving & ~variables
+        return self._propose(view)
+
+    def _send_first(
+        self, view: View, fit: Fit, candidates: Iterable[tuple[Floats, Floats]]
+    ) -> Batch | None:
+        for z, u in candidates:
+            if batch := self.send(view, z, "model", 1, self.models.forecast(fit, u)):
                 return batch
-        self.metric.radius *= 0.7 ** (1 / (1 + len(self.out)))
         return None
 
     def _probe(self, view: View, region: Region, fit: Fit | None, count: int = 1) -> Batch | None:

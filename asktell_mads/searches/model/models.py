@@ -13,7 +13,7 @@ from .region import Region
 from .samples import Samples
 from .warps import POWERS, unwarped, warped
 
-_MEMORY = 0.9  # the share of the last Hessian that the next fit starts from
+_FORGET = 0.1  # of the last Hessian, before each fit
 _MARGIN = 0.5  # of a constraint model's recent error: steps aim this far inside
 
 
@@ -30,7 +30,7 @@ class Fit(NamedTuple):
 
     chosen: Quadratics  # the objective's rise from the centre, and then each constraint
     warps: Quadratics
-    scale: float
+    scales: list[float]
     warp: int
 
 
@@ -50,12 +50,13 @@ class Models:
         """Fit to the region's points, and remember the Hessians. May raise `LinAlgError`."""
         warps, center = len(self.misses), region.outputs[0]
         rises = region.outputs - center
-        objective, scale = warped(
-            np.nan_to_num(rises[:, 0]) if np.isnan(center[0]) else rises[:, 0], warps
-        )
+        known = np.zeros(len(rises)) if np.isnan(center[0]) else rises[:, 0]
+        objective, scales = warped(known, float(center[0]), warps)
         whole = region.n == self.hessians.shape[1]
         block = np.s_[:] if whole else np.s_[:, region.active[:, None], region.active]
-        prior = _MEMORY * (region.axes.T @ self.hessians[block] @ region.axes)
+        # In many variables a Hessian takes long to learn, so less of it is forgotten.
+        memory = 1 - _FORGET * min(1, 8 / region.n) ** 2
+        prior = memory * (region.axes.T @ self.hessians[block] @ region.axes)
         models = fit(region.known, np.concatenate([objective, rises[:, 1:]], axis=1), prior)
         if not np.abs(models.hessian).max() + np.abs(models.gradient).max() < 1e100:
             raise np.linalg.LinAlgError("the fit overflowed")
@@ -63,7 +64,7 @@ class Models:
         models.value[:warps], models.value[warps:] = 0, center[1:]
         warp = int(self.misses.argmin())
         chosen = models.pick([warp, *range(warps, len(models.value))])
-        return Fit(chosen, Quadratics(*(terms[:warps] for terms in models)), scale, warp)
+        return Fit(chosen, Quadratics(*(terms[:warps] for terms in models)), scales, warp)
 
     def margins(self, length: float) -> Floats:
         return _MARGIN * self.errors * length**2
@@ -89,7 +90,7 @@ class Models:
         return base.f - point.f + float(self.prices @ relief)
 
     def forecast(self, fit: Fit, u: Floats) -> Forecast:
-        rises = unwarped(fit.warps.at(u), fit.scale)
+        rises = unwarped(fit.warps.at(u), fit.scales)
         if not self.prices.size:
             return Forecast(-rises[fit.warp], rises, self.prices)
         outputs = fit.chosen.at(u)

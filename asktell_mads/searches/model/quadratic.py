@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Mask
 
+_DIAGONAL = 6.0  # how much more readily the diagonal changes: variables often act on their own
 _CUBIC = 0.03
 _MISFIT = 3e-3
 _ROUNDING = 1e-10
@@ -37,9 +38,9 @@ def fit(u: Floats, outputs: Floats, hessians: Floats, noise: float = 0.0) -> Qua
     may be missed by an amount that grows with its distance cubed, and by `noise`.
     """
     count, n = u.shape
-    inner = u @ u.T
+    inner, squares = u @ u.T, u * u
     system = np.zeros((count + n + 1, count + n + 1))
-    system[:count, :count] = inner * inner * (1 + _CUBIC * inner)
+    system[:count, :count] = inner * inner * (1 + _CUBIC * inner) + _DIAGONAL * squares @ squares.T
     system[count, :count] = system[:count, count] = 1
     system[:count, count + 1 :], system[count + 1 :, :count] = u, u.T
     diagonal = system.ravel()[:: len(system) + 1]
@@ -49,4 +50,5 @@ def fit(u: Floats, outputs: Floats, hessians: Floats, noise: float = 0.0) -> Qua
     targets[:count] = outputs - ((u @ hessians) * u).sum(axis=2).T / 2
     solution = np.linalg.solve(system, targets).T
     change = 2 * (u.T * solution[:, None, :count]) @ u
+    change.reshape(-1, n * n)[:, :: n + 1] += 2 * _DIAGONAL * solution[:, :count] @ squares
     return Quadratics(solution[:, count], solution[:, count + 1 :], hessians + change)

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Ints, Mask
 from ...engine import Context
 from ...point import Point
 from .samples import Samples
 
 _POINTS_PER_TERM = 1.2  # of a full quadratic
 _MOST_POINTS = 130  # or two per dimension; a fit costs their number cubed
+_COARSE = 0.25  # of the region's reach
 _CLUSTER = 0.1  # an earlier descent's points this near (squared) would only show its last digits
 
 
@@ -42,11 +43,9 @@ class Region:
             relevant &= ~offsets[:, ~active].any(axis=1)
         # Around a centre with no value, the constraints' outputs are all there is to go by.
         missing = np.isnan(outputs[:, 0 if center.f < math.inf else -1])
-        self.blocked = u[relevant & missing & (squared < 9)]
-        (near,) = (relevant & ~missing).nonzero()
+        self.blocked = u[_nearest(squared, relevant & missing, _MOST_POINTS // 2)]
         most = min(int(_POINTS_PER_TERM * (n + 1) * (n + 2) / 2), max(_MOST_POINTS, 2 * n))
-        if len(near) > most:
-            near = near[squared[near].argpartition(most)[:most]]
+        near = _nearest(squared, relevant & ~missing, most)
         self.known = np.concatenate([np.zeros((1, n)), u[near]])
         self.outputs = np.concatenate([samples.outputs(center)[None], outputs[near]])
         self.pending: Floats = np.empty((0, n))
@@ -66,6 +65,13 @@ class Region:
         inside: Floats = np.minimum(np.maximum(z, space.lower), space.upper)
         return inside
 
+    def coarse(self) -> Mask:
+        """The variables whose steps are too large, at this size, to be simply rounded."""
+        space, reach = self.context.space, np.full(self.context.space.n, np.inf)
+        reach[self.samples.variable[self.active]] = np.linalg.norm(self.axes, axis=1)
+        large: Mask = space.spacing(self.center.x) > _COARSE * reach
+        return large | (space.choice & (reach < np.inf))
+
     def walls(self) -> tuple[Floats, Floats]:
         """The bounds that cut the region, as normals @ u <= distances."""
         space, z = self.context.space, self.center.z
@@ -81,3 +87,8 @@ class Region:
         u = np.concatenate([self.known, self.pending])
         weighted: Floats = (u.T / (1 + np.einsum("ij,ij->i", u, u) ** 2)) @ u
         return weighted
+
+
+def _nearest(squared: Floats, eligible: Mask, most: int) -> Ints:
+    (rows,) = eligible.nonzero()
+    return rows if len(rows) <= most else rows[squared[rows].argpartition(most)[:most]]

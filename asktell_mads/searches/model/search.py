@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -12,8 +13,15 @@ from ..base import Batch, Search, View
 from ..latin import latin_hypercube
 from .descent import Descent
 
-# Restarts take turns: how far to shake the best point, and the radius, both in first frames.
-_RESTARTS = ((0, 3), (3, 1))
+
+class _Restart(NamedTuple):
+    variables: float  # how many of the best point's to shake
+    shake: float  # this and the radius are in first frames
+    radius: float
+
+
+# They take turns: look again, change little, look wider, change all.
+_RESTARTS = (_Restart(0, 0, 1.5), _Restart(2, 5, 1), _Restart(0, 0, 3), _Restart(math.inf, 3, 1))
 
 
 @attrs.define(eq=False)
@@ -76,15 +84,16 @@ class ModelSearch(Search):
         return batch
 
     def _restart(self, view: View, best: Point) -> Batch | None:
-        shake, radius = _RESTARTS[self._restarts % len(_RESTARTS)]
+        variables, shake, radius = _RESTARTS[self._restarts % len(_RESTARTS)]
         self._restarts += 1
-        center = best
-        if shake:
-            (site,) = view.on_mesh(latin_hypercube(view.context.space, view.rng, 1, best.z, shake))
-            center = view.context.history.cache.get(site.key) or Point(view.context.space, site)
-        descent = self._descent = self._begin(
-            view, center, radius * math.exp(view.rng.normal() / 5)
-        )
+        space, center = view.context.space, best
+        if variables:
+            shaken = view.rng.permutation(space.n) < variables
+            z = latin_hypercube(space, view.rng, 1, best.z, shake)
+            (site,) = view.on_mesh(np.where(shaken, z, best.z))
+            center = view.context.history.cache.get(site.key) or Point(space, site)
+        radius *= math.exp(view.rng.normal() / 5)  # so that no two restarts ask the same points
+        descent = self._descent = self._begin(view, center, radius)
         return descent.send(view, center.z, "restart") or descent.propose(view)
 
     def _begin(self, view: View, center: Point, radius: float) -> Descent:

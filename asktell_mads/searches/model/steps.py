@@ -11,8 +11,10 @@ from .quadratic import Quadratics
 from .region import Region
 from .subproblem import minimize_constrained, minimize_in_ball
 
+_APART = 0.05  # nearer than this to a known point, little is learnt
+_TABU = 4.0  # squared, as is the next
 _CLOUD = 30  # random lattice points to rate, beside the neighbours
-_LATTICE_REACH = 2.5  # squared: two variables may each move a whole step
+_LATTICE_REACH = 4.5  # squared, in the region's coordinates, where a step is at most 1
 
 
 def best_step(
@@ -38,8 +40,7 @@ def best_step(
 
 def fence(region: Region) -> tuple[Floats, Floats]:
     """A wall midway between the points that gave a value and those that did not, if one fits."""
-    good = region.known[np.einsum("ij,ij->i", region.known, region.known) < 9]
-    bad = region.blocked
+    good, bad = (u[np.einsum("ij,ij->i", u, u) < 1e4] for u in (region.known, region.blocked))
     # The nearest points of the two convex hulls; two rows make each set of weights sum to 1.
     sides = np.repeat(np.eye(2), [len(bad), len(good)], axis=1)
     matrix = np.concatenate([np.concatenate([bad, -good]).T, 30 * sides])
@@ -68,9 +69,7 @@ def lattice_steps(
     Rounding alone is a poor guide in a narrow valley, so the models rate many lattice points.
     """
     space, center, rng = region.context.space, region.center, region.context.rng
-    variables = region.samples.variable[region.active]
-    stepped = np.zeros(space.n, bool)
-    stepped[variables] = space.stepped[variables]
+    stepped = region.coarse()
     cloud = relaxed * rng.random((_CLOUD, 1)) + rng.normal(
         size=(_CLOUD, region.n)
     ) * 0.7 / math.sqrt(region.n)
@@ -78,6 +77,12 @@ def lattice_steps(
     rounded = space.setting(np.where(stepped, z, onto_near_bounds(region, z[0])))
     homes = rounded[0], np.where(stepped, center.x, rounded[0])
     z = space.position(np.concatenate([rounded, *(space.neighbours(x, stepped) for x in homes)]))
+    return rated(region, models, fit, z)
+
+
+def rated(region: Region, models: Models, fit: Fit, z: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """The most promising of the lattice points `z` that are new, their continuous part retuned."""
+    stepped, variables = region.coarse(), region.samples.variable[region.active]
     u = region.local(z)
     (smooth,) = (~stepped[variables]).nonzero()
     if smooth.size and not models.prices.size:
@@ -86,9 +91,15 @@ def lattice_steps(
     merits = models.merit(fit.chosen.at(u))
     merits[np.einsum("ij,ij->i", u, u) > _LATTICE_REACH] = np.inf
     taken = np.concatenate([region.known, region.pending, region.blocked])
-    for row in merits.argsort(kind="stable")[:8]:
-        if merits[row] < np.inf and ((taken - u[row]) ** 2).sum(axis=1).min() > 0.05:
-            yield z[row], u[row]
+    gaps = (u * u).sum(axis=1)[:, None] - 2 * u @ taken.T + (taken * taken).sum(axis=1)
+    merits[gaps.min(axis=1) < _APART] = np.inf
+    # One try nearby is enough to judge another combination of the discrete variables.
+    rows = region.axes[stepped[variables]].T
+    ours, theirs = u @ rows, taken @ rows
+    same = np.abs(ours[:, None] - theirs).max(axis=2, initial=0) < 1e-7
+    merits[(same & (gaps < _TABU)).any(axis=1) & (np.abs(ours) > 1e-7).any(axis=1)] = np.inf
+    for row in merits.argsort(kind="stable")[: min(8, np.count_nonzero(merits < np.inf))]:
+        yield z[row], u[row]
 
 
 def _retuned(region: Region, models: Quadratics, u: Floats, smooth: Ints) -> Floats:

@@ -1,0 +1,124 @@
+"""Score the product and its peers, and write the tables and the picture in the docs."""
+
+import argparse
+from functools import partial
+from importlib.metadata import version
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from asktell_mads import presets
+from asktell_mads.barriers import Progressive
+from asktell_mads.directions import Orthogonal
+from asktell_mads.searches import ModelSearch, Speculative
+
+from ..common import DOCS, publish
+from ..overhead import own_times
+from . import solvers
+from .scoring import BUDGETS, peer_runs, profiles, run, run_suite, score
+from .suites import SUITES, cases
+
+OURS = "asktell-mads"
+VERSIONS = {"NOMAD": "pynomadbbo", "COBYQA": "scipy", "CMA-ES": "cma", "Nelder-Mead": "scipy"}
+WITHOUT = {
+    "the model search": presets.default(searches=[Speculative()], barrier=Progressive()),
+    "the adaptive metric": presets.default(searches=[ModelSearch(metric=False)]),
+    "the warps": presets.default(searches=[ModelSearch(warp=False)]),
+    "restarts": presets.default(restart=False),
+    "the n + 1 poll (2n instead)": presets.default(directions=Orthogonal()),
+}
+
+
+def compare(variants, seeds, unseen=False):
+    """For each suite, the profile of each peer and of each variant of the product."""
+    tables = {}
+    for suite in SUITES:
+        results = {peer: peer_runs(peer, suite, unseen) for peer in solvers.PEERS}
+        for name, options in variants.items():
+            results[name] = run_suite(partial(solvers.asktell, **options), suite, unseen, seeds)
+        tables[suite] = profiles(results, suite, unseen)
+    return tables
+
+
+def publish_scores(mark, tables, names=None):
+    scores = {
+        name: np.array([score(tables[suite][name]) for suite in SUITES])
+        for name in tables["smooth"]
+    }
+    rows = [
+        [
+            name,
+            *(f"{value:.0f}" for value in scores[name]),
+            f"{(scores[name] - scores['NOMAD']).mean():+.1f}",
+        ]
+        for name in names or sorted(scores, key=lambda name: -scores[name].mean())
+    ]
+    used = ", ".join(f"{peer}: {package} {version(package)}" for peer, package in VERSIONS.items())
+    publish(mark, ["", *SUITES, "lead over NOMAD"], rows, f"{used}." * (mark == "scores"))
+
+
+def draw(tables):
+    figure = Figure(figsize=(12, 5.6), layout="constrained")
+    *panels, corner = figure.subplots(2, 4, sharey=True).flat
+    for panel, (suite, table) in zip(panels, tables.items(), strict=True):
+        for name in (OURS, *solvers.PEERS):
+            panel.plot(
+                BUDGETS,
+                table[name].mean(axis=1),
+                label=name,
+                linewidth=2.5 if name == OURS else 1.2,
+            )
+        panel.set(title=suite, xlim=(0, 100), ylim=(0, 100))
+        panel.grid(alpha=0.3)
+    corner.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False, fontsize=12)
+    corner.axis("off")
+    figure.supxlabel("evaluations / (variables + 1)")
+    figure.supylabel("% of problems solved")
+    figure.savefig(DOCS / "profiles.png", dpi=90)
+
+
+def scores():
+    thesis = {f"`{name}`": {"strategy": name} for name in ("gps", "ltmads", "orthomads")}
+    tables = compare({OURS: {}, **thesis}, seeds=3)
+    publish_scores("scores", tables)
+    draw(tables)
+
+
+def unseen():
+    publish_scores("unseen", compare({OURS: {}}, seeds=3, unseen=True))
+
+
+def workers():
+    publish_scores(
+        "workers", compare({"8 in flight": {"workers": 8}}, seeds=1), ["8 in flight", "NOMAD"]
+    )
+
+
+def parts():
+    variants = {"default": {}} | {f"without {part}": {"strategy": s} for part, s in WITHOUT.items()}
+    publish_scores("parts", compare(variants, seeds=1), list(variants))
+
+
+def timing():
+    rows = []
+    for suite in SUITES:
+        sample = range(2, len(cases(suite)), 8)
+        both = (solvers.asktell, solvers.nomad)
+        ours, nomad = np.median(
+            [[run(s, suite, False, 0, i)["ms"] for s in both] for i in sample], axis=0
+        )
+        rows.append([suite, f"{ours:.2f}", f"{nomad:.1f}", f"1/{nomad / ours:.0f}"])
+    publish("timing", ["suite", "ours, ms", "NOMAD, ms", "ratio"], rows)
+    long_run, wide = own_times(10, 20_000, "default"), own_times(100, 3000, "default")
+    row = [f"{1e3 * times.mean():.2f}" for times in (long_run[:2000], long_run[-2000:], wide)]
+    publish(
+        "scaling", ["n = 10, first 2,000, ms", "n = 10, up to 20,000, ms", "n = 100, ms"], [row]
+    )
+
+
+if __name__ == "__main__":
+    steps = {step.__name__: step for step in (scores, unseen, workers, parts, timing)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(steps)}; all by default")
+    for name in parser.parse_args().tables or steps:
+        steps[name]()
