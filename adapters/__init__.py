@@ -1,1 +1,29 @@
-"""Everything that touches the world: processes, files, schedulers, people and other libraries."""
+"""Everything that touches the world: processes, files, schedulers, people and other libraries.
+
+Each name is imported on first use, so that nobody waits for a library that they do not need.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .running.driver import run as run
+    from .running.outcomes import EvaluationError as EvaluationError
+    from .running.slurm import SlurmExecutor as SlurmExecutor
+
+_MODULES = {
+    "EvaluationError": ".running.outcomes",
+    "SlurmExecutor": ".running.slurm",
+    "run": ".running.driver",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -6,13 +6,14 @@ from .errors import InputError
 from .minimize import minimize
 from .optimizer import Optimizer
 from .problem import Constraint, Problem
-from .strategy import Strategy, SurrogateUse
+from .strategy import Decomposition, Strategy, SurrogateUse
 from .trial import Evaluation, Trial
 from .variables import Choice, Integer, Real
 
 __all__ = [
     "Choice",
     "Constraint",
+    "Decomposition",
     "Evaluation",
     "InputError",
     "Integer",

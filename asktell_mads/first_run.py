@@ -41,5 +41,7 @@ class FirstRun:
             return offer and offer._replace(origin="first_run")
         if cheap.stop is None and history.pending:
             return None
-        self.engine = Mads.main(self.strategy, context, (cheap.best() or cheap.center).site, 0)
+        self.engine = Mads.main(
+            self.strategy, context, (cheap.incumbents.best() or cheap.center).site, 0
+        )
         return self.engine.offer(context)

@@ -1,5 +1,6 @@
 """The facts of a run: an append-only record, and the indexes derived from it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -62,6 +63,11 @@ class History:
         sites = {site.x: site for site in self._sites(matrix)}
         for entry in entries:
             self.append(entry, sites[entry._x] if isinstance(entry, Trial | Evaluation) else None)
+
+    def level_of(self, id: int) -> int:
+        """The level of the mesh on which a trial was asked; 0 for a result that was added."""
+        trial = self.trials.get(id)
+        return 0 if trial is None else round(math.log2(self.space.initial_size / trial._frame_size))
 
     def is_new(self, key: bytes) -> bool:
         return key not in self.cache and key not in self.in_flight

@@ -17,6 +17,7 @@ class Lane:
     closed: bool = False
     complete: bool = False  # it goes on after a success
     surrogate: bool = False
+    resumes_mesh: bool = False
     mover: Point | None = None  # the point that it steps from, if its steps are worth following
     queue: list[Site] = attrs.Factory(list)  # the next point is last
     awaited: list[Site] = attrs.Factory(list)

@@ -22,18 +22,16 @@ import numpy as np
 
 from .arrays import Floats, Mask
 from .barriers import Outcome
+from .barriers.incumbents import Incumbents
 from .engine import Context, Offer, StopReason
 from .lane import Lane
 from .mesh import Mesh, sites_on_mesh
 from .point import Point
-from .poll import down_to_steps, nearest_first, poll_settings, poll_steps
+from .poll import convergence, down_to_steps, nearest_first, poll_settings, poll_steps, scattered
 from .searches.base import Batch, Move, Search, View, batch_of
-from .searches.latin import latin_hypercube
 from .space import Site
 from .strategy import Strategy
 
-_DEFAULT_MIN_SIZE = 1e-12
-_HEAD_START = 26  # halvings of a fine mesh
 _MAX_REFINEMENT = 6  # levels after one failed poll
 _MAX_BLIND_ITERATIONS = 1000  # with no usable result at all
 
@@ -41,6 +39,7 @@ _MAX_BLIND_ITERATIONS = 1000  # with no usable result at all
 @attrs.define(eq=False)
 class Mads:
     strategy: Strategy  # with parts of its own, which hold state
+    incumbents: Incumbents
     mesh: Mesh
     center: Point
     free: Mask
@@ -52,7 +51,6 @@ class Mads:
     lanes: list[Lane] = attrs.Factory(list)
     outcome: Outcome = Outcome.FAILURE
     side_centers: list[Point] = attrs.Factory(list)
-    least_hard: Point | None = None  # the centre while nothing meets the hard constraints
     winner: Point | None = None
     move: Move | None = None  # of this iteration
     last_move: Move | None = None  # of the one before
@@ -69,9 +67,11 @@ class Mads:
             space.widest if strategy.max_size is None else strategy.max_size / space.initial_size
         )
         coarsest = -max(math.floor(math.log2(largest) + 1e-9), 0)
-        dense, head_start = strategy.directions.dense, _HEAD_START * strategy.fine_mesh
-        mesh = Mesh(max(level, coarsest), space.initial_size, dense, head_start)
-        return cls(copy.deepcopy(strategy), mesh, Point(space, start), space.free, coarsest)
+        mesh = Mesh(
+            max(level, coarsest), space.initial_size, strategy.directions.dense, strategy.fine_mesh
+        )
+        own = copy.deepcopy(strategy)
+        return cls(own, Incumbents(own.barrier), mesh, Point(space, start), space.free, coarsest)
 
     @classmethod
     def nested(
@@ -84,10 +84,7 @@ class Mads:
         surrogate: bool = False,
     ) -> "Mads":
         """A run inside another. It stops when a poll fails at the finer of `levels`."""
-        return cls(strategy, mesh, start, free, *levels, surrogate)
-
-    def best(self) -> Point | None:
-        return min(self._centers(), key=lambda point: point.rank, default=None)
+        return cls(strategy, Incumbents(strategy.barrier), mesh, start, free, *levels, surrogate)
 
     def offer(self, context: Context) -> Offer | None:
         if self.finest is None:
@@ -126,17 +123,8 @@ class Mads:
 
     def take(self, point: Point) -> None:
         """Judge one result."""
-        if not point.usable:
-            return
-        if point.hard == 0:
-            outcome = self.strategy.barrier.insert(point)
-        elif not self.strategy.barrier.centers() and (
-            self.least_hard is None or point.rank < self.least_hard.rank
-        ):
-            self.least_hard, outcome = point, Outcome.SUCCESS
-        else:
-            return
-        if point.site.key == self.center.site.key and not self.center.usable:
+        outcome = self.incumbents.insert(point)
+        if point.usable and point.site.key == self.center.site.key and not self.center.usable:
             self.center = point  # the start has come back: no step was taken
         elif outcome is Outcome.SUCCESS:
             self.outcome, self.winner = outcome, point
@@ -157,22 +145,21 @@ class Mads:
         for point in lane.collect(context.history):
             if self.finest is not None and lane.surrogate == self.surrogate:
                 self.take(point)
+            if point is self.winner and lane.resumes_mesh:  # rule 4.3
+                self.mesh = self.mesh._at(min(context.history.level_of(point.id), self.finest or 0))
             if point is self.winner and lane.mover is not None:
                 self.heading = np.where(context.space.choice, 0, point.z - lane.mover.z)
                 self.move = Move(point, self.heading)
 
-    def _centers(self) -> list[Point]:
-        return self.strategy.barrier.centers() or ([self.least_hard] if self.least_hard else [])
-
     # Iterations
 
     def _begin_iteration(self, context: Context) -> None:
-        if self.iteration == 0:
+        if self.iteration == 0 and not self.center.usable:
             self.lanes.append(
                 Lane("start", round=1, queue=[self.center.site], surrogate=self.surrogate)
             )
-        self.strategy.barrier.end_iteration(self.outcome)
-        self.center, *self.side_centers = self._centers() or [self.center]
+        self.incumbents.barrier.end_iteration(self.outcome)
+        self.center, *self.side_centers = self.incumbents.centers() or [self.center]
         self.outcome, self.winner, self.last_move, self.move = (
             Outcome.FAILURE,
             None,
@@ -193,13 +180,20 @@ class Mads:
                 self.stride = self._level_of_success()
             if self.strategy.expand and (self.stride <= level or not self.strategy.fine_mesh):
                 level = max(level - 1, self.coarsest)
-        elif self.outcome is Outcome.FAILURE and self.finest is None and not self._centers():
+        elif (
+            self.outcome is Outcome.FAILURE
+            and self.finest is None
+            and not self.incumbents.centers()
+        ):
             level = max(level, min(level + 1, 4))
             self.stop = StopReason.INFEASIBLE if self.iteration >= _MAX_BLIND_ITERATIONS else None
         elif self.outcome is Outcome.FAILURE:
             behind = self.stride - level if self.strategy.fine_mesh else 1
             level += min(max(behind, 1), _MAX_REFINEMENT)
-            self.stop = self._converged(context, self.mesh._at(level).frame_size)
+            size = self.mesh._at(level).frame_size
+            self.stop = convergence(context, self.mesh, size, self.center, self.free)
+            if self.finest is not None and level > self.finest:
+                self.stop = StopReason.MIN_SIZE
             if (
                 self.stop
                 and self._restarts(context)
@@ -215,22 +209,6 @@ class Mads:
     def _restarts(self, context: Context) -> bool:
         open_ended = context.budget is not None and context.min_size is None
         return self.strategy.restart and open_ended and self.finest is None
-
-    def _converged(self, context: Context, size: float) -> StopReason | None:
-        """Whether the poll that has just failed was the last."""
-        space = context.space
-        if self.finest is not None and self.mesh.level >= self.finest:
-            return StopReason.MIN_SIZE
-        moving = self.free & ~down_to_steps(space, self.mesh, self.center)
-        if context.min_size is not None:
-            small = size <= context.min_size
-        else:
-            small = size <= _DEFAULT_MIN_SIZE and not (moving & space.stepped).any()
-        if small or not np.count_nonzero(moving):
-            return StopReason.MIN_SIZE
-        if not np.count_nonzero(moving & (space.grain(self.center.z) <= self.mesh._frame / 8)):
-            return StopReason.PRECISION
-        return None
 
     # Lanes
 
@@ -257,11 +235,9 @@ class Mads:
     def _poll(self, context: Context, lane: Lane) -> list[Site]:
         space, mesh, center = context.space, self.mesh, self.center
         lane.complete, lane.surrogate = not self.strategy.opportunistic, self.surrogate
-        if self.iteration and self.finest is None and not self._centers():
+        if self.iteration and self.finest is None and not self.incumbents.centers():
             lane.origin = "explore"  # all has failed so far, so there is nothing to poll around
-            radius = 2.0 ** context.rng.integers(-2, 5) / (10 * space.initial_size)
-            scattered = latin_hypercube(space, context.rng, space.n + 1, center.z, radius)
-            return sites_on_mesh(space, mesh, center, scattered)
+            return scattered(context, mesh, center, space.n + 1)
         lane.mover = center
         near = self.free & down_to_steps(space, mesh, center)
         steps = poll_steps(context, self.strategy.directions, mesh, self.free & ~near)
@@ -286,6 +262,7 @@ class Mads:
         sites = batch.sites[: lane.allowance]
         lane.allowance -= len(sites)
         lane.complete, lane.surrogate = batch.complete, batch.surrogate or self.surrogate
+        lane.resumes_mesh = batch.resumes_mesh
         lane.origin, lane.mover = batch.origin or search.name, batch.mover
         return sites
 

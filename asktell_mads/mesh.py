@@ -7,6 +7,7 @@ from .arrays import Floats
 from .point import Point
 from .space import Site, Space
 
+_HEAD_START = 26  # halvings of a fine mesh
 _MAX_RATIO = 40  # frame / mesh is at most 2**40, so that directions stay exact in int64 and floats
 
 
@@ -20,14 +21,14 @@ class Mesh:
     level: int
     _initial_size: float = attrs.field(repr=False)
     _dense: bool = attrs.field(repr=False)  # if not, the mesh is as coarse as the frame: GPS
-    _head_start: int = attrs.field(repr=False, default=0)  # halvings of the mesh at level 0
+    _fine: bool = attrs.field(repr=False)
     _ratio: int = attrs.field(init=False)  # the frame in mesh steps
     _frame: float = attrs.field(init=False)  # this and the step are in positions
     _step: float = attrs.field(init=False)
 
     @_ratio.default
     def _ratio_at_level(self) -> int:
-        return 1 << min(abs(self.level) * self._dense + self._head_start, _MAX_RATIO)
+        return 1 << min(abs(self.level) * self._dense + _HEAD_START * self._fine, _MAX_RATIO)
 
     @_frame.default
     def _frame_at_level(self) -> float:
@@ -52,7 +53,7 @@ class Mesh:
         return f"Mesh(level={self.level}, {sizes})"
 
     def _at(self, level: int) -> "Mesh":
-        return Mesh(level, self._initial_size, self._dense, self._head_start)
+        return Mesh(level, self._initial_size, self._dense, self._fine)
 
 
 def settings_on_mesh(space: Space, mesh: Mesh, anchor: Point, positions: Floats) -> Floats:

@@ -9,20 +9,18 @@ that is how `retract` works, and how a later release opens a state that it canno
 """
 
 import copy
-import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import attrs
 import numpy as np
 
 from . import saving
-from .directions import Pattern
+from .assembly import engine_for
 from .engine import Context, Engine, Offer, StopReason
 from .errors import InputError, finite, positive, whole
-from .first_run import FirstRun
 from .history import History
-from .mads import Mads
 from .mesh import Mesh
 from .presets import StrategyLike, _resolve
 from .problem import Outputs, Problem, Setting
@@ -58,9 +56,6 @@ class Optimizer:
         self._target = None if target is None else finite(target, "target")
         self._strategy = copy.deepcopy(_resolve(strategy))
         self._preset = strategy if isinstance(strategy, str) else None
-        directions, n = self._strategy.directions, len(problem.variables)
-        if isinstance(directions, Pattern) and directions.basis.shape[1] != n:
-            raise InputError(f"basis must have one column for each of the {n} variables")
         space = Space(problem, self._strategy.initial_size)
         min_size = None if min_size is None else positive(min_size, "min_size")
         rng = np.random.default_rng(self._seed)
@@ -166,10 +161,9 @@ class Optimizer:
         id = self._id(trial_or_id)
         if id not in self._history.results:
             raise InputError(f"trial {id} has no result to retract")
-        trial = self._history.trials.get(id)
         self._history.append(Retracted(id))
         # The wrong result may have steered all that came after it.
-        self._engine = self._new_engine(self._level_of(trial))
+        self._engine = self._new_engine(self._history.level_of(id))
         self._look_ahead()
 
     # Reading
@@ -256,6 +250,15 @@ class Optimizer:
         """The optimizer that `to_dict` saved. Pass `strategy` again if it has parts of your own."""
         return saving.from_dict(cls, state, strategy)
 
+    # For `adapters.run`. A study, which several drivers may share, overrides these.
+
+    def _driven(self) -> AbstractContextManager[list[Trial]]:
+        """Entered for the length of a run. It gives the trials that an earlier run left pending."""
+        return nullcontext(self.pending)
+
+    def _awaits_other_drivers(self) -> bool:
+        return False
+
     # The rest is private
 
     def _offer(self) -> Offer | None:
@@ -311,21 +314,12 @@ class Optimizer:
             raise InputError(f"id {id} was added, not asked for; retract it and add it again")
         return self._history.trials[id]
 
-    def _level_of(self, trial: Trial | None) -> int:
-        if trial is None:
-            return 0
-        return round(math.log2(self._strategy.initial_size / trial._frame_size))
-
     def _new_engine(self, level: int) -> Engine:
-        space, strategy = self._context.space, self._strategy
-        engine = Mads.main(strategy, self._context, space.sites(space.start[None])[0], level)
-        if self.problem.surrogate and strategy.surrogate.first_run and not self._history.spent:
-            return FirstRun.before(engine, strategy)
-        return engine
+        return engine_for(self._strategy, self._context, level)
 
     def _rebuild(self) -> None:
         """Make the working state from the facts alone."""
         self._context.rng = np.random.default_rng([self._seed, len(self._history.record)])
-        latest = next(reversed(self._history.trials.values()), None)
-        self._engine = self._new_engine(self._level_of(latest))
+        latest = max(self._history.trials, default=-1)
+        self._engine = self._new_engine(self._history.level_of(latest))
         self._look_ahead()

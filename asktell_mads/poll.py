@@ -1,14 +1,17 @@
-"""The points of a poll: steps along the directions, and the neighbours of discrete variables."""
+"""The points of a poll, and when a failed poll is the last."""
 
 import numpy as np
 
 from .arrays import Floats, Ints, Mask
 from .directions import Directions, Frame
-from .engine import Context
+from .engine import Context, StopReason
 from .errors import InputError
-from .mesh import Mesh, settings_on_mesh
+from .mesh import Mesh, settings_on_mesh, sites_on_mesh
 from .point import Point
-from .space import Space
+from .searches.latin import latin_hypercube
+from .space import Site, Space
+
+_DEFAULT_MIN_SIZE = 1e-12
 
 
 def down_to_steps(space: Space, mesh: Mesh, center: Point) -> Mask:
@@ -51,3 +54,28 @@ def poll_settings(space: Space, mesh: Mesh, center: Point, steps: Floats, near: 
     return (
         np.concatenate([settings, space.neighbours(center.x, near)]) if space.discrete else settings
     )
+
+
+def scattered(context: Context, mesh: Mesh, center: Point, count: int) -> list[Site]:
+    """In place of a poll while every evaluation has failed: random points, near or far."""
+    space = context.space
+    radius = 2.0 ** context.rng.integers(-2, 8) / (10 * space.initial_size)
+    positions = latin_hypercube(space, context.rng, count, center.z, radius)
+    return sites_on_mesh(space, mesh, center, positions)
+
+
+def convergence(
+    context: Context, mesh: Mesh, size: float, center: Point, free: Mask
+) -> StopReason | None:
+    """Whether a poll that failed on `mesh` was the last, if the next frame would have `size`."""
+    space = context.space
+    moving = free & ~down_to_steps(space, mesh, center)
+    if context.min_size is not None:
+        small = size <= context.min_size
+    else:
+        small = size <= _DEFAULT_MIN_SIZE and not (moving & space.stepped).any()
+    if small or not np.count_nonzero(moving):
+        return StopReason.MIN_SIZE
+    if not np.count_nonzero(moving & (space.grain(center.z) <= mesh._frame / 8)):
+        return StopReason.PRECISION
+    return None

@@ -10,10 +10,10 @@ from typing import Any
 from .barriers import Extreme, Filter
 from .directions import Coordinate, LowerTriangular, Orthogonal, Pattern, Simplex
 from .errors import InputError, unknown
-from .searches import VNS, ModelSearch, Speculative
-from .strategy import Strategy, SurrogateUse
+from .searches import VNS, Jump, ModelSearch, Speculative
+from .strategy import Decomposition, Strategy, SurrogateUse
 
-__all__ = ["coordinate_search", "default", "gps", "ltmads", "mads_vns", "orthomads"]
+__all__ = ["coordinate_search", "default", "gps", "ltmads", "mads_vns", "orthomads", "psd_mads"]
 
 
 def coordinate_search(**options: Any) -> Strategy:
@@ -60,6 +60,33 @@ def mads_vns(
     )
 
 
+def psd_mads(
+    *,
+    workers: int = 11,
+    variables: int = 2,
+    evaluations: int = 10,
+    groups: Sequence[Sequence[str | int]] = (),
+    recombine: bool = False,
+    **options: Any,
+) -> Strategy:
+    """Parallel space decomposition, for many variables (chapter 4). See `Decomposition`."""
+    decomposition = Decomposition(
+        workers=workers,
+        variables=variables,
+        evaluations=evaluations,
+        groups=groups,
+        recombine=recombine,
+    )
+    return _compose(
+        options,
+        directions=LowerTriangular(),
+        barrier=Extreme(),
+        searches=[Speculative(), Jump()],
+        initial_size=0.2,
+        decomposition=decomposition,
+    )
+
+
 def default(**options: Any) -> Strategy:
     """The strategy that needs the fewest evaluations. It may improve from release to release."""
     return _compose(
@@ -69,6 +96,9 @@ def default(**options: Any) -> Strategy:
         searches=[ModelSearch()],
         fine_mesh=True,
         restart=True,
+        decomposition=Decomposition(
+            min_variables=20, alternate=True, recombine=True, searches=[Speculative(), Jump(1)]
+        ),
     )
 
 

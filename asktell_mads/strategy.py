@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from typing import Any
 
 import attrs
 
 from .barriers import Barrier, Progressive
 from .directions import Directions, Orthogonal
-from .errors import InputError, listed, positive, whole
+from .errors import InputError, listed, positive, unknown, whole
+from .problem import Problem
 from .searches import Search
 
 
@@ -26,6 +28,50 @@ class SurrogateUse:
 
     def __attrs_post_init__(self) -> None:
         whole(self.first_run, "first_run", 0)
+
+
+@attrs.frozen(kw_only=True)
+class Decomposition:
+    """PSD-MADS: `workers` each take `variables` of the variables for `evaluations` at a time.
+
+    They take random subsets, or else one of your `groups` of names or indices. With `recombine`,
+    gains that were made at the same time are tried together. Workers run the strategy's own parts,
+    or `searches` in place of its searches. Problems with fewer than `min_variables` are left whole.
+    With `alternate`, up to 600 variables, it takes turns with the strategy on the whole problem.
+    """
+
+    workers: int = 11
+    variables: int = 2
+    evaluations: int = 10
+    groups: Sequence[Sequence[str | int]] = ()
+    recombine: bool = False
+    searches: Sequence[Search] | None = None
+    min_variables: int = 0
+    alternate: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        for name in ("workers", "variables", "evaluations"):
+            object.__setattr__(self, name, whole(getattr(self, name), name, 1))
+        whole(self.min_variables, "min_variables", 0)
+        groups = [listed(group, "each of groups") for group in listed(self.groups, "groups")]
+        object.__setattr__(self, "groups", groups)
+
+    @property
+    def _worker_parts(self) -> dict[str, Any]:
+        return {} if self.searches is None else {"searches": self.searches}
+
+    def _indices(self, problem: Problem) -> list[list[int]]:
+        """The groups by index. Variables that are in none make up one more."""
+        if not self.groups:
+            return []
+        index: dict[str | int, int] = {v.name: i for i, v in enumerate(problem.variables)}
+        names = list(map(str, index))
+        index |= {i: i for i in index.values()}
+        for stranger in {member for group in self.groups for member in group} - index.keys():
+            raise unknown("variable in groups", stranger, names)
+        groups = [[index[member] for member in group] for group in self.groups]
+        rest = sorted(set(index.values()).difference(*groups))
+        return [group for group in (*groups, rest) if group]
 
 
 @attrs.frozen(kw_only=True)
@@ -53,6 +99,7 @@ class Strategy:
     fine_mesh: bool = False
     restart: bool = False
     surrogate: SurrogateUse = SurrogateUse()
+    decomposition: Decomposition | None = None
 
     def __attrs_post_init__(self) -> None:
         given = listed(self.searches, "searches")
@@ -63,6 +110,7 @@ class Strategy:
             ("directions", self.directions, Directions),
             ("barrier", self.barrier, Barrier),
             ("surrogate", self.surrogate, SurrogateUse),
+            ("decomposition", self.decomposition or Decomposition(), Decomposition),
             *(("each of searches", search, Search) for search in self.searches),
         ]:
             if not isinstance(part, kind):

@@ -27,6 +27,7 @@ from .optimizer import Optimizer
 from .point import Point
 from .presets import StrategyLike
 from .problem import Constraint, Problem
+from .psd.coordinator import Coordinator
 from .trial import Evaluation, Released, Retracted, Trial
 from .variables import Choice, Integer, Real, Variable
 
@@ -132,8 +133,14 @@ class Watcher:
             )
         self._best = history.best.rank if history.best else None
         engine = optimizer._engine
-        if isinstance(engine, Mads) and isinstance(engine.strategy.barrier, Filter | Progressive):
-            _check_front(engine.strategy.barrier._front)
+        if isinstance(engine, Mads | Coordinator) and isinstance(
+            engine.incumbents.barrier, Filter | Progressive
+        ):
+            _check_front(engine.incumbents.barrier._front)
+        if isinstance(engine, Coordinator):
+            workers = [role.subproblem.level for role in engine.roles if role.subproblem]
+            ordered = engine.mesh.level >= engine.level >= max(workers, default=0)
+            _require(ordered, "meshes must be ordered: pollster, coordinator, workers (4.2)")
 
     def _check_mesh(self, mesh: Mesh) -> None:
         _require(mesh.mesh_size <= mesh.frame_size, f"the mesh must not exceed the frame: {mesh}")
@@ -156,7 +163,7 @@ class Watcher:
 
         z = space.position(x)
         anchors = np.array([space.position(space.start), *self._anchors])
-        mesh = optimizer.mesh._at(optimizer._level_of(trial))
+        mesh = optimizer.mesh._at(optimizer._history.level_of(trial.id))
         # Far from the start, floats hold fewer of the anchor's bits.
         slack = np.where(space.grain(z) > space.grain(0 * z), space.grain(z), 0)
         offsets = z - anchors
@@ -164,7 +171,7 @@ class Watcher:
         on_line |= space.stepped | (z == space.lower) | (z == space.upper)
         on_line |= mesh._step < space.grain(z)
         _require(on_line.all(axis=1).any(), f"{trial} must be on the {mesh}")
-        if trial.origin == "poll":
+        if trial.origin in ("poll", "pollster"):
             reach = mesh._frame * optimizer._strategy.directions.reach(space.n)
             room = np.where(space.choice, np.inf, reach + 2 * space.spacing(x) + space.grain(z))
             _require((np.abs(offsets) <= room).all(axis=1).any(), f"{trial} must be in the frame")

@@ -1,5 +1,6 @@
 """What the benchmarks share: processes, a simulated clock, and tables in the docs."""
 
+import argparse
 import heapq
 import re
 from concurrent.futures import ProcessPoolExecutor
@@ -41,3 +42,12 @@ def publish(name, header, rows, footer=""):
     text = page.read_text(encoding="utf-8")
     text = re.sub(f"{mark}.*{mark}", lambda _: f"{mark}\n{table}\n{mark}", text, flags=re.DOTALL)
     page.write_text(text, encoding="utf-8")
+
+
+def main(description, *steps):
+    """Run the steps named on the command line, or all of them."""
+    by_name = {step.__name__: step for step in steps}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
+    for name in parser.parse_args().tables or by_name:
+        by_name[name]()

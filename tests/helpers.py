@@ -1,7 +1,14 @@
 import json
+import os
+import shutil
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
+import pytest
 
 from asktell_mads import Choice, Constraint, Integer, Optimizer, Problem, Real, presets
 
@@ -50,3 +57,42 @@ def extract(x):
     temperature, passes, solvent = x
     product = 80 - (temperature - 70) ** 2 / 50 - (passes - 5) ** 2 + [0, 6, 3][int(solvent)]
     return product, [temperature / 32]
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.02)
+    return result
+
+
+def is_alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def mpiexec(ranks, *command, **options):
+    """Run under the launcher that opens no port."""
+    launcher = shutil.which("mpiexec.gforker", path=Path(sys.executable).parent)
+    if launcher is None:
+        pytest.skip("MPICH is not installed")
+    environment = os.environ | {"UCX_TLS": "self,sm"}
+    done = subprocess.run(
+        [launcher, "-n", str(ranks), *command],
+        env=environment,
+        capture_output=True,
+        text=True,
+        **options,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+needs_slurm = pytest.mark.skipif(
+    "SLURM_CONF" not in os.environ,
+    reason="no test cluster: start one with .ci/local-slurm and set SLURM_CONF",
+)
+posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals or tools")

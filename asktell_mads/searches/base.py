@@ -84,6 +84,7 @@ class Batch:
     origin: str | None = None  # if not the search's name
     surrogate: bool = False  # evaluate on the surrogate alone
     complete: bool = False  # evaluate all, and call the search again, even after a success
+    resumes_mesh: bool = False  # after a success, go on from the mesh that found that point
     mover: Point | None = None  # a successful step from this point is worth following
 
     def __iter__(self) -> Iterator[Floats]:

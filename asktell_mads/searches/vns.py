@@ -55,7 +55,7 @@ class VNS(Search):
         if (descent := self._descent) is None:
             return None
         offer = descent.offer(view.context)
-        self._reached = descent.best()
+        self._reached = descent.incumbents.best()
         if (
             offer
             and view.round < self.max_points

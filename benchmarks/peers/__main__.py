@@ -1,6 +1,5 @@
 """Score the product and its peers, and write the tables and the picture in the docs."""
 
-import argparse
 from functools import partial
 from importlib.metadata import version
 
@@ -12,7 +11,7 @@ from asktell_mads.barriers import Progressive
 from asktell_mads.directions import Orthogonal
 from asktell_mads.searches import ModelSearch, Speculative
 
-from ..common import DOCS, publish
+from ..common import DOCS, main, publish
 from ..overhead import own_times
 from . import solvers
 from .scoring import BUDGETS, peer_runs, profiles, run, run_suite, score
@@ -117,8 +116,4 @@ def timing():
 
 
 if __name__ == "__main__":
-    steps = {step.__name__: step for step in (scores, unseen, workers, parts, timing)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(steps)}; all by default")
-    for name in parser.parse_args().tables or steps:
-        steps[name]()
+    main(__doc__, scores, unseen, workers, parts, timing)

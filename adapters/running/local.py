@@ -1,0 +1,94 @@
+"""Local processes, each of which can be killed without disturbing the others."""
+
+import os
+import re
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import Any
+
+from .outcomes import CrashedError
+
+_OWN_FAULT = re.compile(r"SIG(SEGV|ABRT|BUS|FPE|ILL)|EXIT\(\d+\)")
+
+
+class LocalProcesses(Executor):
+    """Runs each task at once, in an idle process or a new one.
+
+    In a pool, one crash breaks all tasks and a hung one cannot be stopped. So every process here
+    is a pool of its own. loky's pools also take lambdas and functions from notebooks.
+    """
+
+    def __init__(self) -> None:
+        self._slots: dict[Future[Any], Any] = {}
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        from loky import ProcessPoolExecutor
+
+        idle = next((future for future in self._slots if future.done()), None)
+        if idle is not None and (idle.cancelled() or idle.exception()):
+            self.abort(idle)
+        slot = self._slots.pop(idle, None) if idle else None
+        outer: Future[Any] = Future()
+
+        def start(loaded: Future[Any]) -> None:
+            if loaded.cancelled() or loaded.exception():
+                _pass_on(loaded, outer)
+            elif not outer.done():
+                outer.set_running_or_notify_cancel()
+
+        try:
+            slot = slot or ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),))
+            if idle is None or idle.cancelled() or idle.exception():
+                # Starting Python and importing the function must not count toward its timeout.
+                slot.submit(_load, fn, args).add_done_callback(start)
+            else:
+                outer.set_running_or_notify_cancel()
+            slot.submit(fn, *args, **kwargs).add_done_callback(lambda inner: _pass_on(inner, outer))
+        except RuntimeError as error:  # the process died while it was idle
+            if not outer.done():
+                outer.set_exception(error)
+        self._slots[outer] = slot
+        return outer
+
+    def abort(self, future: Future[Any]) -> None:
+        """Kill the task's process, and the processes that it started."""
+        if slot := self._slots.pop(future, None):
+            slot.shutdown(kill_workers=True)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        for future, slot in self._slots.items():
+            slot.shutdown(kill_workers=not future.done())
+        self._slots.clear()
+
+
+def _pass_on(inner: Future[Any], outer: Future[Any]) -> None:
+    if outer.done():
+        return
+    error = RuntimeError("cancelled") if inner.cancelled() else inner.exception()
+    if error is None:
+        outer.set_result(inner.result())
+    elif type(error).__name__ == "TerminatedWorkerError" and (
+        fault := _OWN_FAULT.search(str(error))
+    ):
+        outer.set_exception(CrashedError(f"the worker process crashed with {fault[0]}"))
+    else:
+        outer.set_exception(error)
+
+
+def _load(*_: object) -> None:
+    """Nothing: receiving the arguments has imported what they need."""
+
+
+def _prepare(driver: int) -> None:
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is the driver's to handle
+
+    def leave_with_the_driver() -> None:
+        while os.getppid() == driver:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == driver:  # a launcher may stand in between, as on Windows
+        threading.Thread(target=leave_with_the_driver, daemon=True).start()

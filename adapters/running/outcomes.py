@@ -1,0 +1,38 @@
+"""What runs inside a worker, and the ways in which an evaluation can go wrong."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+
+class EvaluationError(RuntimeError):
+    """The first evaluations of a run all went wrong, so the function itself is likely at fault."""
+
+
+class TrialFailedError(Exception):
+    """This point cannot be evaluated. The message is the whole reason: no traceback is kept."""
+
+
+class TimedOutError(TrialFailedError):
+    pass
+
+
+class CrashedError(Exception):
+    """The evaluation brought its own process down, and would do so again."""
+
+
+class Raised(NamedTuple):
+    """An exception as text, since not every exception survives pickling."""
+
+    reason: str
+    suspicious: bool = True  # it could be a fault in the function, not in the point
+
+
+def guarded(function: Callable[[Any], Any], argument: Any) -> Any:
+    """Keeps the function's own exceptions apart from those that mean a lost worker."""
+    try:
+        return function(argument)
+    except TrialFailedError as error:
+        return Raised(str(error), suspicious=not isinstance(error, TimedOutError))
+    except (Exception, SystemExit):
+        return Raised(traceback.format_exc())

@@ -1,0 +1,47 @@
+"""A progress line on a terminal or in a notebook."""
+
+import sys
+import warnings
+from typing import Any
+
+from asktell_mads import Optimizer
+
+
+class Progress:
+    """Shows the count, the best value, the failures and the time left."""
+
+    def __init__(self, optimizer: Optimizer, show: bool | None) -> None:
+        self._optimizer = optimizer
+        self._bar: Any = None
+        if show or (show is None and ("ipykernel" in sys.modules or sys.stderr.isatty())):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # it asks for widgets, but plain text will do
+                from tqdm.auto import tqdm
+            self._read = self._failures = self._asked = 0
+            self._count()
+            self._bar = tqdm(
+                total=optimizer.budget, initial=self._asked, unit="eval", smoothing=0.05
+            )
+
+    def update(self) -> None:
+        if self._bar is None:
+            return
+        self._count()
+        best = self._optimizer.best
+        value = "none" if best is None or best.value is None else f"{best.value:.6g}"
+        infeasible = " (infeasible)" if best and not best.feasible else ""
+        self._bar.set_postfix_str(
+            f"best {value}{infeasible}, {self._failures} failed", refresh=False
+        )
+        self._bar.update(self._asked - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def _count(self) -> None:
+        history = self._optimizer.history
+        for evaluation in history[self._read :]:
+            self._failures += evaluation.failed
+            self._asked += evaluation.origin != "added"
+        self._read = len(history)

@@ -1,0 +1,28 @@
+"""A barrier behind the hard constraints."""
+
+import attrs
+
+from ..point import Point
+from .base import Barrier, Outcome
+
+
+@attrs.define
+class Incumbents:
+    barrier: Barrier
+    least_hard: Point | None = None  # the centre while nothing meets the hard constraints
+
+    def insert(self, point: Point) -> Outcome:
+        if not point.usable:
+            return Outcome.FAILURE
+        if point.hard == 0:
+            return self.barrier.insert(point)
+        if self.barrier.centers() or (self.least_hard and self.least_hard.rank <= point.rank):
+            return Outcome.FAILURE
+        self.least_hard = point
+        return Outcome.SUCCESS
+
+    def centers(self) -> list[Point]:
+        return self.barrier.centers() or ([self.least_hard] if self.least_hard else [])
+
+    def best(self) -> Point | None:
+        return min(self.centers(), key=lambda point: point.rank, default=None)

@@ -1,0 +1,1 @@
+"""Parallel space decomposition, PSD-MADS (thesis chapter 4)."""

@@ -1,0 +1,123 @@
+"""PSD-MADS on G2 beside the thesis's Table 4.1, and where the default should decompose."""
+
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import attrs
+import numpy as np
+
+from asktell_mads import Optimizer, Problem, presets
+from asktell_mads.searches import Exchange, Jump, Speculative
+
+from .common import in_parallel, main, publish, simulate
+from .overhead import rosenbrock
+
+SEEDS = {20: 30, 50: 30, 250: 5, 500: 5}
+# Each set-up, with the thesis's means at each size if it has them.
+ROWS = {
+    "pGPS: `gps`, extreme barrier": (
+        presets.coordinate_search(initial_size=0.2, expand=True, max_size=0.2, opportunistic=False),
+        (-0.450, -0.279, -0.089, -0.073),
+    ),
+    "pMADS: `ltmads`": (
+        presets.ltmads(initial_size=0.2, max_size=0.2),
+        (-0.592, -0.457, -0.444, -0.443),
+    ),
+    "`psd_mads`": (presets.psd_mads(), (-0.666, -0.663, -0.603, -0.576)),
+    "`psd_mads` without `Jump`": (presets.psd_mads(searches=[Speculative()]), None),
+    "`psd_mads`, best set-up": (
+        presets.psd_mads(searches=[Exchange(), Jump(1)], recombine=True),
+        None,
+    ),
+}
+
+
+def g2(x):
+    squares = np.cos(x) ** 2
+    value = -abs(squares @ squares - 2 * squares.prod()) / np.sqrt(np.arange(1, len(x) + 1) @ x**2)
+    with np.errstate(all="ignore"):  # the product may overflow, which satisfies its constraint
+        return value, [0.75 - np.exp(np.log(x).sum()), x.sum() - 7.5 * len(x)]
+
+
+def run_g2(strategy, n, seed):
+    """The best value, the milliseconds per point, and the process's peak memory in MB."""
+    problem = Problem.box([5.0] * n, 0, 10, constraints=2)
+    optimizer = Optimizer(problem, budget=100 * n, seed=seed, strategy=strategy)
+    started = time.process_time()
+    simulate(optimizer, g2, 12, seed)
+    ms = 1e3 * (time.process_time() - started) / len(optimizer.history)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return optimizer.best.value, ms, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def table():
+    rows = []
+    for name, (strategy, thesis) in ROWS.items():
+        runs = [
+            in_parallel(partial(run_g2, strategy, n), range(count)) for n, count in SEEDS.items()
+        ]
+        notes = [f" ({value})" for value in thesis] if thesis else [""] * len(SEEDS)
+        rows.append(
+            [
+                name,
+                *(
+                    f"{np.mean(r, axis=0)[0]:.3f}{note}"
+                    for r, note in zip(runs, notes, strict=True)
+                ),
+            ]
+        )
+    publish("g2", ["", *(f"n = {n}" for n in SEEDS)], rows)
+
+
+def cost():
+    rows = []
+    for n in (50, 500):
+        with ProcessPoolExecutor(1) as pool:
+            _, ms, peak = pool.submit(run_g2, "psd_mads", n, 0).result()
+        rows.append([n, f"{ms:.2f}", f"{peak:.0f}"])
+    publish("g2-cost", ["variables", "ms per point", "peak memory, MB"], rows)
+
+
+def coupled(x):
+    return float(((np.cumsum(x - np.linspace(0, 1, len(x)))) ** 2).sum())
+
+
+def kinked(x):
+    y = x - np.linspace(0, 1, len(x))
+    return float(np.abs(y[1:] + y[:-1] / 2).sum() + abs(y[0]))
+
+
+def rippled(x):
+    y = x - np.linspace(0, 1, len(x))
+    return float((y * y + 10 - 10 * np.cos(2 * np.pi * y)).sum())
+
+
+def variants():
+    default = presets.default()
+    split = attrs.evolve(default.decomposition, alternate=False)
+    whole, decomposed = (attrs.evolve(default, decomposition=d) for d in (None, split))
+    return {"whole": whole, "decomposed": decomposed, "in turns (default)": default}
+
+
+def share_left(strategy, n, function):
+    x0 = np.random.default_rng(0).uniform(-3, 3, n)
+    optimizer = Optimizer(Problem.box(x0, -5, 5), budget=50 * n, strategy=strategy)
+    simulate(optimizer, lambda x: (function(x),), 1, 0)
+    return optimizer.best.value / function(x0)
+
+
+def turns():
+    functions, rows = (rosenbrock, coupled, kinked, rippled), []
+    for n in (20, 100):
+        for name, strategy in variants().items():
+            shares = in_parallel(partial(share_left, strategy, n), functions)
+            g2_value = np.mean(in_parallel(partial(run_g2, strategy, n), range(2)), axis=0)[0]
+            rows.append([n, name, *(f"{share:.0e}" for share in shares), f"{g2_value:.2f}"])
+    publish("turns", ["variables", "", *(function.__name__ for function in functions), "G2"], rows)
+
+
+if __name__ == "__main__":
+    main(__doc__, table, cost, turns)
