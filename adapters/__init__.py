@@ -7,13 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .program import Program as Program
     from .running.driver import run as run
     from .running.outcomes import EvaluationError as EvaluationError
     from .running.slurm import SlurmExecutor as SlurmExecutor
+    from .study.database import StudyError as StudyError
+    from .study.study import Study as Study
 
 _MODULES = {
     "EvaluationError": ".running.outcomes",
+    "Program": ".program",
     "SlurmExecutor": ".running.slurm",
+    "Study": ".study.study",
+    "StudyError": ".study.database",
     "run": ".running.driver",
 }
 __all__ = list(_MODULES)

@@ -38,7 +38,7 @@ _MAX_BLIND_ITERATIONS = 1000  # with no usable result at all
 
 @attrs.define(eq=False)
 class Mads:
-    strategy: Strategy  # with parts of its own, which hold state
+    strategy: Strategy  # with directions and searches of its own, which hold state
     incumbents: Incumbents
     mesh: Mesh
     center: Point
@@ -70,8 +70,8 @@ class Mads:
         mesh = Mesh(
             max(level, coarsest), space.initial_size, strategy.directions.dense, strategy.fine_mesh
         )
-        own = copy.deepcopy(strategy)
-        return cls(own, Incumbents(own.barrier), mesh, Point(space, start), space.free, coarsest)
+        own, incumbents = copy.deepcopy(strategy), Incumbents(copy.deepcopy(strategy.barrier))
+        return cls(own, incumbents, mesh, Point(space, start), space.free, coarsest)
 
     @classmethod
     def nested(
@@ -84,7 +84,15 @@ class Mads:
         surrogate: bool = False,
     ) -> "Mads":
         """A run inside another. It stops when a poll fails at the finer of `levels`."""
-        return cls(strategy, Incumbents(strategy.barrier), mesh, start, free, *levels, surrogate)
+        return cls(
+            strategy,
+            Incumbents(copy.deepcopy(strategy.barrier)),
+            mesh,
+            start,
+            free,
+            *levels,
+            surrogate,
+        )
 
     def offer(self, context: Context) -> Offer | None:
         if self.finest is None:

@@ -107,21 +107,29 @@ class Optimizer:
         value, makes the trial a failure. Telling the same result again changes nothing.
         """
         trial = self._trial(trial_or_id)
-        x = trial._x if at is None else self.problem._read_point(at, "at", trial.x).tobytes()
+        x = self._used(trial, at)
         result = read_result(self.problem, value, constraints)
         evaluation = evaluation_of(self.problem, trial.id, x, trial.origin, result, note)
         if value is None and evaluation.feasible:
             raise InputError(
-                f"the value of {self.problem.objective!r} may be None only where a constraint is "
+                f"{self.problem.objective!r} may be left out only where a constraint is "
                 f"violated; if trial {trial.id} could not be evaluated, use fail"
             )
         self._finish(evaluation)
 
-    def fail(self, trial_or_id: TrialOrId, reason: str = "", *, note: str | None = None) -> None:
+    def fail(
+        self,
+        trial_or_id: TrialOrId,
+        reason: str = "",
+        *,
+        at: Setting | None = None,
+        note: str | None = None,
+    ) -> None:
         """Report that a trial's point cannot be evaluated. It counts against the budget."""
         trial = self._trial(trial_or_id)
         result = None, (), str(reason or "")
-        self._finish(evaluation_of(self.problem, trial.id, trial._x, trial.origin, result, note))
+        x = self._used(trial, at)
+        self._finish(evaluation_of(self.problem, trial.id, x, trial.origin, result, note))
 
     def release(self, trial_or_id: TrialOrId) -> None:
         """Give up a trial whose evaluation was lost. It costs no budget, and may be asked again."""
@@ -313,6 +321,9 @@ class Optimizer:
         if id not in self._history.trials:
             raise InputError(f"id {id} was added, not asked for; retract it and add it again")
         return self._history.trials[id]
+
+    def _used(self, trial: Trial, at: Setting | None) -> bytes:
+        return trial._x if at is None else self.problem._read_point(at, "at", trial.x).tobytes()
 
     def _new_engine(self, level: int) -> Engine:
         return engine_for(self._strategy, self._context, level)

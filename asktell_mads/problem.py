@@ -12,6 +12,7 @@ from .arrays import Floats
 from .errors import InputError, finite, label, limits, listed, number, unknown, whole
 from .variables import Choice, Integer, Real, Variable
 
+MOST_VARIABLES = 2000
 Numbers: TypeAlias = Sequence[float] | np.ndarray[Any, Any]
 Bounds: TypeAlias = Sequence[float | None] | np.ndarray[Any, Any] | float | None
 Setting: TypeAlias = Mapping[str, Any] | Numbers
@@ -31,6 +32,7 @@ class Constraint:
     upper: float | None = attrs.field(default=None, kw_only=True)
     tolerance: float = attrs.field(default=0.0, kw_only=True)
     hard: bool = attrs.field(default=False, kw_only=True, converter=bool)
+    unit: str | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         owner = f"constraint {label(self.name, 'the name of a constraint')!r}"
@@ -38,6 +40,8 @@ class Constraint:
         tolerance = finite(self.tolerance, f"tolerance of {owner}")
         if lower is None and upper is None:
             raise InputError(f"{owner} needs a lower or an upper limit, such as upper=0")
+        if self.unit is not None:
+            label(self.unit, f"unit of {owner}")
         if tolerance < 0:
             raise InputError(f"tolerance of {owner} must not be negative")
         for field, value in (("lower", lower), ("upper", upper), ("tolerance", tolerance)):
@@ -51,7 +55,7 @@ class Constraint:
 
 @attrs.frozen
 class Problem:
-    """Variables, constraints and the objective's name and sense.
+    """Variables, constraints and the objective's name, sense and `unit`.
 
     With `surrogate`, some trials ask for a cheap stand-in for the true function.
     """
@@ -61,6 +65,7 @@ class Problem:
     objective: str = attrs.field(default="f", kw_only=True)
     maximize: bool = attrs.field(default=False, kw_only=True, converter=bool)
     surrogate: bool = attrs.field(default=False, kw_only=True, converter=bool)
+    unit: str | None = attrs.field(default=None, kw_only=True)
     _is_box: bool = attrs.field(default=False, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -74,6 +79,9 @@ class Problem:
             object.__setattr__(self, field, items)
         if not self.variables:
             raise InputError("variables is empty: a problem needs at least one")
+        _check_size(len(self.variables))
+        if self.unit is not None:
+            label(self.unit, "unit")
         names = [label(self.objective, "objective"), *(v.name for v in self.variables)]
         name, count = Counter(names + [c.name for c in self.constraints]).most_common(1)[0]
         if count > 1:
@@ -99,6 +107,7 @@ class Problem:
         whole-numbered variables. Other options are those of `Problem`.
         """
         starts = listed(x0, "x0")
+        _check_size(len(starts))
         indices = {whole(index, "each of integers", 0) for index in _indices(integers)}
         if indices and max(indices) >= len(starts):
             raise InputError(f"integers has index {max(indices)}, but x0 has {len(starts)} values")
@@ -140,6 +149,11 @@ class Problem:
             value if type(value) is float else number(value, f"constraint {constraint.name!r}")
             for constraint, value in zip(self.constraints, values, strict=True)
         )
+
+
+def _check_size(variables: int) -> None:
+    if variables > MOST_VARIABLES:
+        raise InputError(f"{variables} variables are more than the limit of {MOST_VARIABLES}")
 
 
 def _by_name(

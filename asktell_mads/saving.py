@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1  # of the facts; a change needs a migration
 WORKING_VERSION = 1  # raise it when the meaning of any engine's or part's attributes changes
-_DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError)
+DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError)
 
 
 def to_dict(optimizer: "Optimizer") -> Json:
@@ -46,7 +46,7 @@ def from_dict(
         resume(optimizer, entries, state.get("working") if same else None)
     except MissingPartError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(f"state is damaged: {error!r}") from error
     return optimizer
 
@@ -78,7 +78,7 @@ def read_setup(
         if strategy is None:
             raise
         saved, same = None, False
-    except _DAMAGE:
+    except DAMAGE:
         saved, same = setup["preset"] or "default", False
     # The user's parts may differ in their attributes: those come back with the working state.
     if strategy is not None and not (same and (writer.foreign or written == setup["strategy"])):
@@ -99,19 +99,19 @@ def write_working(optimizer: "Optimizer") -> Json:
             f"a part holds {', '.join(sorted(strangers))}, which it did not hold at the start and "
             "so could not be restored: keep its state in numbers, text, arrays, lists and dicts"
         )
-    return {"version": WORKING_VERSION, "state": state}
+    return {"version": WORKING_VERSION, "strategy": _outline(optimizer), "state": state}
 
 
-def resume(optimizer: "Optimizer", entries: Sequence[Entry], working: Any) -> bool:
-    """Bring `optimizer` up to date. If `working` is of no use, warn, rebuild, and return False."""
+def resume(optimizer: "Optimizer", entries: Sequence[Entry], working: Any) -> None:
+    """Bring `optimizer` up to date. If `working` is of no use, warn and rebuild it."""
     optimizer._history.extend(entries)
     optimizer._prepared = None
     try:
-        if working["version"] == WORKING_VERSION:
+        if (working["version"], working["strategy"]) == (WORKING_VERSION, _outline(optimizer)):
             reader = Reader(_writer(optimizer).foreign, optimizer._context)
             optimizer._engine, optimizer._context.rng = reader.read(working["state"])
-            return True
-    except _DAMAGE:
+            return
+    except DAMAGE:
         pass
     warnings.warn(
         "The algorithm's working state is from another release or strategy, so it was rebuilt "
@@ -119,7 +119,13 @@ def resume(optimizer: "Optimizer", entries: Sequence[Entry], working: Any) -> bo
         stacklevel=4,
     )
     optimizer._rebuild()
-    return False
+
+
+def _outline(optimizer: "Optimizer") -> list[object]:
+    """Enough of the strategy to notice a state that another process wrote under another one."""
+    strategy = optimizer._strategy
+    parts = [strategy.directions, strategy.barrier, *strategy.searches, strategy.decomposition]
+    return [strategy.initial_size, *(type(part).__name__ for part in parts)]
 
 
 def _writer(optimizer: "Optimizer") -> Writer:

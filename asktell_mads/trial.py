@@ -82,6 +82,19 @@ class Retracted:
 
 
 Entry = Trial | Evaluation | Released | Retracted
+_DETAILS = ("feasible", "failed", "reason", "origin", "note")
+
+
+def column_names(problem: Problem, *more: str) -> list[str]:
+    """The columns of `Evaluations.rows`. Ours give way, with an underscore, to the user's names."""
+    theirs = [
+        *(v.name for v in problem.variables),
+        problem.objective,
+        *(c.name for c in problem.constraints),
+    ]
+    taken = {name.lower() for name in theirs}
+    first, *rest = (name + "_" * (name in taken) for name in ("id", *_DETAILS, *more))
+    return [first, *theirs, *rest]
 
 
 class Evaluations(Sequence[Evaluation]):
@@ -104,6 +117,24 @@ class Evaluations(Sequence[Evaluation]):
         if isinstance(index, slice):
             return [self._items[i] for i in range(self._length)[index]]
         return self._items[range(self._length)[index]]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat dict for each evaluation, as `pandas.DataFrame` takes them."""
+        if not self._length:
+            return []
+        problem = self._items[0]._problem
+        columns, blanks = column_names(problem), [None] * len(problem.constraints)
+        cells = (
+            [
+                e.id,
+                *e.params.values(),
+                e.value,
+                *(e._outputs or blanks),
+                *(getattr(e, name) for name in _DETAILS),
+            ]
+            for e in self
+        )
+        return [dict(zip(columns, row, strict=True)) for row in cells]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .errors import InputError, finite, label, limits, listed, positive, whole
 
+_MOST_CHOICES = 500
 HUGE = 1e20  # a bound this large stands for "no bound"
 
 
@@ -103,6 +104,8 @@ class Choice:
         object.__setattr__(self, "choices", choices)
         if not choices:
             raise InputError(f"{owner} has no choices")
+        if len(choices) > _MOST_CHOICES:
+            raise InputError(f"{owner} has more choices than the limit of {_MOST_CHOICES}")
         for index, choice in enumerate(choices):
             if self._to_number(choice) != index:
                 raise InputError(f"{owner} lists the choice {choice!r} twice")

@@ -1,6 +1,10 @@
 import os
+import shlex
 
 import pytest
+from asktell_mads.adapters import Study
+from asktell_mads.adapters.cli.main import main
+from helpers import BENCH_TOML
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -26,3 +30,29 @@ def pytest_runtest_makereport(item, call):
             f"skipped where nothing may be: {report.longrepr}",
         )
     return report
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in a scratch folder, checks its exit status, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, status=0):
+        try:
+            code = main(shlex.split(line))
+        except SystemExit as stop:
+            code = stop.code
+        output, errors = capsys.readouterr()
+        assert code == status, errors
+        return errors if status else output
+
+    return call
+
+
+@pytest.fixture
+def bench(cli, tmp_path):
+    """The study `s` of a small bench problem."""
+    (tmp_path / "p.toml").write_text(BENCH_TOML, "utf-8")
+    cli("init s p.toml")
+    with Study.open("s") as study:
+        yield study

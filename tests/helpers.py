@@ -96,3 +96,21 @@ needs_slurm = pytest.mark.skipif(
     reason="no test cluster: start one with .ci/local-slurm and set SLURM_CONF",
 )
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals or tools")
+
+COMMAND = str(Path(sys.executable).with_name("asktell-mads"))
+BENCH_TOML = """
+budget = 40
+
+[objective]
+name = "yield"
+goal = "maximize"
+unit = "%"
+
+[variables]
+temperature = { lower = 20, upper = 90, step = 0.5, start = 40, unit = "°C" }
+passes = { lower = 1, upper = 8, integer = true }
+solvent = { choices = ["water", "éthanol", "acetone"] }
+
+[constraints.impurity]
+upper = 2.0
+"""

@@ -235,7 +235,7 @@ def test_impossible_constraints_do_not_look_like_convergence(strategy, options):
     drive(optimizer, lambda x: (x[0], [1 + bowl(x)]))
     assert "no feasible point" in optimizer.stop_message.lower()
     assert optimizer.stop_reason == ("budget" if "budget" in options else "infeasible")
-    assert optimizer.best == min(optimizer.history, key=lambda e: e.constraints["c0"])
+    assert optimizer.best.constraints["c0"] == min(e.constraints["c0"] for e in optimizer.history)
 
 
 def test_constraints_have_two_sides_and_a_tolerance():

@@ -14,13 +14,14 @@ from asktell_mads import InputError, Optimizer, Trial
 from asktell_mads.errors import positive, unknown, whole
 from asktell_mads.minimize import argument_for, split_result
 
+from ..study.study import Study
 from .interruption import deferred_signals
 from .local import LocalProcesses
 from .outcomes import CrashedError, EvaluationError, Raised, guarded
 from .progress import Progress
 from .slurm import SlurmExecutor
 
-AnyOptimizer = TypeVar("AnyOptimizer", bound=Optimizer)
+AnyOptimizer = TypeVar("AnyOptimizer", bound=Optimizer | Study)
 _ARGUMENTS: dict[str | None, Callable[[Trial], Any]] = {
     None: argument_for,
     "x": lambda trial: trial.x.copy(),
@@ -50,7 +51,7 @@ def run(
     whose worker is lost is tried `retries` more times. If the first five all raise, they are taken
     back and `EvaluationError` shows why. Ctrl-C and SIGTERM keep what has finished.
     """
-    if not isinstance(optimizer, Optimizer):
+    if not isinstance(optimizer, Optimizer | Study):
         raise InputError(f"optimizer must be an Optimizer or a Study, not {optimizer!r:.60}")
     if not callable(fun):
         raise InputError(f"fun must be a function, not {fun!r:.60}")
@@ -110,7 +111,9 @@ class _Job:
 
 
 class _Driver:
-    def __init__(self, optimizer: Optimizer, executor: Executor, settings: _Settings) -> None:
+    def __init__(
+        self, optimizer: Optimizer | Study, executor: Executor, settings: _Settings
+    ) -> None:
         self.optimizer, self.executor, self.settings = optimizer, executor, settings
         self.backlog: list[Trial] = []  # ours, but not submitted
         self.attempts: dict[int, int] = {}

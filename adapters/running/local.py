@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any
 
-from .outcomes import CrashedError
+from .outcomes import LAST_WISHES, CrashedError
 
 _OWN_FAULT = re.compile(r"SIG(SEGV|ABRT|BUS|FPE|ILL)|EXIT\(\d+\)")
 
@@ -88,6 +88,8 @@ def _prepare(driver: int) -> None:
     def leave_with_the_driver() -> None:
         while os.getppid() == driver:
             time.sleep(0.5)
+        for action in list(LAST_WISHES):
+            action()
         os._exit(1)
 
     if os.getppid() == driver:  # a launcher may stand in between, as on Windows

@@ -1,8 +1,11 @@
 """What runs inside a worker, and the ways in which an evaluation can go wrong."""
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
+
+LAST_WISHES: list[Callable[[], None]] = []
 
 
 class EvaluationError(RuntimeError):
@@ -19,6 +22,16 @@ class TimedOutError(TrialFailedError):
 
 class CrashedError(Exception):
     """The evaluation brought its own process down, and would do so again."""
+
+
+@contextmanager
+def when_orphaned(action: Callable[[], None]) -> Iterator[None]:
+    """Have `action` done if, meanwhile, a local worker finds that its driver has died."""
+    LAST_WISHES.append(action)
+    try:
+        yield
+    finally:
+        LAST_WISHES.remove(action)
 
 
 class Raised(NamedTuple):

@@ -6,11 +6,13 @@ from typing import Any
 
 from asktell_mads import Optimizer
 
+from ..study.study import Study
+
 
 class Progress:
     """Shows the count, the best value, the failures and the time left."""
 
-    def __init__(self, optimizer: Optimizer, show: bool | None) -> None:
+    def __init__(self, optimizer: Optimizer | Study, show: bool | None) -> None:
         self._optimizer = optimizer
         self._bar: Any = None
         if show or (show is None and ("ipykernel" in sys.modules or sys.stderr.isatty())):

@@ -56,7 +56,10 @@ class SlurmExecutor(Executor):
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         """Submit one job. Its future fails if the job is cancelled, preempted or killed."""
         future: Future[Any] = Future()
-        task = _Task(self._slurm.submit(fn, *args, **kwargs))
+        try:
+            task = _Task(self._slurm.submit(fn, *args, **kwargs))
+        except RuntimeError as error:
+            raise InputError(f"Slurm refused the job: {error}") from None
         with self._lock:
             self._tasks[future] = task
             if self._watcher is None:

@@ -6,6 +6,7 @@ each time the pollster's point comes back, and it is a success if anyone found a
 """
 
 import copy
+import math
 
 import attrs
 import numpy as np
@@ -140,8 +141,8 @@ class Coordinator:
         success = outcome is Outcome.SUCCESS
         cap = max((subproblem.floor for subproblem in subproblems), default=0)
         level, self.pollster_level = rules.next_iteration(self.pollster_level, success, cap)
-        self.level = min(level, _FINEST_LEVEL)
-        self.mesh = self.mesh._at(min(self.pollster_level, _FINEST_LEVEL))
+        finest = _finest_level(context)
+        self.level, self.mesh = min(level, finest), self.mesh._at(min(self.pollster_level, finest))
         # The pollster's one direction proves little, so the workers must have had their chance too.
         patience = 8 * context.space.n + 2 * self.decomposition.evaluations * len(self.roles)
         if exhausted or self.points_read - self.last_success > patience:
@@ -227,7 +228,7 @@ class Coordinator:
 
     def _explore(self, context: Context) -> Offer | None:
         """All has failed so far, so there is nothing to work from."""
-        self.mesh = self.mesh._at(max(self.mesh.level, 4))
+        self.mesh = self.mesh._at(max(self.mesh.level, min(4, _finest_level(context))))
         self.pollster_level = self.mesh.level
         for _ in range(100 if self.points_read < _MOST_BLIND_POINTS else 0):
             (site,) = scattered(context, self.mesh, self.start, 1)
@@ -235,3 +236,11 @@ class Coordinator:
                 return Offer(site, "explore", False, self.mesh)
         self.stop = StopReason.INFEASIBLE
         return None
+
+
+def _finest_level(context: Context) -> int:
+    if context.min_size is None:
+        return _FINEST_LEVEL
+    return min(
+        max(math.ceil(math.log2(context.space.initial_size / context.min_size)), 0), _FINEST_LEVEL
+    )

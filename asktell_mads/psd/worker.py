@@ -42,12 +42,8 @@ class Subproblem:
         floor: int,
         successes: int,
     ) -> "Subproblem":
-        directions, barrier, searches = copy.deepcopy(
-            (strategy.directions, strategy.barrier, strategy.searches)
-        )
-        own = attrs.evolve(
-            strategy, directions=directions, barrier=barrier, searches=[CacheSearch(), *searches]
-        )
+        directions, searches = copy.deepcopy((strategy.directions, strategy.searches))
+        own = attrs.evolve(strategy, directions=directions, searches=[CacheSearch(), *searches])
         mads = Mads.nested(own, mesh, start, variables, (0, floor))
         mads.incumbents.insert(start)
         return cls(mads, successes)

@@ -1,0 +1,151 @@
+"""Arguments, help and errors. Each command's work is in the module that its row names."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from asktell_mads import InputError
+
+from ..extras import MissingExtraError
+from ..running.outcomes import EvaluationError
+
+_CODES = "Exit status: 0 with trials, 3 if the study is done, 4 if it must wait for results."
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="asktell-mads",
+        description="Optimize a costly function: a program, a job script or an experiment.",
+        epilog="example:\n  asktell-mads run problem.toml --workers 4",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, module: str, summary: str, *examples: str, details: str = "") -> Any:
+        lines = "\n".join(f"  asktell-mads {name} {example}" for example in examples)
+        sub = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary}\n{details}",
+            epilog=f"example:\n{lines}",
+            formatter_class=parser.formatter_class,
+        )
+        sub.set_defaults(module=module, command=name)
+        sub.add_argument(
+            "study",
+            type=Path,
+            metavar="STUDY",
+            help="the study's file" + (name == "run") * ", or a problem file",
+        )
+        return sub.add_argument
+
+    option = command("init", "setup", "create a study from a problem file", "my.study problem.toml")
+    option("problem", type=Path, metavar="PROBLEM.toml")
+    option(
+        "--from", dest="old", type=Path, metavar="OLD", help="bring in an earlier study's results"
+    )
+
+    option = command(
+        "run",
+        "setup",
+        "evaluate the problem's [blackbox] until done, or resume",
+        "problem.toml --workers 4",
+        "my.study --workers 50 --slurm time=90 cpus_per_task=4",
+    )
+    option(
+        "--workers", type=int, metavar="K", help="evaluations at once (1, or one for each MPI rank)"
+    )
+    option("--budget", type=int, metavar="N", help="set the total number of evaluations")
+    option(
+        "--blackbox",
+        type=Path,
+        metavar="PROBLEM.toml",
+        help="take [blackbox] from this file from now on",
+    )
+    option(
+        "--slurm",
+        nargs="*",
+        metavar="NAME=VALUE",
+        help="run each as a Slurm job with these resources",
+    )
+    option("--mpi", action="store_true", help="run on the ranks that mpiexec started")
+    option("--dask", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+    option = command(
+        "ask", "trials", "hand out the next trials", "my.study -n 4 --json", details=_CODES
+    )
+    option("-n", type=int, default=1, metavar="K", help="how many (1)")
+    option("--json", action="store_true", help='print a list of {"id", "params"}')
+
+    option = command(
+        "tell",
+        "trials",
+        "report a trial's result",
+        "my.study 7 yield=63.5 impurity=1.2",
+        'my.study 8 --failed "boiled over"',
+    )
+    option("id", type=int, nargs="?", metavar="ID")
+    option(
+        "values", nargs="*", metavar="NAME=VALUE", help="the outputs, and any setting that differed"
+    )
+    option("--failed", nargs="?", const="", metavar="REASON", help="it could not be evaluated")
+    option("--note", help="free text to keep with the result")
+
+    option = command(
+        "release",
+        "trials",
+        "give up trials that were lost, at no cost",
+        "my.study 7 8",
+        "my.study --older-than 12h",
+    )
+    option("ids", type=int, nargs="*", metavar="ID")
+    option(
+        "--older-than", metavar="AGE", help="all that have been out this long: 90s, 30m, 12h, 2d"
+    )
+
+    option = command("retract", "trials", "withdraw wrong results", "my.study 7")
+    option("ids", type=int, nargs="+", metavar="ID")
+
+    option = command("status", "summary", "show the best result and what is pending", "my.study")
+    option("--json", action="store_true", help="print it as JSON")
+
+    option = command(
+        "export", "summary", "write the history as CSV or JSON", "my.study results.csv"
+    )
+    option("file", type=Path, metavar="FILE")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a console may lack some letters
+    parser = build_parser()
+    args, rest = parser.parse_known_args(arguments)
+    if rest and (args.command != "tell" or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:  # values that come after an option
+        args.values += rest
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"note: {message}", file=sys.stderr
+            )
+            action = getattr(import_module(f".{args.module}", __package__), args.command)
+            return int(action(args) or 0)
+    except BrokenPipeError:  # as in `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, MissingExtraError, EvaluationError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("\nInterrupted. Finished results are saved.", file=sys.stderr)
+        return 130

@@ -1,0 +1,163 @@
+"""The commands that read problem files: `init` and `run`."""
+
+import os
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem
+
+from ..extras import needs
+from ..files.problem_file import ProblemFile, programs, read_problem_file
+from ..running import driver
+from ..running.slurm import SlurmExecutor
+from ..study.study import Study
+from .summary import describe
+
+
+def init(args: Namespace) -> None:
+    file = read_problem_file(args.problem)
+    optimizer = Optimizer(file.problem, **file.options)
+    if args.old is not None:
+        with Study.open(args.old) as old:
+            _bring_in(old, optimizer)
+    _create(optimizer, args.study, file).close()
+    brought = f", with {len(optimizer.history)} results from {args.old}" if args.old else ""
+    print(f"Created {args.study}{brought}.")
+
+
+def run(args: Namespace) -> None:
+    if sum([args.slurm is not None, args.mpi, args.dask is not None]) > 1:
+        raise InputError("choose one of --slurm, --mpi and --dask")
+    with _executor(args) as (executor, coordinates):
+        if not coordinates:
+            return
+        with _study_to_run(args) as study:
+            with study._transaction():
+                blackbox = study._database.get("blackbox")
+                if args.budget is not None:
+                    study.budget = args.budget
+            if blackbox is None:
+                raise InputError(
+                    f"{args.study} has no [blackbox] to run; see --blackbox, or use ask and tell"
+                )
+            folder = study._path.parent / blackbox["folder"]
+            program, cheap = programs(study.problem, blackbox, folder)
+            driver.run(
+                study,
+                program,
+                surrogate=cheap,
+                executor=executor,
+                workers=args.workers,
+                argument="trial",
+            )
+            print(describe(study))
+
+
+def _create(optimizer: Optimizer, path: Path, file: ProblemFile) -> Study:
+    return Study._of(optimizer, path, {"blackbox": _stored_blackbox(file, path)})
+
+
+def _stored_blackbox(file: ProblemFile, study: Path) -> dict[str, Any] | None:
+    folder = str(file.folder.resolve())
+    with suppress(ValueError):  # on another drive
+        folder = os.path.relpath(folder, study.absolute().parent.resolve())  # so both can be moved
+    return file.blackbox and file.blackbox | {"folder": Path(folder).as_posix()}
+
+
+def _study_to_run(args: Namespace) -> Study:
+    from_file = args.study.suffix.lower() == ".toml"
+    source, path = (
+        (args.study, args.study.with_suffix(".study")) if from_file else (args.blackbox, args.study)
+    )
+    if source is None:
+        return Study.open(path)
+    file = read_problem_file(source)
+    if file.blackbox is None:
+        raise InputError(f"{source} has no [blackbox] to run; use init, and then ask and tell")
+    if from_file and not path.exists():
+        return _create(Optimizer(file.problem, **file.options), path, file)
+    study = Study.open(path)
+    if study.problem != file.problem:
+        raise InputError(
+            f"{source} is no longer the problem in {path}. To go on with its results: "
+            f"asktell-mads init NEW.study {source} --from {path}"
+        )
+    with study._transaction():
+        study._database.put("blackbox", _stored_blackbox(file, path))
+        if from_file and study.budget is not None:
+            study.budget = max(study.budget, file.options.get("budget", 0))
+    return study
+
+
+@contextmanager
+def _executor(args: Namespace) -> Iterator[tuple[Any, bool]]:
+    """The executor, and whether this process coordinates: under MPI, only the first rank does."""
+    if args.mpi:
+        with needs("mpi"):
+            from mpi4py.futures import MPICommExecutor
+        with MPICommExecutor() as ranks:
+            yield ranks, ranks is not None
+    elif args.dask is not None:
+        with needs("dask"):
+            from distributed import Client
+        with Client(args.dask) as client:  # type: ignore[no-untyped-call]
+            args.workers = args.workers or max(sum(client.nthreads().values()), 1)
+            yield client.get_executor(pure=False), True
+    elif args.slurm is not None:
+        resources: dict[str, Any] = {}
+        for name, equals, value in (pair.partition("=") for pair in args.slurm):
+            if not equals:
+                raise InputError(f"--slurm takes NAME=VALUE, not {name!r}")
+            resources[name.replace("-", "_")] = int(value) if value.isdecimal() else value
+        args.workers = args.workers or 1
+        with SlurmExecutor(**{"folder": args.study.with_suffix(".jobs")} | resources) as slurm:
+            yield slurm, True
+    else:
+        yield None, True
+
+
+def _bring_in(old: Study, optimizer: Optimizer) -> None:
+    before, after = old.problem, optimizer.problem
+    _require_the_same_measurements(before, after)
+    homeless = 0
+    for evaluation in old.history:
+        if not all(
+            evaluation.params[v.name] in v.choices for v in after.variables if isinstance(v, Choice)
+        ):
+            homeless += 1
+        else:
+            _add(optimizer, evaluation)
+    if homeless:
+        warnings.warn(
+            f"{homeless} results use a choice that is gone, and stay in the old study only",
+            stacklevel=2,
+        )
+
+
+def _require_the_same_measurements(before: Problem, after: Problem) -> None:
+    old, new = ({v.name: getattr(v, "unit", None) for v in p.variables} for p in (before, after))
+    if changed := sorted(old.keys() ^ new.keys()):
+        raise InputError(
+            f"--from needs the same variables in both, but {changed[0]!r} is in only one"
+        )
+    if changed := [name for name in old if old[name] and new[name] and old[name] != new[name]]:
+        raise InputError(f"--from needs the same units, but those of {changed[0]!r} differ")
+    if before.objective != after.objective:
+        raise InputError(
+            f"--from needs the same objective, but the old one is {before.objective!r}"
+        )
+    if changed := sorted(
+        {c.name for c in after.constraints} - {c.name for c in before.constraints}
+    ):
+        raise InputError(f"the old study did not measure the constraint {changed[0]!r}")
+
+
+def _add(optimizer: Optimizer, evaluation: Evaluation) -> None:
+    names = [] if evaluation.failed else [c.name for c in optimizer.problem.constraints]
+    note = "; ".join(filter(None, [evaluation.note, evaluation.reason])) or None
+    outputs = {name: evaluation.constraints[name] for name in names}
+    optimizer.add(evaluation.params, evaluation.value, outputs, note=note)

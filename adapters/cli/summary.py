@@ -1,0 +1,54 @@
+"""The commands that only read: `status` and `export`."""
+
+import json
+from argparse import Namespace
+
+from ..files import export as files
+from ..files.values import with_units
+from ..study.study import Study
+from .trials import trial_json
+
+_MOST_PENDING_SHOWN = 20
+
+
+def status(args: Namespace) -> None:
+    with Study.open(args.study) as study, study._transaction(write=False):
+        data = {
+            "best": study.best and files.as_json(study.best),
+            "evaluations": len(study.history),
+            "budget": study.budget,
+            "pending": [trial_json(trial) for trial in study.pending],
+            "done": study.done,
+            "stop_reason": study.stop_reason,
+        }
+        print(json.dumps(data) if args.json else describe(study))
+
+
+def export(args: Namespace) -> None:
+    with Study.open(args.study) as study:
+        print(f"Wrote {files.export(study, args.file)} evaluations to {args.file}.")
+
+
+def describe(study: Study) -> str:
+    with study._transaction(write=False) as optimizer:
+        problem, best, pending = study.problem, study.best, study.pending
+        failed = sum(evaluation.failed for evaluation in study.history)
+        count = f"{len(study.history)} evaluations, {failed} failed"
+        if study.budget is not None:
+            count += f"; {optimizer._history.spent} of the budget of {study.budget} used"
+        lines = [f"{count}. {study.stop_message or ''}".strip()]
+    if best is None:
+        lines.append("No usable result yet.")
+    else:
+        outputs = {problem.objective: best.value} | best.constraints
+        title = "Best" if best.feasible else "Nothing is feasible. Least violating"
+        lines += [
+            f"{title} (trial {best.id}): {with_units(problem, outputs)}",
+            f"  at {with_units(problem, best.params)}",
+        ]
+    if pending:
+        lines.append(f"{len(pending)} pending:")
+        lines += [
+            f"  {t.id}: {with_units(problem, t.params)}" for t in pending[:_MOST_PENDING_SHOWN]
+        ]
+    return "\n".join(lines)

@@ -1,0 +1,94 @@
+"""The commands of the ask/tell loop: `ask`, `tell`, `release` and `retract`."""
+
+import json
+import re
+import shlex
+import sys
+import time
+from argparse import Namespace
+from typing import Any
+
+from asktell_mads import InputError, Trial
+from asktell_mads.errors import whole
+
+from ..files import values
+from ..files.export import json_safe
+from ..study.study import Study
+
+DONE, WAIT = 3, 4
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def ask(args: Namespace) -> int:
+    with Study.open(args.study) as study, study._transaction():
+        trials, ending = study.ask_many(whole(args.n, "-n", 1)), study.stop_message
+    if args.json:
+        print(json.dumps([trial_json(trial) for trial in trials]))
+    else:
+        for trial in trials:
+            pairs = (
+                shlex.quote(f"{name}={values.show(value)}") for name, value in trial.params.items()
+            )
+            print(trial.id, *pairs, *["surrogate"] * trial.surrogate)
+    if trials:
+        return 0
+    print(ending or "Nothing to hand out until a pending trial is answered.", file=sys.stderr)
+    return DONE if ending else WAIT
+
+
+def trial_json(trial: Trial) -> dict[str, Any]:
+    return {"id": trial.id, "params": json_safe(trial.params)} | (
+        {"surrogate": True} if trial.surrogate else {}
+    )
+
+
+def tell(args: Namespace) -> None:
+    if args.id is None:
+        raise InputError("tell needs the trial's ID, and then NAME=VALUE for each output")
+    with Study.open(args.study) as study:
+        problem, given = study.problem, {}
+        variables, outputs = {v.name: v for v in problem.variables}, values.output_names(problem)
+        for text, equals, value in (pair.partition("=") for pair in args.values):
+            if not equals:
+                raise InputError(f"expected NAME=VALUE, not {text!r}")
+            name = values.name_in(text, [*outputs, *variables], "name")
+            if name in given:
+                raise InputError(f"{name} is given twice")
+            given[name] = values.typed(value, name, variables.get(name))
+        at = {name: given.pop(name) for name in variables.keys() & given.keys()}
+        if args.failed is not None and given:
+            raise InputError("a trial that failed has no outputs: give --failed or the outputs")
+        if args.failed is not None:
+            study.fail(args.id, args.failed, at=at, note=args.note)
+        elif not given:
+            raise InputError(f"give {' '.join(f'{name}=...' for name in outputs)}, or --failed")
+        else:
+            study.tell(args.id, given.pop(problem.objective, None), given, at=at, note=args.note)
+
+
+def release(args: Namespace) -> None:
+    if bool(args.ids) == (args.older_than is not None):
+        raise InputError("release needs either IDs or --older-than")
+    with Study.open(args.study) as study, study._transaction():
+        ids = args.ids
+        if args.older_than is not None:
+            latest = {entry.id: at for at, entry in study._timed_record()}
+            before = time.time() - _seconds(args.older_than)
+            ids = [trial.id for trial in study.pending if latest[trial.id] <= before]
+        for id in ids:
+            study.release(id)
+    print(f"Released {', '.join(map(str, ids)) or 'nothing'}.")
+
+
+def retract(args: Namespace) -> None:
+    with Study.open(args.study) as study, study._transaction():
+        for id in args.ids:
+            study.retract(id)
+    print(f"Retracted {', '.join(map(str, args.ids))}.")
+
+
+def _seconds(age: str) -> float:
+    match = re.fullmatch(r"(\d+\.?\d*) ?(s|min|m|h|d|)", age.strip().lower())
+    if match is None:
+        raise InputError(f"--older-than must be an age such as 90s, 30m, 12h or 2d, not {age!r}")
+    return float(match[1]) * _SECONDS[match[2]]

@@ -1,0 +1,83 @@
+"""A study's history as CSV or JSON."""
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from asktell_mads import Evaluation, InputError
+from asktell_mads.trial import column_names
+
+from ..study.study import Study
+from .values import show
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def export(study: Study, path: Path) -> int:
+    """Write the history, and return its length."""
+    with study._transaction(write=False):
+        history = study.history
+        times = {entry.id: timestamp(time) for time, entry in study._timed_record()}
+    if path.suffix.lower() == ".json":
+        data = [as_json(evaluation) | {"time": times[evaluation.id]} for evaluation in history]
+        content = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False).encode()
+    elif path.suffix.lower() == ".csv":
+        rows = [
+            [*row.values(), times[e.id]] for e, row in zip(history, history.rows(), strict=True)
+        ]
+        content = csv_bytes([column_names(study.problem, "time"), *rows], mark=False)
+    else:
+        raise InputError(f"{path} must end in .csv or .json")
+    write_file(study, path, content)
+    return len(history)
+
+
+def write_file(study: Study, path: Path, content: bytes) -> None:
+    if path.exists() and os.path.samefile(path, study._path):
+        raise InputError(f"{path} is the study itself")
+    path.write_bytes(content)
+
+
+def as_json(evaluation: Evaluation) -> dict[str, Any]:
+    fields = (
+        "id",
+        "params",
+        "value",
+        "constraints",
+        "feasible",
+        "failed",
+        "reason",
+        "origin",
+        "note",
+    )
+    data = {name: getattr(evaluation, name) for name in fields}
+    return data | {key: json_safe(data[key]) for key in ("params", "constraints")}
+
+
+def json_safe(values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        k: str(v) if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()
+    }
+
+
+def csv_bytes(rows: Iterable[Sequence[Any]], mark: bool) -> bytes:
+    """UTF-8, with a byte-order mark if `mark`, by which Excel knows it."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([_cell(value) for value in row] for row in rows)
+    return buffer.getvalue().encode("utf-8-sig" if mark else "utf-8", "replace")
+
+
+def timestamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS):
+        return f"'{value}"  # or a spreadsheet would run it
+    return "" if value is None else show(value)

@@ -1,0 +1,125 @@
+"""Numbers and choices as people and programs write them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from asktell_mads import Choice, InputError, Problem
+from asktell_mads.errors import unknown
+from asktell_mads.variables import Variable
+
+from .text import fold
+
+_PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.ASCII)
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}([{0}]\d{{3}})+({1}\d*)?"
+_TRUTH = {
+    True: {"true", "yes", "1", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"},
+    False: {"false", "no", "0", "falsch", "faux", "falso", "onwaar"},
+}
+
+
+def program_number(text: str) -> float | None:
+    """A number as C or Fortran prints it: 1.0D+00, and 1.0-100 with no room for the letter."""
+    plain = re.sub(r"(?<=[\d.])[dq](?=[+-]?\d)|(?<=\d)(?=[+-]\d{3}$)", "e", text.lower())
+    return float(plain) if _PLAIN.fullmatch(plain) else None
+
+
+def readings(text: str) -> dict[str, float]:
+    """What `text` means with a decimal point and with a decimal comma, where it is a number."""
+    text = fold(text).replace("−", "-")
+    found = {}
+    for mark, other in (".,", ",."):
+        grouped = re.fullmatch(_GROUPED.format(f"{other} '\u2019", re.escape(mark)), text)
+        bare = re.sub(f"[{other} '\u2019]", "", text) if grouped else text
+        if other not in bare and (value := program_number(bare.replace(mark, "."))) is not None:
+            found[mark] = value
+    return found
+
+
+def number(text: str, what: str, mark: str | None = None) -> float:
+    """A number with either decimal mark. If that makes a difference, `mark` must say which."""
+    found = readings(text)
+    if not found:
+        raise InputError(f"{what} must be a number, not {text!r:.40}")
+    if len(found) == 1 or found["."] == found[","] or found["."] != found["."]:
+        return next(iter(found.values()))
+    if mark is None:
+        raise InputError(
+            f"{what} is ambiguous: {text!r} could be {min(found.values(), key=abs):g} or "
+            f"{max(found.values(), key=abs):g}. Add a 0 to the decimals, or drop the separator"
+        )
+    return found[mark]
+
+
+def typed(text: str, name: str, variable: Variable | None = None) -> Any:
+    """A value typed on its own. A point is always decimal; a comma is, unless it could group."""
+    mark = None if "," in text else "."
+    return number(text, name, mark) if variable is None else setting(variable, text, mark)
+
+
+def setting(variable: Variable, text: str, mark: str | None = None) -> Any:
+    """The variable's value that `text` stands for."""
+    if not isinstance(variable, Choice):
+        return variable._to_value(variable._to_number(number(text, variable.name, mark)))
+    found = readings(text)
+    numbers = [found[mark]] if mark and mark in found else list(found.values())
+    tests = (
+        lambda choice: show(choice) == unicodedata.normalize("NFC", text.strip()),
+        lambda choice: fold(show(choice)) == fold(text),
+        lambda choice: type(choice) in (int, float) and choice in numbers,
+        lambda choice: type(choice) is bool and fold(text) in _TRUTH[choice],
+        # A spreadsheet turns the text "007" into the number 7.
+        lambda choice: isinstance(choice, str) and readings(choice).get(".") in numbers,
+    )
+    for test in tests:
+        if len(matches := list(filter(test, variable.choices))) == 1:
+            return matches[0]
+    raise unknown(variable.name, text, map(show, variable.choices))
+
+
+def name_in(text: str, names: Iterable[str], kind: str) -> str:
+    """The one of `names` that `text` means, whatever its letter case."""
+    known = list(names)
+    matches = [text] if text in known else [name for name in known if fold(name) == fold(text)]
+    if len(matches) != 1:
+        raise unknown(kind, text, known)
+    return matches[0]
+
+
+def output_names(problem: Problem) -> list[str]:
+    return [problem.objective, *(constraint.name for constraint in problem.constraints)]
+
+
+def show(value: Any) -> str:
+    """A value as text that reads back exactly."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def units(problem: Problem) -> dict[str, str | None]:
+    """The unit of each variable and output."""
+    variables = {v.name: None if isinstance(v, Choice) else v.unit for v in problem.variables}
+    return (
+        variables
+        | {problem.objective: problem.unit}
+        | {c.name: c.unit for c in problem.constraints}
+    )
+
+
+def rounded(value: Any) -> str:
+    """A value as text for people to read."""
+    return f"{value:.8g}" if isinstance(value, float) else show(value)
+
+
+def with_units(problem: Problem, values: Mapping[str, Any]) -> str:
+    unit = units(problem)
+    known = {
+        name: value
+        for name, value in values.items()
+        if value is not None or name != problem.objective
+    }
+    return ", ".join(
+        f"{name} = {rounded(value)} {unit[name] or ''}".strip() for name, value in known.items()
+    )

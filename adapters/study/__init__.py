@@ -1,0 +1,1 @@
+"""An optimizer kept in one SQLite file."""

@@ -1,0 +1,176 @@
+"""The study's file: its tables, and what can go wrong with it.
+
+The rollback journal is used, since SQLite's write-ahead log does not work across machines.
+`synchronous = EXTRA` also syncs the folder, so that a commit survives a power cut.
+"""
+
+import json
+import os
+import sqlite3
+import time
+import uuid
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from asktell_mads.errors import InputError
+
+FORMAT = 1
+_APPLICATION_ID = int.from_bytes(b"MADS")
+_LOCK_SECONDS = 600
+_SCHEMA = f"""
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL, crc INTEGER NOT NULL);
+CREATE TABLE record (
+    seq INTEGER PRIMARY KEY, time REAL NOT NULL, entry TEXT NOT NULL, crc INTEGER NOT NULL
+);
+CREATE TABLE head (revision INTEGER NOT NULL, entries INTEGER NOT NULL, budget INTEGER);
+CREATE TABLE claims (trial INTEGER PRIMARY KEY, driver TEXT NOT NULL);
+CREATE TRIGGER no_update BEFORE UPDATE ON record BEGIN SELECT RAISE(ABORT, 'append only'); END;
+CREATE TRIGGER no_delete BEFORE DELETE ON record BEGIN SELECT RAISE(ABORT, 'append only'); END;
+INSERT INTO head VALUES (0, 0, NULL);
+"""
+
+
+class StudyError(InputError):
+    """A study's file cannot be used. The call has changed nothing."""
+
+
+class Head(NamedTuple):
+    revision: int
+    entries: int
+    budget: int | None
+
+
+class Database:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        if not path.is_file():
+            raise StudyError(f"there is no study at {path}")
+        with self.explained():
+            self.sql = connect(path, _LOCK_SECONDS)
+        try:
+            with self.explained():
+                self._check()
+        except BaseException:
+            self.sql.close()
+            raise
+
+    @classmethod
+    @contextmanager
+    def creating(cls, path: Path) -> Iterator["Database"]:
+        """A new database, which appears at `path` whole or not at all, and replaces nothing."""
+        draft = path.with_name(f"{path.name}-{uuid.uuid4().hex}")
+        try:
+            with closing(sqlite3.connect(draft)) as sql:
+                sql.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
+            database = cls(draft)
+            with closing(database.sql), database.transaction(write=True):
+                yield database
+            try:
+                os.link(draft, path)
+            except OSError:  # it exists, or this file system has no links
+                if os.path.lexists(path):
+                    raise StudyError(f"{path} already exists, and is never overwritten") from None
+                draft.rename(path)
+        except (sqlite3.Error, OSError) as error:
+            raise StudyError(f"cannot create {path}: {error}") from None
+        finally:
+            draft.unlink(missing_ok=True)
+
+    @contextmanager
+    def transaction(self, write: bool) -> Iterator[None]:
+        with self.explained():
+            self.sql.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            try:
+                yield
+                self.sql.execute("COMMIT")
+            finally:
+                self.sql.rollback()
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            kind = getattr(error, "sqlite_errorname", "")
+            if kind == "SQLITE_NOTADB":
+                raise StudyError(f"{self.path} is not a study") from None
+            if kind.startswith(("SQLITE_CORRUPT", "SQLITE_ERROR")) or "decode" in str(error):
+                raise self.damaged(error) from None
+            raise StudyError(f"cannot use {self.path}: {error}. Nothing was changed") from None
+
+    def damaged(self, cause: object) -> StudyError:
+        return StudyError(f"{self.path} is damaged ({cause}), and was left as it is")
+
+    def head(self) -> Head:
+        row = self.sql.execute("SELECT revision, entries, budget FROM head").fetchone()
+        if row is None:
+            raise self.damaged("it has no head")
+        return Head(*row)
+
+    def set_head(self, head: Head) -> None:
+        self.sql.execute("UPDATE head SET revision = ?, entries = ?, budget = ?", head)
+
+    def get(self, name: str) -> Any:
+        row = self.sql.execute("SELECT value, crc FROM settings WHERE name = ?", [name]).fetchone()
+        return None if row is None else self._unpack([row])[0]
+
+    def put(self, name: str, value: Any) -> None:
+        self.sql.execute("REPLACE INTO settings VALUES (?, ?, ?)", [name, *_pack(value)])
+
+    def entries(self, start: int, stop: int) -> list[Any]:
+        rows = self.sql.execute("SELECT entry, crc FROM record WHERE seq >= ?", [start]).fetchall()
+        if len(rows) != stop - start:
+            raise self.damaged(f"its record has {start + len(rows)} entries, not {stop}")
+        return self._unpack(rows)
+
+    def times(self) -> list[float]:
+        return [row[0] for row in self.sql.execute("SELECT time FROM record ORDER BY seq")]
+
+    def append(self, start: int, entries: Iterable[Any]) -> None:
+        rows = ((seq, time.time(), *_pack(entry)) for seq, entry in enumerate(entries, start))
+        self.sql.executemany("INSERT INTO record VALUES (?, ?, ?, ?)", rows)
+
+    def _unpack(self, rows: list[tuple[str, int]]) -> list[Any]:
+        if any(not isinstance(text, str) or zlib.crc32(text.encode()) != crc for text, crc in rows):
+            raise self.damaged("a checksum is wrong")
+        values: list[Any] = json.loads(f"[{','.join(text for text, _ in rows)}]")
+        return values
+
+    def _check(self) -> None:
+        def pragma(text: str) -> Any:
+            return self.sql.execute(f"PRAGMA {text}").fetchone()[0]
+
+        if pragma("application_id") != _APPLICATION_ID:
+            raise StudyError(f"{self.path} is not a study")
+        if (version := pragma("user_version")) > FORMAT:
+            raise StudyError(
+                f"{self.path} is from a newer release (format {version}; this one reads up to "
+                f"{FORMAT}): upgrade asktell-mads"
+            )
+        if (verdict := pragma("quick_check(1)")) != "ok":
+            raise self.damaged(" ".join(verdict.split()))
+        self.sql.execute("PRAGMA synchronous = EXTRA")
+
+
+def connect(path: Path, timeout: float) -> sqlite3.Connection:
+    """A connection to a file that must exist."""
+    address = path.absolute().as_uri()
+    if not address.startswith("file:///"):  # a Windows share; SQLite takes no host
+        address = address.replace("file://", "file:////", 1)
+    return sqlite3.connect(
+        f"{address}?mode=rw",
+        timeout=timeout,
+        isolation_level=None,
+        check_same_thread=False,
+        uri=True,
+    )
+
+
+def _pack(value: Any) -> tuple[str, int]:
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False)
+    return text, zlib.crc32(text.encode())
