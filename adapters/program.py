@@ -112,9 +112,7 @@ class Program:
                     with suppress(subprocess.TimeoutExpired):
                         status = process.wait(0.05)
                     if _size(output) > _MOST_OUTPUT or _size(errors) > _MOST_ERRORS:
-                        raise TrialFailedError(
-                            "its output passed the limit of 1 MB, or its errors 100 MB"
-                        )
+                        raise TrialFailedError("output past the limit of 1 MB (errors: 100 MB)")
                     if (
                         status is None
                         and self._timeout

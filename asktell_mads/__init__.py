@@ -3,6 +3,7 @@
 from . import presets
 from .engine import StopReason
 from .errors import InputError
+from .linear import Linear
 from .minimize import minimize
 from .optimizer import Optimizer
 from .problem import Constraint, Problem
@@ -17,6 +18,7 @@ __all__ = [
     "Evaluation",
     "InputError",
     "Integer",
+    "Linear",
     "Optimizer",
     "Problem",
     "Real",

@@ -7,6 +7,7 @@ from .engine import Context, Engine
 from .errors import InputError
 from .first_run import FirstRun
 from .mads import Mads
+from .noise.replicates import Replicates
 from .psd.coordinator import Coordinator
 from .psd.turns import Turns
 from .strategy import Strategy
@@ -15,6 +16,11 @@ _MOST_FOR_MODELS = 600  # variables; the cost of a fit grows with their cube
 
 
 def engine_for(strategy: Strategy, context: Context, level: int) -> Engine:
+    engine = _searching_engine(strategy, context, level)
+    return Replicates(engine) if context.problem.noisy else engine
+
+
+def _searching_engine(strategy: Strategy, context: Context, level: int) -> Engine:
     space, decomposition = context.space, strategy.decomposition
     if isinstance(strategy.directions, Pattern) and strategy.directions.basis.shape[1] != space.n:
         raise InputError(f"basis must have one column for each of the {space.n} variables")

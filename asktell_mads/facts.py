@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from .errors import InputError
+from .linear import Linear
 from .problem import Constraint, Problem
 from .results import evaluation_of
 from .trial import Entry, Evaluation, Released, Retracted, Trial
@@ -22,6 +23,7 @@ def write_problem(problem: Problem) -> Json:
     data["box"] = data.pop("_is_box")
     data["variables"] = [_write_variable(variable) for variable in problem.variables]
     data["constraints"] = [attrs.asdict(constraint) for constraint in problem.constraints]
+    data["linear"] = [attrs.asdict(constraint) for constraint in problem.linear]
     return data
 
 
@@ -30,6 +32,7 @@ def read_problem(data: Mapping[str, Any]) -> Problem:
     is_box = fields.pop("box")
     fields["variables"] = [_read_variable(**variable) for variable in data["variables"]]
     fields["constraints"] = [Constraint(**constraint) for constraint in data["constraints"]]
+    fields["linear"] = [Linear(**constraint) for constraint in data["linear"]]
     problem = Problem(**fields)
     object.__setattr__(problem, "_is_box", is_box)
     return problem

@@ -23,6 +23,7 @@ import numpy as np
 from .arrays import Floats, Mask
 from .barriers import Outcome
 from .barriers.incumbents import Incumbents
+from .conforming import along_boundaries
 from .engine import Context, Offer, StopReason
 from .lane import Lane
 from .mesh import Mesh, sites_on_mesh
@@ -249,6 +250,11 @@ class Mads:
         lane.mover = center
         near = self.free & down_to_steps(space, mesh, center)
         steps = poll_steps(context, self.strategy.directions, mesh, self.free & ~near)
+        if space.polytope is not None:
+            slopes = space.slopes(center.x)
+            steps = along_boundaries(
+                space.polytope, center.x, slopes, self.free & ~near, mesh._frame, steps
+            )
         if self.strategy.dynamic_order and self.heading is not None:
             steps = nearest_first(steps, self.heading)
         for search in self.strategy.searches:

@@ -59,7 +59,8 @@ class Mesh:
 def settings_on_mesh(space: Space, mesh: Mesh, anchor: Point, positions: Floats) -> Floats:
     """The settings nearest to `positions` on the mesh laid around `anchor`.
 
-    A bound counts as a mesh line, so that an optimum on a bound is hit exactly.
+    A bound counts as a mesh line, so that an optimum on a bound is hit exactly. So does the
+    boundary of a linear constraint; a point that cannot be brought inside those is left out.
     """
     step, origin = mesh._step, anchor.z
     z = origin + np.rint((positions - origin) / step) * step
@@ -68,7 +69,7 @@ def settings_on_mesh(space: Space, mesh: Mesh, anchor: Point, positions: Floats)
     x = space.setting(z)
     # An anchor of the user's own keeps its last bits wherever the point does not move.
     np.copyto(x, anchor.x, where=(z == origin) & ~space.stepped if space.discrete else z == origin)
-    return x
+    return space.obedient(x)
 
 
 def sites_on_mesh(space: Space, mesh: Mesh, anchor: Point, positions: Floats) -> list[Site]:

@@ -22,6 +22,7 @@ from .engine import Context, Engine, Offer, StopReason
 from .errors import InputError, finite, positive, whole
 from .history import History
 from .mesh import Mesh
+from .noise.estimate import Estimate
 from .presets import StrategyLike, _resolve
 from .problem import Outputs, Problem, Setting
 from .results import evaluation_of, read_result
@@ -188,7 +189,17 @@ class Optimizer:
 
     @property
     def best(self) -> Evaluation | None:
-        """The best feasible evaluation, else the least violating, else None."""
+        """The best feasible evaluation, else the least violating, else None.
+
+        For a noisy problem its `value` is an estimate, from replicates and neighbours, and it has
+        a `standard_error`.
+        """
+        if self.problem.noisy and (found := Estimate.of(self._context).best()):
+            point, f, error = found
+            value = -f if self.problem.maximize else f
+            return attrs.evolve(
+                self._history.results[point.id][0], value=value, standard_error=error
+            )
         best = self._history.best
         return None if best is None else self._history.results[best.id][0]
 
@@ -227,7 +238,7 @@ class Optimizer:
             return StopReason.TARGET
         if history.pending:
             return None
-        if history.visited >= self._context.space.size:
+        if self._exhausted():
             reason: StopReason | None = StopReason.EXHAUSTED
         elif budget is not None and history.spent >= budget:
             return StopReason.BUDGET
@@ -273,7 +284,7 @@ class Optimizer:
         history, budget = self._history, self._context.budget
         if budget is not None and history.spent + history.reserved >= budget:
             return None
-        if history.visited >= self._context.space.size or self._reached_target():
+        if self._exhausted() or self._reached_target():
             return None
         return self._engine.offer(self._context)
 
@@ -301,10 +312,13 @@ class Optimizer:
             raise InputError(f"trial {id} already has another result, {told}; retract it first")
 
     def _reached_target(self) -> bool:
-        best = self._history.best
-        if self._target is None or best is None or not best.feasible:
+        if self._target is None or (best := self.best) is None or best.value is None:
             return False
-        return best.f <= (-self._target if self.problem.maximize else self._target)
+        beyond = best.value - self._target if self.problem.maximize else self._target - best.value
+        return best.feasible and beyond >= 0
+
+    def _exhausted(self) -> bool:
+        return self._history.visited >= self._context.space.size and not self.problem.noisy
 
     def _id(self, trial_or_id: TrialOrId) -> int:
         given = trial_or_id if isinstance(trial_or_id, Trial | Evaluation) else None

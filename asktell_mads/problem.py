@@ -10,6 +10,7 @@ import numpy as np
 
 from .arrays import Floats
 from .errors import InputError, finite, label, limits, listed, number, unknown, whole
+from .linear import Linear
 from .variables import Choice, Integer, Real, Variable
 
 MOST_VARIABLES = 2000
@@ -57,13 +58,16 @@ class Constraint:
 class Problem:
     """Variables, constraints and the objective's name, sense and `unit`.
 
-    With `surrogate`, some trials ask for a cheap stand-in for the true function.
+    No trial violates the `linear` constraints. If the outputs are `noisy`, settings are repeated
+    and the best is an estimate. With `surrogate`, some trials ask for a cheap stand-in instead.
     """
 
     variables: Sequence[Variable]
     constraints: Sequence[Constraint] = ()
     objective: str = attrs.field(default="f", kw_only=True)
     maximize: bool = attrs.field(default=False, kw_only=True, converter=bool)
+    linear: Sequence[Linear] = attrs.field(default=(), kw_only=True)
+    noisy: bool = attrs.field(default=False, kw_only=True, converter=bool)
     surrogate: bool = attrs.field(default=False, kw_only=True, converter=bool)
     unit: str | None = attrs.field(default=None, kw_only=True)
     _is_box: bool = attrs.field(default=False, init=False, repr=False)
@@ -72,6 +76,7 @@ class Problem:
         for field, kinds, wording in (
             ("variables", Variable, "Real, Integer or Choice"),
             ("constraints", Constraint, "Constraint"),
+            ("linear", Linear, "Linear"),
         ):
             items = tuple(listed(getattr(self, field), field))
             if strays := [item for item in items if not isinstance(item, kinds)]:
@@ -82,6 +87,9 @@ class Problem:
         _check_size(len(self.variables))
         if self.unit is not None:
             label(self.unit, "unit")
+        numeric = [v.name for v in self.variables if not isinstance(v, Choice)]
+        for stranger in {name for c in self.linear for name in c.coefficients_by_name} - {*numeric}:
+            raise unknown("numeric variable in a linear constraint", stranger, numeric)
         names = [label(self.objective, "objective"), *(v.name for v in self.variables)]
         name, count = Counter(names + [c.name for c in self.constraints]).most_common(1)[0]
         if count > 1:

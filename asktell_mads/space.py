@@ -15,6 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Mask
+from .conforming import trades
+from .errors import InputError
+from .linear import Polytope
 from .problem import Problem
 from .variables import HUGE, Choice, Grid, Variable, grid_of
 
@@ -55,6 +58,10 @@ class Space:
         self._steps = np.flatnonzero(self.stepped)
         grids = [(g.offset, g.stride, g.divisor) for axis in axes if (g := axis.grid)]
         self._offset, self._stride, self._divisor = np.array(grids).reshape(-1, 3).T.copy()
+        self.polytope: Polytope | None = None
+        self.dependent: Mask = np.zeros(self.n, bool)  # given by the others, through equations
+        if problem.linear:
+            self._obey(problem)
         self._origin = np.where(self.choice, 0.0, self._warp(self.start))
         lower, upper = ((self._warp(x) - self._origin) / self.unit for x in self._sides())
         extent = np.maximum(-lower, upper)
@@ -102,7 +109,32 @@ class Space:
         return inside
 
     def contains(self, x: Floats) -> bool:
-        return bool(((self.x_lower <= x) & (x <= self.x_upper)).all())
+        inside = ((self.x_lower <= x) & (x <= self.x_upper)).all()
+        return bool(inside and (self.polytope is None or self.polytope.holds(x, leniency=1e3)))
+
+    def slopes(self, x: Floats) -> Floats:
+        """The user's units per unit of position, at `x`."""
+        slopes = self.unit.copy()
+        slopes[self._logs] *= x[self._logs]
+        return slopes
+
+    def completed(self, x: Floats) -> Floats:
+        """Settings with their dependent variables as the equations require, if those allow."""
+        if self.polytope is None or not self.polytope.equations:
+            return x
+        return self.snapped(self.polytope.solved(x, self.dependent))
+
+    def obedient(self, settings: Floats) -> Floats:
+        """The rows, each moved inside the linear constraints if need be, or else left out."""
+        if (polytope := self.polytope) is None:
+            return settings
+        moved = (
+            x
+            if polytope.holds(x)
+            else polytope.nearest(x, self.slopes(x), self._around, 4 * self.n + 20)
+            for x in settings
+        )
+        return np.array([x + 0.0 for x in moved if x is not None]).reshape(-1, self.n)
 
     def grain(self, z: Floats) -> Floats:
         """The finest difference that positions near `z` can hold."""
@@ -132,7 +164,10 @@ class Space:
         settings = np.tile(x, (len(moves), 1))
         for row, (i, value) in enumerate(moves):
             settings[row, i] = value
-        return settings
+        if self.polytope is None:
+            return settings
+        settings = np.concatenate([settings, self.snapped(trades(self.polytope, x, settings))])
+        return settings[self.polytope.holds(settings)]
 
     def sites(self, settings: Floats) -> list[Site]:
         x, z, width = settings.tobytes(), self.position(settings).tobytes(), 8 * self.n
@@ -140,6 +175,32 @@ class Space:
             Site(x[at : at + width], blake2b(z[at : at + width], digest_size=16).digest())
             for at in range(0, len(x), width)
         ]
+
+    def _around(self, x: Floats) -> tuple[Floats, Floats]:
+        """The allowed values just below and just above `x`."""
+        nearest = self.snapped(x)
+        below, above = self.snapped(x, -1), self.snapped(x, 1)
+        return np.where(nearest <= x, nearest, below), np.where(nearest >= x, nearest, above)
+
+    def _obey(self, problem: Problem) -> None:
+        """Take in the linear constraints, and move the start inside them where it was not given."""
+        names = [variable.name for variable in problem.variables]
+        self.polytope = Polytope(list(problem.linear), names, self.x_lower, self.x_upper)
+        self.dependent = self.polytope.pivots(self.spacing(self.start) * self.unit)
+        if self.polytope.holds(self.start):
+            return
+        given = np.array([variable.start is not None for variable in problem.variables])
+        start = self.polytope.nearest(
+            self.start, self.slopes(self.start), self._around, 3000, given
+        )
+        if start is None:
+            involved = ", ".join(np.array(names)[self.polytope.involved])
+            starts = ", given starts" * bool((given & self.polytope.involved).any())
+            raise InputError(
+                f"no setting of {involved} was found that meets the linear constraints, "
+                f"bounds{starts} and steps"
+            )
+        self.start = start + 0.0
 
     def _sides(self) -> tuple[Floats, Floats]:
         return self.x_lower, self.x_upper

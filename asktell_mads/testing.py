@@ -158,7 +158,14 @@ class Watcher:
                 _require(above and below, f"{trial} must be inside the bounds")
         _require(np.array_equal(space.snapped(x), x), f"{trial} must be on its steps")
         key = x.tobytes(), trial.surrogate
-        _require(key not in self._open.values(), f"{trial} must not be asked twice")
+        _require(
+            space.polytope is None or space.polytope.holds(x),
+            f"{trial} must meet the linear constraints",
+        )
+        _require(
+            trial.origin == "replicate" or key not in self._open.values(),
+            f"{trial} must not be asked twice",
+        )
         self._open[trial.id] = key
 
         z = space.position(x)
@@ -169,11 +176,15 @@ class Watcher:
         offsets = z - anchors
         on_line = np.abs(offsets - np.rint(offsets / mesh._step) * mesh._step) <= slack
         on_line |= space.stepped | (z == space.lower) | (z == space.upper)
+        if space.polytope is not None:  # its boundaries count as mesh lines
+            on_line |= space.polytope.involved
         on_line |= mesh._step < space.grain(z)
         _require(on_line.all(axis=1).any(), f"{trial} must be on the {mesh}")
         if trial.origin in ("poll", "pollster"):
             reach = mesh._frame * optimizer._strategy.directions.reach(space.n)
             room = np.where(space.choice, np.inf, reach + 2 * space.spacing(x) + space.grain(z))
+            if space.polytope is not None:
+                room[space.polytope.involved] = np.inf
             _require((np.abs(offsets) <= room).all(axis=1).any(), f"{trial} must be in the frame")
 
 

@@ -54,6 +54,8 @@ class Evaluation(_AtSetting):
     failed: bool
     reason: str | None
     note: str | None
+    standard_error: float | None = None
+    """Of `value`, where that is an estimate: in the best evaluation of a noisy problem."""
 
     @property
     def constraints(self) -> dict[str, float]:
@@ -65,8 +67,9 @@ class Evaluation(_AtSetting):
         if self.failed:
             return f"Evaluation(id={self.id}, params={self.params}, failed: {self.reason!r})"
         limits = f", constraints={self.constraints}" if self._outputs else ""
+        error = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
         return (
-            f"Evaluation(id={self.id}, params={self.params}, value={self.value}{limits}, "
+            f"Evaluation(id={self.id}, params={self.params}, value={self.value}{error}{limits}, "
             f"feasible={self.feasible})"
         )
 

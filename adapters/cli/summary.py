@@ -46,6 +46,10 @@ def describe(study: Study) -> str:
             f"{title} (trial {best.id}): {with_units(problem, outputs)}",
             f"  at {with_units(problem, best.params)}",
         ]
+        if best.standard_error is not None:
+            lines.append(
+                f"  The value is an estimate, with a standard error of {best.standard_error:.2g}."
+            )
     if pending:
         lines.append(f"{len(pending)} pending:")
         lines += [

@@ -57,6 +57,8 @@ def as_json(evaluation: Evaluation) -> dict[str, Any]:
         "note",
     )
     data = {name: getattr(evaluation, name) for name in fields}
+    if evaluation.standard_error is not None:
+        data["standard_error"] = evaluation.standard_error
     return data | {key: json_safe(data[key]) for key in ("params", "constraints")}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from asktell_mads import Choice, Constraint, InputError, Integer, Optimizer, Problem, Real
+from asktell_mads import Choice, Constraint, InputError, Integer, Linear, Optimizer, Problem, Real
 from asktell_mads.variables import Variable
 
 from ..program import Program
@@ -20,13 +20,16 @@ _MOST_MEGABYTES = 1
 _NUMBER, _LIMITS = (int, float), {"lower": (int, float), "upper": (int, float)}
 _OPTIONS = {"budget": int, "seed": int, "strategy": str, "target": _NUMBER, "min_size": _NUMBER}
 _TOP = _OPTIONS | {"objective": dict, "variables": dict, "constraints": dict, "blackbox": dict}
-_OBJECTIVE = {"name": str, "goal": str, "unit": str}
+_TOP |= {"noisy": bool, "linear": (list, dict)}
+_LINEAR = _LIMITS | {"coefficients": dict}
+_OBJECTIVE = {"name": str, "noisy": bool, "goal": str, "unit": str}
 _NUMERIC = _LIMITS | {"start": _NUMBER, "step": _NUMBER, "log": bool, "integer": bool, "unit": str}
 _CHOICE = {"choices": list, "start": object}
 _CONSTRAINT = _LIMITS | {"tolerance": _NUMBER, "hard": bool, "unit": str}
 _BLACKBOX = {"command": (list, str), "surrogate": (list, str), "outputs": list, "timeout": _NUMBER}
 _KINDS = {int: "a whole number", _NUMBER: "a number", str: "text in quotes", bool: "true or false"}
 _KINDS |= {dict: "a [section]", list: "a list in square brackets", (list, str): "a list of texts"}
+_KINDS |= {(list, dict): "a [[linear]] section"}
 _GOALS = {"minimize": False, "minimise": False, "min": False}
 _GOALS |= {"maximize": True, "maximise": True, "max": True}
 
@@ -89,6 +92,8 @@ def _problem(top: dict[str, Any], blackbox: dict[str, Any] | None) -> Problem:
         constraints,
         objective=objective.get("name", "f"),
         maximize=_GOALS[name_in(objective.get("goal", "minimize"), _GOALS, "goal")],
+        linear=_linear(top.get("linear", [])),
+        noisy=top.get("noisy", False) or objective.get("noisy", False),
         unit=objective.get("unit"),
         surrogate=blackbox is not None and "surrogate" in blackbox,
     )
@@ -104,6 +109,14 @@ def _variable(name: str, table: object) -> Variable:
     if not all(isinstance(choice, str | int | float) for choice in fields["choices"]):
         raise InputError(f"choices in {where} must be text, numbers, true or false")
     return Choice(name, **fields)
+
+
+def _linear(tables: list[object] | dict[str, object]) -> list[Linear]:
+    sections = [
+        _section(table, _LINEAR, "[[linear]]")
+        for table in (tables if isinstance(tables, list) else [tables])
+    ]
+    return [Linear(fields.pop("coefficients", {}), **fields) for fields in sections]
 
 
 def _blackbox(table: object) -> dict[str, Any]:

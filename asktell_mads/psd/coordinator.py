@@ -173,9 +173,10 @@ class Coordinator:
             frame = Frame(variables.tolist(), self.mesh.level, self.mesh._ratio, context.rng)
             z = center.z.copy()
             z[variables] += self.directions.b(frame) * self.mesh._step
-            (site,) = sites_on_mesh(space, self.mesh, center, z[None])
-            if context.history.is_new(site.key):
-                return Offer(site, "pollster", False, self.mesh)
+            if offer := self._if_new(
+                context, sites_on_mesh(space, self.mesh, center, z[None]), "pollster"
+            ):
+                return offer
         # A known point ends the iteration at no cost; once a turn, lest the mesh race away.
         self._end_iteration(context)
         return None
@@ -207,11 +208,15 @@ class Coordinator:
     def _recombine(self, context: Context) -> Offer | None:
         best = self.incumbents.best()
         while best is not None and (x := self.recombiner.graft(best)) is not None:
-            (site,) = sites_on_mesh(context.space, self.mesh, best, context.space.position(x[None]))
-            if context.history.is_new(site.key):
-                return Offer(site, "recombiner", False, self.mesh)
+            sites = sites_on_mesh(context.space, self.mesh, best, context.space.position(x[None]))
+            if offer := self._if_new(context, sites, "recombiner"):
+                return offer
             self.recombiner.reject()
         return None
+
+    def _if_new(self, context: Context, sites: list[Site], origin: str) -> Offer | None:
+        new = (site for site in sites if context.history.is_new(site.key))
+        return next((Offer(site, origin, False, self.mesh) for site in new), None)
 
     def _scatter(self, context: Context) -> Offer | None:
         """For an evaluator to spare: a random change to a few variables."""
@@ -221,9 +226,10 @@ class Coordinator:
                 context.space, context.rng, 1, center.z, 2 * self.mesh._at(self.level)._frame
             )
             z = np.where(draw_variables(self.decomposition, context), z, center.z)
-            (site,) = sites_on_mesh(context.space, self.mesh, center, z)
-            if context.history.is_new(site.key):
-                return Offer(site, "explore", False, self.mesh)
+            if offer := self._if_new(
+                context, sites_on_mesh(context.space, self.mesh, center, z), "explore"
+            ):
+                return offer
         return None
 
     def _explore(self, context: Context) -> Offer | None:
@@ -231,9 +237,10 @@ class Coordinator:
         self.mesh = self.mesh._at(max(self.mesh.level, min(4, _finest_level(context))))
         self.pollster_level = self.mesh.level
         for _ in range(100 if self.points_read < _MOST_BLIND_POINTS else 0):
-            (site,) = scattered(context, self.mesh, self.start, 1)
-            if context.history.is_new(site.key):
-                return Offer(site, "explore", False, self.mesh)
+            if offer := self._if_new(
+                context, scattered(context, self.mesh, self.start, 1), "explore"
+            ):
+                return offer
         self.stop = StopReason.INFEASIBLE
         return None
 

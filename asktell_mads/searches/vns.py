@@ -78,7 +78,8 @@ class VNS(Search):
         won = self._reached is not None and self._reached.site.key == view.anchor.site.key
         self._amplitude = 1 if won else self._amplitude % self.max_amplitude + 1
         self._points_before = len(view.context.history.points)
-        (shaken,) = view.on_mesh(self._shake(view, unit)[None])
+        if not (shaken := view.on_mesh(self._shake(view, unit)[None])):
+            return None
         strategy = Strategy(
             directions=Coordinate(),
             barrier=Filter(),
@@ -88,7 +89,7 @@ class VNS(Search):
         return Mads.nested(
             strategy,
             view.mesh,
-            Point(space, shaken),
+            Point(space, shaken[0]),
             free=view.free,
             levels=(min(view.mesh.level, 0), view.mesh.level),
             surrogate=self.surrogate and view.problem.surrogate,

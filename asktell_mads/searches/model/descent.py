@@ -148,8 +148,8 @@ class Descent:
         forecast: Forecast | None = None,
     ) -> Batch | None:
         """The mesh point nearest to `z`, unless it has been asked before."""
-        (site,) = view.on_mesh(z[None], self.center)
-        if not view.context.history.is_new(site.key):
+        site = next(iter(view.on_mesh(z[None], self.center)), None)
+        if site is None or not view.context.history.is_new(site.key):
             return None
         self.out.append(_Out(site, self.center, length * self.metric.radius, forecast))
         self.sent += 1

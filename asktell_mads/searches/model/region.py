@@ -63,6 +63,10 @@ class Region:
         coordinates[:, self.active] += u @ self.axes.T
         z = self.samples.positions(coordinates, self.center.z)
         inside: Floats = np.minimum(np.maximum(z, space.lower), space.upper)
+        if space.dependent.any():
+            return np.where(
+                space.dependent, space.position(space.completed(space.setting(inside))), inside
+            )
         return inside
 
     def coarse(self) -> Mask:
@@ -73,14 +77,28 @@ class Region:
         return large | (space.choice & (reach < np.inf))
 
     def walls(self) -> tuple[Floats, Floats]:
-        """The bounds that cut the region, as normals @ u <= distances."""
+        """The bounds and linear constraints that cut the region, as normals @ u <= distances."""
         space, z = self.context.space, self.center.z
         variables = self.samples.variable[self.active]
         reach = np.sqrt(np.einsum("ij,ij->i", self.axes, self.axes)) * ~space.choice[variables]
         below, above = (z - space.lower)[variables], (space.upper - z)[variables]
         low, high = below < reach, above < reach
         normals = np.concatenate([-self.axes[low], self.axes[high]])
-        return normals, np.concatenate([below[low], above[high]])
+        distances = np.concatenate([below[low], above[high]])
+        if (polytope := space.polytope) is None:
+            return normals, distances
+        x, numeric = self.center.x, ~space.choice[variables]
+        rows, room = polytope.inequalities(x, polytope.lower, polytope.upper)
+        effects = (np.eye(space.n) + polytope.followers(space.dependent))[variables]
+        walls = rows @ (effects.T * (space.slopes(x)[variables] * numeric)) @ self.axes
+        lengths = np.linalg.norm(walls, axis=1)
+        # The equations hold by themselves now, so their rows have vanished.
+        cuts = (room < lengths) & (
+            lengths > 1e-9 * np.abs(rows) @ space.slopes(x) * np.abs(self.axes).max()
+        )
+        return np.concatenate([normals, walls[cuts]]), np.append(
+            distances, np.maximum(room[cuts], 0)
+        )
 
     def coverage(self) -> Floats:
         """A matrix whose small eigenvalues mark the directions that no nearby point explores."""

@@ -21,7 +21,7 @@ class Samples:
 
     def __init__(self, context: Context) -> None:
         space = context.space
-        self.numeric = np.flatnonzero(space.free & ~space.choice)
+        self.numeric = np.flatnonzero(space.free & ~space.choice & ~space.dependent)
         self.gap = _CHOICE_GAP / space.initial_size
         self.variable = self.numeric  # for each coordinate, the variable that it belongs to
         self._choices: list[tuple[int, slice, Floats]] = []

@@ -47,6 +47,12 @@ class ModelSearch(Search):
         best = view.anchor
         if not view.free.any():
             return None
+        if view.problem.noisy:
+            # Imported here: it builds on this package's samples, and few problems need it.
+            from ...noise.proposals import promising_point
+
+            poll_due = not (view.restarts or view.spare) and view.round > 4 * view.context.space.n
+            return None if poll_due else promising_point(view) or _scatter(view)
         if not best.usable and best.site.key in view.context.history.cache:
             return _scatter(view) if view.spare else None  # the start failed: the poll looks around
         # Warnings could only come from a degenerate model, whose steps are then no good.
@@ -90,8 +96,8 @@ class ModelSearch(Search):
         if variables:
             shaken = view.rng.permutation(space.n) < variables
             z = latin_hypercube(space, view.rng, 1, best.z, shake)
-            (site,) = view.on_mesh(np.where(shaken, z, best.z))
-            center = view.context.history.cache.get(site.key) or Point(space, site)
+            for site in view.on_mesh(np.where(shaken, z, best.z)):
+                center = view.context.history.cache.get(site.key) or Point(space, site)
         radius *= math.exp(view.rng.normal() / 5)  # so that no two restarts ask the same points
         descent = self._descent = self._begin(view, center, radius)
         return descent.send(view, center.z, "restart") or descent.propose(view)

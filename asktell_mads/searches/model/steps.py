@@ -83,6 +83,9 @@ def lattice_steps(
 def rated(region: Region, models: Models, fit: Fit, z: Floats) -> Iterator[tuple[Floats, Floats]]:
     """The most promising of the lattice points `z` that are new, their continuous part retuned."""
     stepped, variables = region.coarse(), region.samples.variable[region.active]
+    if (polytope := (space := region.context.space).polytope) is not None:
+        settings = space.completed(space.setting(z))
+        z = space.position(settings[polytope.holds(settings, leniency=1e6)])
     u = region.local(z)
     (smooth,) = (~stepped[variables]).nonzero()
     if smooth.size and not models.prices.size:

@@ -1,0 +1,83 @@
+"""What the readings say about the true function, and so which setting is really the best."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..engine import Context
+from ..point import Point
+from ..searches.model.samples import Samples
+from .process import Process
+
+_MOST_POINTS = 150
+
+
+class Estimate:
+    """Built from the history alone. Coordinates are shares of the span of the points used."""
+
+    def __init__(self, context: Context, lengths: dict[int, Floats]) -> None:
+        self._samples, self._history = Samples.of(context), context.history.points
+        self._count = len(self._history)
+        self.points = _chosen(self._history)
+        self._lengths = lengths
+        self.processes: list[Process] = []
+        if len(self.points) < 2 or not len(self._samples.variable):
+            return
+        # Choosing lengths is slow, so it is done anew only when the history has grown by a tenth.
+        stage = math.ceil(1.1 ** math.floor(math.log(self._count, 1.1)))
+        earlier = _chosen(self._history[:stage])
+        if len(earlier) < 2:
+            stage, earlier = self._count, self.points
+        coordinates, outputs = self._table(earlier)
+        self._middle, self._span = coordinates.mean(axis=0), np.ptp(coordinates, axis=0)
+        self._span = np.maximum(self._span, min(self._span.max(), 2) or 1)
+        if stage not in lengths:
+            scaled = (coordinates - self._middle) / self._span
+            self._lengths = {stage: np.array([Process.best_lengths(scaled, y) for y in outputs.T])}
+        coordinates, outputs = self._table(self.points)
+        scaled = (coordinates - self._middle) / self._span
+        pairs = zip(outputs.T, self._lengths[stage], strict=True)
+        self.processes = [Process(scaled, values, length) for values, length in pairs]
+
+    @staticmethod
+    def of(context: Context) -> "Estimate":
+        known: Estimate | None = context.derived.get(Estimate)
+        current = known is not None and known._history is context.history.points
+        if known is None or not current or known._count != len(known._history):
+            known = context.derived[Estimate] = Estimate(
+                context, known._lengths if known and current else {}
+            )
+        return known
+
+    def place(self, z: Floats) -> Floats:
+        place: Floats = (self._samples.coordinates(z) - self._middle) / self._span
+        return place
+
+    def best(self, caution: float = 0.5) -> tuple[Point, float, float] | None:
+        """The feasible point whose estimate is best, `caution` standard errors to the bad side.
+
+        It comes with that estimate of f, and its standard error.
+        """
+        rows = [row for row, point in enumerate(self.points) if point.feasible]
+        if not self.processes or not rows:
+            return None
+        places = self.processes[0].points[rows]
+        mean, error = self.processes[0].at(places)
+        # A constraint that only a lucky reading met does not count, unless there is no other.
+        doubts = sum(p.at(places)[0] > p.noise / 2 + 1e-3 * p._spread for p in self.processes[1:])
+        best = np.lexsort([mean + caution * error, doubts + np.zeros(len(rows))])[0]
+        return self.points[rows[best]], float(mean[best]), float(error[best])
+
+    def _table(self, points: list[Point]) -> tuple[Floats, Floats]:
+        coordinates = self._samples.coordinates(np.array([point.z for point in points]))
+        return coordinates, np.array([self._samples.outputs(point) for point in points])
+
+
+def _chosen(history: list[Point]) -> list[Point]:
+    """The points with a value; of many, the best third and the latest."""
+    points = [
+        point for point in history[-20 * _MOST_POINTS :] if point.usable and point.f < math.inf
+    ]
+    older, latest = points[: -2 * _MOST_POINTS // 3], points[-2 * _MOST_POINTS // 3 :]
+    return sorted(older, key=lambda point: point.rank)[: _MOST_POINTS // 3] + latest

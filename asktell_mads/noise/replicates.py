@@ -1,0 +1,48 @@
+"""Asking again for a setting that has been measured."""
+
+import attrs
+import numpy as np
+
+from ..engine import Context, Engine, Offer, StopReason
+from ..mesh import Mesh
+from .estimate import Estimate
+
+_EVERY = 6  # trials
+
+
+@attrs.define(eq=False)
+class Replicates:
+    """Around any engine: now and then it repeats a leading setting, which also measures the noise.
+
+    If the engine has nothing more to ask, the rest of the budget goes to replicates.
+    """
+
+    engine: Engine
+    stop: StopReason | None = None
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.engine.mesh
+
+    def offer(self, context: Context) -> Offer | None:
+        history, self.stop = context.history, None
+        asked = history.spent + history.reserved
+        if asked > 2 * context.space.n and asked % _EVERY == 0 and (offer := self._repeat(context)):
+            return offer
+        exhausted = history.visited >= context.space.size
+        if not exhausted and (offer := self.engine.offer(context)):
+            return offer
+        ending = StopReason.EXHAUSTED if exhausted else self.engine.stop
+        offer = (
+            self._repeat(context) if ending and context.budget and not context.min_size else None
+        )
+        self.stop = None if offer else ending
+        return offer
+
+    def _repeat(self, context: Context) -> Offer | None:
+        found = Estimate.of(context).best(caution=-1)  # one that might be the best
+        if found is None or not np.array_equal(context.space.snapped(x := found[0].x), x):
+            return None
+        if context.space.polytope and not context.space.polytope.holds(x):
+            return None
+        return Offer(found[0].site, "replicate", False, self.mesh)

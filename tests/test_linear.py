@@ -1,0 +1,92 @@
+"""Linear constraints that are known beforehand."""
+
+import numpy as np
+import pytest
+from helpers import PRESETS, drive, through_json
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from asktell_mads import Choice, InputError, Integer, Linear, Optimizer, Problem, Real, testing
+
+every_preset = pytest.mark.parametrize("strategy", PRESETS)
+
+
+def mixture(step, **options):
+    fractions = [Real(name, 0, 1, step=step) for name in "abcd"]
+    whole = Linear(dict.fromkeys("abcd", 1), lower=1, upper=1)
+    return Problem([*fractions, Choice("kind", ["x", "y"])], linear=[whole], **options)
+
+
+@every_preset
+@pytest.mark.parametrize("step", [None, 0.1, 0.01])
+def test_fractions_sum_to_one_in_every_trial(strategy, step):
+    optimizer = through_json(
+        Optimizer(mixture(step), budget=120 if strategy == "default" else 700, strategy=strategy)
+    )
+    trials = drive(optimizer, lambda x: float(((x - [0.6, 0.1, 0.3, -0.2, 1]) ** 2).sum()))
+    assert all(abs(t.x[:4].sum() - 1) < 1e-11 and t.x.min() >= 0 for t in trials)
+    assert step is None or all(round(value, 2) == value for t in trials for value in t.x.tolist())
+    assert optimizer.best.x == pytest.approx([0.6, 0.1, 0.3, 0, 1], abs=0.03)
+
+
+@every_preset
+def test_the_search_moves_along_a_boundary(strategy):
+    problem = Problem(
+        [Real("a", start=3), Real("b", start=0)], linear=[Linear({"a": 1, "b": 3}, upper=3)]
+    )
+    optimizer = Optimizer(problem, budget=500, strategy=strategy)
+    trials = drive(optimizer, lambda x: (x[0] - 1) ** 2 + (x[1] - 4) ** 2)
+    assert max(t.x @ [1, 3] for t in trials) <= 3 + 1e-11
+    assert optimizer.best.x == pytest.approx([0, 1], abs=0.01)
+
+
+@settings(max_examples=settings().max_examples)
+@given(
+    weights=st.lists(
+        st.lists(st.integers(-3, 3), min_size=3, max_size=3).filter(any), min_size=1, max_size=2
+    ),
+    width=st.sampled_from([0, 2]),
+    kinds=st.lists(st.sampled_from([Real, Integer]), min_size=3, max_size=3),
+    log=st.booleans(),
+    noisy=st.booleans(),
+    strategy=st.sampled_from(PRESETS),
+)
+def test_any_linear_constraints_keep_the_invariants(weights, width, kinds, log, noisy, strategy):
+    linear = [
+        Linear(
+            dict(zip("abc", row, strict=True)),
+            lower=np.dot(row, [2, 7, 4]) - width,
+            upper=np.dot(row, [2, 7, 4]),
+        )
+        for row in weights
+    ]
+    variables = [kind(name, 1, 9, log=log) for kind, name in zip(kinds, "abc", strict=True)]
+    assert testing.check_run(
+        strategy, Problem(variables, linear=linear, noisy=noisy), budget=24
+    ).done
+
+
+def test_a_result_outside_is_kept_but_never_the_best():
+    optimizer = Optimizer(mixture(0.1))
+    optimizer.add([1, 1, 0, 0, 0], -5)
+    assert (len(optimizer.history), optimizer.best) == (1, None)
+
+
+@pytest.mark.parametrize(
+    ("variables", "linear", "complaint"),
+    [
+        ([Real("a", 0, 1)], lambda: Linear({"b": 1}, upper=1), "'b'"),
+        ([Choice("a", [1, 2])], lambda: Linear({"a": 1}, upper=1), "numeric"),
+        ([Real("a", 0, 1)], lambda: Linear({"a": 1}), "limit"),
+        ([Real("a", 0, 1)], lambda: Linear({"a": 1}, lower=2), "no setting of a"),
+        ([Real("a", 0, 1, start=1)], lambda: Linear({"a": 1}, upper=0.5), "starts"),
+        (
+            [Integer("a", 0, 9), Integer("b", 0, 9)],
+            lambda: Linear({"a": 2, "b": 4}, lower=7, upper=7),
+            "steps",
+        ),
+    ],
+)
+def test_impossible_definitions_are_named(variables, linear, complaint):
+    with pytest.raises(InputError, match=complaint):
+        Optimizer(Problem(variables, linear=[linear()]))

@@ -1,0 +1,62 @@
+"""Problems that are declared noisy."""
+
+import math
+
+import numpy as np
+import pytest
+from attrs import evolve
+from helpers import PRESETS, bowl, drive, extract, extraction
+from hypothesis import given, settings
+
+from asktell_mads import Integer, Optimizer, Problem, testing
+
+
+def test_the_best_is_not_the_luckiest_reading():
+    optimizer = Optimizer(Problem([Integer("a", 0, 9)], noisy=True, maximize=True))
+    for setting, readings in {1: [9, 1, 3, 2, 4, 2], 8: [6, 8, 5, 7, 6, 7]}.items():
+        for reading in readings:
+            optimizer.add([setting], reading)
+    best = optimizer.best
+    assert (best.params, best.value) == ({"a": 8}, pytest.approx(6.4, abs=0.5))
+    assert best.standard_error == pytest.approx(2.1 / 6**0.5, rel=0.4)
+    assert all(evaluation.standard_error is None for evaluation in optimizer.history)
+
+
+@pytest.mark.parametrize("strategy", PRESETS)
+def test_replicates_are_sometimes_asked_for(strategy):
+    rng = np.random.default_rng(0)
+    trials = drive(
+        Optimizer(Problem.box([1, 1], -2, 2, noisy=True), budget=30, strategy=strategy),
+        lambda x: bowl(x) + rng.normal() / 5,
+    )
+    repeated = [
+        t.origin for i, t in enumerate(trials) if t.params in [s.params for s in trials[:i]]
+    ]
+    assert 2 <= len(repeated) <= 10
+    assert set(repeated) == {"replicate"}
+
+
+def test_a_noisy_campaign_with_a_constraint_and_failures():
+    rng, optimizer = np.random.default_rng(0), Optimizer(extraction(noisy=True), budget=40)
+    while trials := optimizer.ask_many(4):
+        for trial in trials:
+            product, impurity = extract(trial.x)
+            optimizer.tell(trial, product + rng.normal() if trial.x[0] < 80 else math.nan, impurity)
+    best = optimizer.best
+    assert (best.feasible, extract(best.x)[0] > 83.5) == (True, True)  # the most is 85.3
+    assert abs(best.value - extract(best.x)[0]) < 3 * best.standard_error
+
+
+def test_a_small_grid_spends_its_budget_on_replicates():
+    rng, optimizer = (
+        np.random.default_rng(0),
+        Optimizer(Problem([Integer("a", 0, 2)], noisy=True), budget=20),
+    )
+    drive(optimizer, lambda x: x[0] + rng.normal())
+    assert (optimizer.stop_reason, optimizer.best.params) == ("budget", {"a": 0})
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(testing.problems())
+def test_noisy_runs_keep_the_invariants_and_resume_exactly(problem):
+    assert testing.check_run("default", evolve(problem, noisy=True), budget=20).done
