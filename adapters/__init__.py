@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .lab.plots import plots as plots
     from .program import Program as Program
     from .running.driver import run as run
     from .running.outcomes import EvaluationError as EvaluationError
@@ -20,6 +21,7 @@ _MODULES = {
     "SlurmExecutor": ".running.slurm",
     "Study": ".study.study",
     "StudyError": ".study.database",
+    "plots": ".lab.plots",
     "run": ".running.driver",
 }
 __all__ = list(_MODULES)

@@ -84,7 +84,7 @@ class Program:
         return [_PLACEHOLDER.sub(lambda m: values.get(m[1], m[0]), part) for part in parts]
 
     def _anchored(self, argument: str) -> str:
-        """The argument, or its part after `=`, made absolute if it names a file in the folder."""
+        """The argument, or its part after `=`, made absolute if it is a file in the folder."""
         for lead, tail in (
             ("", argument),
             ("".join(argument.partition("=")[:2]), argument.partition("=")[2]),
@@ -129,7 +129,7 @@ class Program:
         words = text.split()
         if len(words) != len(self._outputs):
             raise TrialFailedError(
-                f"the program printed {len(words)} values, not {len(self._outputs)}: {text[-200:]!r}"
+                f"it printed {len(words)} values, not {len(self._outputs)}: {text[-200:]!r}"
             )
         outputs = {}
         for name, word in zip(self._outputs, words, strict=True):

@@ -1,11 +1,11 @@
 """The facts of a run as JSON data. Every later release must be able to read this."""
 
 import math
+from array import array
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
-import numpy as np
 
 from .errors import InputError
 from .linear import Linear
@@ -58,7 +58,7 @@ def read_entries(problem: Problem, record: Iterable[Mapping[str, Any]]) -> list[
             continue
         if len(data["x"]) != len(problem.variables):
             raise ValueError(f"trial {id} has {len(data['x'])} values")
-        x = np.array(data["x"], float).tobytes()
+        x = array("d", data["x"]).tobytes()
         if event == "ask":
             entries.append(
                 Trial(problem, id, x, data["origin"], data["surrogate"], data["frame_size"])

@@ -28,6 +28,9 @@ class Point:
         problem = evaluation._problem
         if evaluation.value is not None:
             self.f = -evaluation.value if problem.maximize else evaluation.value
+        if not problem.constraints:
+            self.h = self.hard = 0.0
+            return
         sums, excesses = [0.0, 0.0], []
         for constraint, output in zip(problem.constraints, evaluation._outputs, strict=True):
             for excess in constraint._excesses(output):

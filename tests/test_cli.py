@@ -12,7 +12,19 @@ import pytest
 from asktell_mads.adapters import Study
 from helpers import BENCH_TOML, COMMAND, ROOT, is_alive, mpiexec, needs_slurm, posix_only, wait_for
 
-COMMANDS = ["init", "run", "ask", "tell", "release", "retract", "status", "export"]
+COMMANDS = [
+    "init",
+    "run",
+    "ask",
+    "tell",
+    "release",
+    "retract",
+    "status",
+    "export",
+    "bench",
+    "serve",
+    "report",
+]
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Arguments, help and errors. Each command's work is in the module that its row names."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -81,6 +82,7 @@ def build_parser() -> argparse.ArgumentParser:
         "ask", "trials", "hand out the next trials", "my.study -n 4 --json", details=_CODES
     )
     option("-n", type=int, default=1, metavar="K", help="how many (1)")
+    option("--sheet", type=Path, metavar="FILE", help="write them to a .xlsx or .csv run sheet")
     option("--json", action="store_true", help='print a list of {"id", "params"}')
 
     option = command(
@@ -96,6 +98,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     option("--failed", nargs="?", const="", metavar="REASON", help="it could not be evaluated")
     option("--note", help="free text to keep with the result")
+    option("--sheet", type=Path, metavar="FILE", help="read a filled-in run sheet instead")
+    option("--decimal", choices=["point", "comma"], help="the sheet's decimal mark, if unclear")
+    option("--encoding", metavar="NAME", help="the sheet's code page, if unclear: cp1251, ...")
 
     option = command(
         "release",
@@ -119,13 +124,34 @@ def build_parser() -> argparse.ArgumentParser:
         "export", "summary", "write the history as CSV or JSON", "my.study results.csv"
     )
     option("file", type=Path, metavar="FILE")
+
+    command("bench", "lab", "enter readings at a prompt, one run at a time", "my.study")
+
+    option = command("serve", "lab", "enter readings on a web page", "my.study")
+    option("--host", default="127.0.0.1", help="any address but this computer's own needs a token")
+    option("--port", type=int, default=8765, help="(8765)")
+    option("--token", help="a secret that visitors must have; or set ASKTELL_MADS_TOKEN")
+
+    option = command(
+        "report", "lab", "write one page with plots and the history", "my.study report.html"
+    )
+    option("file", type=Path, metavar="FILE.html")
     return parser
+
+
+def script() -> None:
+    """The installed command."""
+    status = main()
+    gc.freeze()  # spares a last walk through a long history, just before the process ends
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a console may lack some letters
+            # Names and choices may hold letters that the console lacks.
+            encoding = "utf-8" if stream.encoding == "ascii" else None
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     parser = build_parser()
     args, rest = parser.parse_known_args(arguments)
     if rest and (args.command != "tell" or any(word.startswith("-") for word in rest)):

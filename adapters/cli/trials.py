@@ -13,6 +13,9 @@ from asktell_mads.errors import whole
 
 from ..files import values
 from ..files.export import json_safe
+from ..files.tables import MOST_MEGABYTES
+from ..files.text import read_bytes
+from ..lab import sheets
 from ..study.study import Study
 
 DONE, WAIT = 3, 4
@@ -20,10 +23,17 @@ _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def ask(args: Namespace) -> int:
-    with Study.open(args.study) as study, study._transaction():
-        trials, ending = study.ask_many(whole(args.n, "-n", 1)), study.stop_message
+    with Study.open(args.study) as study:
+        if args.sheet is not None:
+            sheets.require_replaceable(study, args.sheet)
+        with study._transaction():  # if the sheet cannot be written, nothing is handed out
+            trials, ending = study.ask_many(whole(args.n, "-n", 1)), study.stop_message
+            if args.sheet is not None and trials:
+                sheets.write_sheet(study, trials, args.sheet)
     if args.json:
         print(json.dumps([trial_json(trial) for trial in trials]))
+    elif args.sheet is not None and trials:
+        print(f"Wrote {len(trials)} runs to {args.sheet}.")
     else:
         for trial in trials:
             pairs = (
@@ -43,6 +53,9 @@ def trial_json(trial: Trial) -> dict[str, Any]:
 
 
 def tell(args: Namespace) -> None:
+    if args.sheet is not None:
+        _tell_sheet(args)
+        return
     if args.id is None:
         raise InputError("tell needs the trial's ID, and then NAME=VALUE for each output")
     with Study.open(args.study) as study:
@@ -54,7 +67,10 @@ def tell(args: Namespace) -> None:
             name = values.name_in(text, [*outputs, *variables], "name")
             if name in given:
                 raise InputError(f"{name} is given twice")
-            given[name] = values.typed(value, name, variables.get(name))
+            if name in variables:
+                given[name] = values.setting(variables[name], value, values.TYPED)
+            else:
+                given[name] = values.number(value, name, values.TYPED)
         at = {name: given.pop(name) for name in variables.keys() & given.keys()}
         if args.failed is not None and given:
             raise InputError("a trial that failed has no outputs: give --failed or the outputs")
@@ -64,6 +80,17 @@ def tell(args: Namespace) -> None:
             raise InputError(f"give {' '.join(f'{name}=...' for name in outputs)}, or --failed")
         else:
             study.tell(args.id, given.pop(problem.objective, None), given, at=at, note=args.note)
+
+
+def _tell_sheet(args: Namespace) -> None:
+    if args.id is not None or args.failed is not None or args.note is not None:
+        raise InputError("tell takes either --sheet, or one trial's ID and result")
+    data, mark = (
+        read_bytes(args.sheet, MOST_MEGABYTES),
+        {"point": ".", "comma": ","}.get(args.decimal),
+    )
+    with Study.open(args.study) as study:
+        print(sheets.read_sheet(study, data, mark, args.encoding))
 
 
 def release(args: Namespace) -> None:

@@ -50,7 +50,7 @@ def read_problem_file(path: Path) -> ProblemFile:
             warnings.warn(
                 f"{path} is not UTF-8, and was read as {guess}: check its accents", stacklevel=2
             )
-        top = _section(tomllib.loads(text), _TOP, "the file")
+        top = _section(tomllib.loads(text.replace("\xa0", " ")), _TOP, "the file")
         blackbox = _blackbox(top["blackbox"]) if "blackbox" in top else None
         options = {key: top[key] for key in _OPTIONS if key in top}
         if "strategy" in options:

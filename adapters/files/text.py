@@ -38,7 +38,7 @@ def decode(
     taken; with none to go by, this computer's, else the Western one.
     """
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
-    if encoding is None and 0 in data[:200]:
+    if encoding is None and data[:200].count(0) > len(data[:200]) // 10:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         return _tidy(data.decode(encoding or "utf-8")), None

@@ -11,9 +11,10 @@ from asktell_mads.variables import Variable
 
 from .text import fold
 
+TYPED = "typed"  # in place of a mark: a point is decimal, and so is a comma unless it could group
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.ASCII)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{0}]\d{{3}})+({1}\d*)?"
-_TRUTH = {
+TRUTH = {
     True: {"true", "yes", "1", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"},
     False: {"false", "no", "0", "falsch", "faux", "falso", "onwaar"},
 }
@@ -44,18 +45,14 @@ def number(text: str, what: str, mark: str | None = None) -> float:
         raise InputError(f"{what} must be a number, not {text!r:.40}")
     if len(found) == 1 or found["."] == found[","] or found["."] != found["."]:
         return next(iter(found.values()))
-    if mark is None:
+    if mark == TYPED and "," not in text:
+        return found["."]
+    if mark not in found:
         raise InputError(
             f"{what} is ambiguous: {text!r} could be {min(found.values(), key=abs):g} or "
             f"{max(found.values(), key=abs):g}. Add a 0 to the decimals, or drop the separator"
         )
-    return found[mark]
-
-
-def typed(text: str, name: str, variable: Variable | None = None) -> Any:
-    """A value typed on its own. A point is always decimal; a comma is, unless it could group."""
-    mark = None if "," in text else "."
-    return number(text, name, mark) if variable is None else setting(variable, text, mark)
+    return found[mark or "."]
 
 
 def setting(variable: Variable, text: str, mark: str | None = None) -> Any:
@@ -68,7 +65,7 @@ def setting(variable: Variable, text: str, mark: str | None = None) -> Any:
         lambda choice: show(choice) == unicodedata.normalize("NFC", text.strip()),
         lambda choice: fold(show(choice)) == fold(text),
         lambda choice: type(choice) in (int, float) and choice in numbers,
-        lambda choice: type(choice) is bool and fold(text) in _TRUTH[choice],
+        lambda choice: type(choice) is bool and fold(text) in TRUTH[choice],
         # A spreadsheet turns the text "007" into the number 7.
         lambda choice: isinstance(choice, str) and readings(choice).get(".") in numbers,
     )

@@ -1,6 +1,7 @@
 """`Study`: each call catches up with the file, runs on an `Optimizer`, and commits what changed."""
 
 import functools
+import gc
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -179,7 +180,8 @@ class Study:
                 yield self._optimizer
                 return
             with self._database.transaction(write):
-                head = self._catch_up()
+                with _collector_paused():
+                    head = self._catch_up()
                 # Until the commit, memory may be ahead of the file, and must then be read anew.
                 self._inside, self._head = True, None
                 try:
@@ -220,6 +222,18 @@ class Study:
         except saving.DAMAGE as error:
             raise database.damaged(repr(error)) from error
         return head
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading a record makes many objects and no garbage: looking for it would double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _store(database: Database, optimizer: Optimizer, head: Head) -> Head:

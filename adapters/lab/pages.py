@@ -1,0 +1,91 @@
+"""HTML of a study: the report, which is also the body of the web page."""
+
+import base64
+import io
+import threading
+import warnings
+from typing import Any
+
+from asktell_mads import Evaluation
+from asktell_mads.trial import Retracted
+
+from ..extras import needs
+from ..files import values
+from ..files.export import timestamp
+from ..study.study import Study
+from .plots import plots
+
+with needs("lab"):
+    import jinja2
+    import matplotlib
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters.update(rounded=values.rounded, show=values.show)
+_CAPTIONS = {
+    "progress": "Progress",
+    "variables": "The objective against each variable",
+    "constraints": "Constraints",
+    "frame": "Frame size: how far the poll reaches",
+}
+_DRAWING = threading.Lock()  # Matplotlib is not safe in threads
+
+
+def report(study: Study) -> str:
+    """One page that needs no other file."""
+    pictures = {
+        name: "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+        for name, svg in drawings(study).items()
+    }
+    return render("report.html", study, pictures=pictures)
+
+
+def drawings(study: Study) -> dict[str, bytes]:
+    """Each plot as SVG."""
+    with _DRAWING, warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
+        warnings.simplefilter("ignore")  # of missing glyphs: the browser draws the text
+        drawn = {}
+        for name, figure in plots(study).items():
+            figure.savefig(
+                buffer := io.BytesIO(),
+                format="svg",
+                metadata={"Creator": None, "Type": None, "Date": None, "Format": None},
+            )
+            drawn[name] = buffer.getvalue()
+        return drawn
+
+
+def render(template: str, study: Study, **more: Any) -> str:
+    with study._transaction(write=False) as optimizer:
+        problem = study.problem
+        return _TEMPLATES.get_template(template).render(
+            name=study._path.stem,
+            run=optimizer,
+            spent=optimizer._history.spent,
+            next_id=optimizer._history.next_id,
+            units=values.units(problem),
+            outputs=values.output_names(problem),
+            results=_results(study),
+            captions={
+                k: v for k, v in _CAPTIONS.items() if k != "constraints" or problem.constraints
+            },
+            **more,
+        )
+
+
+def _results(study: Study) -> list[dict[str, Any]]:
+    """Every result ever entered, newest first. `seq` is its place in the record."""
+    results, latest, trials = [], {}, study._optimizer._history.trials
+    for seq, (time, entry) in enumerate(study._timed_record()):
+        if isinstance(entry, Evaluation):
+            latest[entry.id] = {"seq": seq, "time": timestamp(time), "e": entry, "retracted": False}
+            if not (entry.id in trials and trials[entry.id].surrogate):
+                results.append(latest[entry.id])
+        elif isinstance(entry, Retracted):
+            latest[entry.id]["retracted"] = True
+    return results[::-1]

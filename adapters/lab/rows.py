@@ -1,0 +1,220 @@
+"""Storing rows of readings, from a sheet or a form: all of them, or none."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from asktell_mads import Evaluation, InputError, Optimizer, Problem, Real, Trial
+from asktell_mads.errors import whole
+
+from ..files import values
+from ..files.tables import Cell
+from ..files.text import fold
+from ..study.study import Study
+from .header import FAILED, ID, NOTE, REASON, same_unit, unescaped
+
+_FAILURE = re.compile(r"(?:failed|failure|fail|nan)\b[\s:,-]*(.*)", re.IGNORECASE | re.DOTALL)
+_MOST_FAULTS_SHOWN = 1000
+
+
+class Row(NamedTuple):
+    label: str  # as in "row 7"
+    cells: Mapping[str, Cell]  # by name; blank ones are left out
+    columns: Mapping[str, str]  # as in "column D (yield)"
+
+
+class Reading(NamedTuple):
+    id: int | None
+    params: dict[str, Any]
+    value: float | None
+    constraints: dict[str, float]
+    failure: str | None
+    note: str | None
+
+
+def failure_in(text: str) -> str | None:
+    """The reason, maybe empty, if the text says that the run failed."""
+    match = _FAILURE.fullmatch(text.strip())
+    return match[1] if match else None
+
+
+def store(study: Study, rows: Iterable[Row], mark: str | None) -> str:
+    """Store the rows that have readings, and say what was done. Every fault is named at once."""
+    faults: list[str] = []
+    with study._transaction() as optimizer:
+        keeper = _Keeper(optimizer)
+        for row in rows:
+            if reading := _Parser(optimizer, row, mark, faults).read():
+                try:
+                    keeper.keep(reading)
+                except InputError as error:
+                    faults.append(
+                        f"{row.label}, {row.columns[optimizer.problem.objective]}: {error}"
+                    )
+        if faults:
+            more = [f"and {len(faults) - _MOST_FAULTS_SHOWN} more"] * (
+                len(faults) > _MOST_FAULTS_SHOWN
+            )
+            raise InputError(
+                "\n".join(["Nothing was stored.", *faults[:_MOST_FAULTS_SHOWN], *more])
+            )
+        told, added, known = (keeper.counts[kind] for kind in ("told", "added", "known"))
+        waiting = len(optimizer.pending)
+    return f"{told} answered, {added} added, {known} already stored, {waiting} still pending."
+
+
+class _Parser:
+    def __init__(self, optimizer: Optimizer, row: Row, mark: str | None, faults: list[str]) -> None:
+        self.optimizer, self.problem = optimizer, optimizer.problem
+        self.row, self.mark, self.faults = row, mark, faults
+        self.units = values.units(self.problem)
+
+    def read(self) -> Reading | None:
+        """None if the row has no readings, or has faults."""
+        cells, problem, before = self.row.cells, self.problem, len(self.faults)
+        outputs, failure = values.output_names(problem), self._failure()
+        if failure is None and not any(name in cells for name in outputs):
+            return None
+        id = self._cell(ID, self._id) if ID in cells else None
+        params = {}
+        for variable in problem.variables:
+            if variable.name in cells:
+                params[variable.name] = self._cell(
+                    variable.name, lambda text, v=variable: values.setting(v, text, self.mark)
+                )
+            elif ID not in cells:
+                self._fault(variable.name, "it is empty, and the row has no id")
+        numbers = {}
+        for name in outputs if failure is None else ():
+            if name in cells:
+                numbers[name] = self._cell(
+                    name, lambda text, n=name: values.number(text, n, self.mark)
+                )
+            elif name != problem.objective:
+                self._fault(name, 'it is empty: enter the reading, or "failed"')
+        if len(self.faults) > before:
+            return None
+        note = unescaped(values.show(cells[NOTE])) if NOTE in cells else None
+        return Reading(id, params, numbers.pop(problem.objective, None), numbers, failure, note)
+
+    def _failure(self) -> str | None:
+        cells = self.row.cells
+        for name in values.output_names(self.problem):
+            if (reason := failure_in(values.show(cells.get(name, "")))) is not None:
+                return reason
+        if fold(values.show(cells.get(FAILED, ""))) in {"x", *values.TRUTH[True]}:
+            return unescaped(values.show(cells.get(REASON, "")))
+        return None
+
+    def _id(self, text: str) -> int:
+        id = whole(values.number(text, "the id", self.mark), "the id")
+        return self.optimizer._id(id)
+
+    def _cell(self, name: str, parse: Any) -> Any:
+        cell = self.row.cells[name]
+        # An exponent keeps a workbook's own number from being read as grouped digits.
+        text = f"{cell:.17e}" if isinstance(cell, float) else unescaped(cell)
+        try:
+            return parse(without_unit(text, self.units.get(name)))
+        except InputError as error:
+            self._fault(name, str(error).replace(repr(text), repr(values.show(cell))))
+
+    def _fault(self, name: str, message: str) -> None:
+        self.faults.append(f"{self.row.label}, {self.row.columns.get(name, name)}: {message}")
+
+
+def without_unit(text: str, unit: str | None) -> str:
+    parts = re.fullmatch(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(\S.*)", text) if unit else None
+    return parts[1] if parts and unit and same_unit(parts[2], unit) else text
+
+
+class _Keeper:
+    """Tells or adds each reading, unless the study has it from an earlier time."""
+
+    def __init__(self, optimizer: Optimizer) -> None:
+        self.optimizer, self.history = optimizer, optimizer._history
+        self.counts: Counter[str] = Counter()
+        self.ids: set[int] = set()
+        self.added = Counter(
+            _digest(e.params, e.value, e.constraints)
+            for e in optimizer.history
+            if e.origin == "added"
+        )
+
+    def keep(self, reading: Reading) -> None:
+        id, history = reading.id, self.history
+        stored = history.results[id][0] if id is not None and id in history.results else None
+        base = None if id is None else stored or history.trials.get(id)
+        reading = reading._replace(params=_settings(self.optimizer.problem, base, reading.params))
+        first, digest = (
+            id not in self.ids,
+            _digest(reading.params, reading.value, reading.constraints),
+        )
+        if id is not None:
+            self.ids.add(id)
+        if first and id is not None and id in history.pending:
+            self._tell(id, reading)
+        elif first and stored is not None:
+            if digest != _digest(stored.params, stored.value, stored.constraints):
+                was = (
+                    "failed"
+                    if stored.failed
+                    else values.with_units(
+                        self.optimizer.problem,
+                        {self.optimizer.problem.objective: stored.value} | stored.constraints,
+                    )
+                )
+                raise InputError(
+                    f"trial {id} already has another result ({was}); retract that first"
+                )
+            self.added[digest] -= stored.origin == "added"
+            self.counts["known"] += 1
+        elif self.added[digest] > 0:
+            self.added[digest] -= 1
+            self.counts["known"] += 1
+        else:  # earlier data, a further row for one trial, or a trial that was released
+            self._add(reading)
+
+    def _tell(self, id: int, reading: Reading) -> None:
+        _, params, value, constraints, failure, note = reading
+        if failure is None:
+            self.optimizer.tell(id, value, constraints, at=params, note=note)
+        else:
+            self.optimizer.fail(id, failure, at=params, note=note)
+        self.counts["told"] += 1
+
+    def _add(self, reading: Reading) -> None:
+        _, params, value, constraints, failure, note = reading
+        id = self.optimizer.add(
+            params, value, constraints, note="; ".join(filter(None, [failure, note])) or None
+        )
+        if failure is None and self.history.results[id][0].failed:
+            raise InputError('it is empty or not finite: enter the reading, or "failed"')
+        self.counts["added"] += 1
+
+
+def _settings(
+    problem: Problem, base: Trial | Evaluation | None, given: dict[str, Any]
+) -> dict[str, Any]:
+    """The row's settings. A spreadsheet that has only dropped digits has not edited them."""
+    settings = {} if base is None else base.params
+    for variable in problem.variables:
+        if (name := variable.name) in given:
+            smooth = name in settings and isinstance(variable, Real) and variable.step is None
+            if not (
+                smooth
+                and any(
+                    float(f"{settings[name]:.{digits}g}") == given[name] for digits in range(6, 17)
+                )
+            ):
+                settings[name] = given[name]
+    return settings
+
+
+def _digest(params: dict[str, Any], value: float | None, constraints: dict[str, float]) -> str:
+    if value is not None and not math.isfinite(value):
+        value, constraints = None, {}
+    cells = [*params.values(), value, *constraints.values()]
+    return repr([f"{cell + 0.0:.9g}" if isinstance(cell, float) else cell for cell in cells])
