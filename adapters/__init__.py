@@ -7,6 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .hosts.gest import MadsGenerator as MadsGenerator
+    from .hosts.optuna import MadsSampler as MadsSampler
+    from .hosts.scipy import scipy_method as scipy_method
     from .lab.plots import plots as plots
     from .program import Program as Program
     from .running.driver import run as run
@@ -17,12 +20,15 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "EvaluationError": ".running.outcomes",
+    "MadsGenerator": ".hosts.gest",
+    "MadsSampler": ".hosts.optuna",
     "Program": ".program",
     "SlurmExecutor": ".running.slurm",
     "Study": ".study.study",
     "StudyError": ".study.database",
     "plots": ".lab.plots",
     "run": ".running.driver",
+    "scipy_method": ".hosts.scipy",
 }
 __all__ = list(_MODULES)
 

@@ -1,0 +1,79 @@
+"""`MadsGenerator`, by the gest-api standard and under libEnsemble."""
+
+import subprocess
+import sys
+
+import pytest
+from asktell_mads.adapters import MadsGenerator
+from gest_api import Generator
+from gest_api.vocs import VOCS
+
+SPACE = VOCS(
+    variables={"x": [-5, 5], "size": {1, 2, 4, 8, 16}, "kind": {"a", "b"}},
+    objectives={"f": "MAXIMIZE"},
+    constraints={"c": ["LESS_THAN", 1.0], "d": ["BOUNDS", -9, 9], "e": ["GREATER_THAN", 0.0]},
+    constants={"k": 2},
+)
+
+
+def evaluate(point):
+    f = (point["kind"] == "b") - (point["x"] - point["k"]) ** 2 - abs(point["size"] - 8)
+    return point | {"f": f, "c": point["x"], "d": point["x"], "e": 1, "observed": "anything"}
+
+
+def test_batches_in_any_order_with_ids():
+    generator = MadsGenerator(SPACE, seed=1)
+    assert isinstance(generator, Generator) and generator.returns_id
+    for _ in range(25):
+        generator.ingest([evaluate(point) for point in generator.suggest(4)][::-1])
+    generator.finalize()
+    assert generator.optimizer.best.value == pytest.approx(0, abs=1e-3)
+    assert [set(point) for point in generator.suggest(None)] == [{"x", "size", "kind", "k", "_id"}]
+
+
+def test_earlier_data_and_refusals():
+    generator = MadsGenerator(SPACE, budget=3)
+    generator.ingest([evaluate({"x": 0, "size": 4, "kind": "a", "k": 2})])
+    with pytest.raises(ValueError, match="only 3 of 4"):
+        generator.suggest(4)
+    good = evaluate(generator.suggest(3)[0])
+    for bad, complaint in [({"_id": 99}, "99"), ({"size": 3}, "size"), ({"f": "high"}, "'f'")]:
+        with pytest.raises(ValueError, match=complaint):
+            generator.ingest([good, good | bad])
+    assert len(generator.optimizer.history) == 1
+    with pytest.raises(ValueError, match="one objective"):
+        MadsGenerator(VOCS(variables={"x": [0, 1]}, objectives={"f": "MINIMIZE", "g": "MINIMIZE"}))
+
+
+ENSEMBLE = """
+from gest_api.vocs import VOCS
+from libensemble import Ensemble
+from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
+from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
+from asktell_mads.adapters import MadsGenerator
+
+def simulate(point, **_):
+    return {"f": (point["x"] - 1) ** 2 + (point["y"] + 2) ** 2}
+
+if __name__ == "__main__":
+    vocs = VOCS(variables={"x": [-5, 5], "y": [-5, 5]}, objectives={"f": "MINIMIZE"})
+    generator = MadsGenerator(vocs)
+    ensemble = Ensemble(
+        libE_specs=LibeSpecs(nworkers=3, comms="local"),
+        gen_specs=GenSpecs(generator=generator, vocs=vocs, batch_size=3),
+        sim_specs=SimSpecs(simulator=simulate, vocs=vocs),
+        alloc_specs=AllocSpecs(alloc_f=only_persistent_gens),
+        exit_criteria=ExitCriteria(sim_max=45),
+    )
+    history, *_ = ensemble.run()
+    print(history["f"][history["sim_ended"]].min())
+"""
+
+
+def test_under_libensemble(tmp_path):
+    (tmp_path / "ensemble_script.py").write_text(ENSEMBLE)
+    done = subprocess.run(
+        [sys.executable, "ensemble_script.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout.split()[-1]) < 1e-3

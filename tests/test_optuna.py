@@ -1,0 +1,103 @@
+"""`MadsSampler`, in real Optuna studies."""
+
+import math
+import pickle
+
+import optuna
+import pytest
+from asktell_mads.adapters import MadsSampler
+
+pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+
+
+def mixed(trial):
+    return (
+        (trial.suggest_float("x", -5, 5) - 1) ** 2
+        + math.log10(trial.suggest_float("rate", 1e-6, 1, log=True) / 1e-2) ** 2
+        + (trial.suggest_float("share", 0, 1, step=0.1) - 0.3) ** 2
+        + (trial.suggest_int("count", 0, 20, step=2) - 14) ** 2 / 10
+        + {None: 1, "b": 0, 3: 2}[trial.suggest_categorical("kind", [None, "b", 3])]
+        + trial.suggest_int("fixed", 0, 0)
+    )
+
+
+def plane(trial):
+    return trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
+
+
+def bowl(trial):
+    return math.dist(plane(trial), (1, 2)) ** 2
+
+
+def optimized(objective, n_trials, sampler=None, direction="minimize", storage=None, **options):
+    study = optuna.create_study(
+        sampler=sampler or MadsSampler(seed=1),
+        direction=direction,
+        storage=storage,
+        study_name="s",
+        load_if_exists=True,
+    )
+    study.optimize(objective, n_trials, **options)
+    return study
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_every_kind_of_parameter(direction, sign):
+    best = optimized(lambda trial: sign * mixed(trial), 120, direction=direction).best_params
+    assert best.pop("kind") == "b"
+    assert best == pytest.approx(
+        {"x": 1, "rate": 1e-2, "share": 0.3, "count": 14, "fixed": 0}, rel=0.01
+    )
+
+
+def test_it_is_seeded_picklable_and_keeps_restarting():
+    first = optimized(bowl, 250)
+    second = pickle.loads(pickle.dumps(optimized(bowl, 20)))
+    second.optimize(bowl, 30)
+    assert [t.params for t in second.trials] == [t.params for t in first.trials[:50]]
+    assert len({tuple(t.params.values()) for t in first.trials}) == 250
+    assert len(optimized(lambda trial: trial.suggest_int("n", 0, 2), 9).trials) == 9
+
+
+@pytest.mark.parametrize("through_function", [True, False])
+def test_constraints(through_function):
+    def objective(trial):
+        if not through_function:
+            trial.set_constraint("sum", sum(plane(trial)) - 1)
+        return bowl(trial)
+
+    function = (lambda trial: [sum(trial.params.values()) - 1]) if through_function else None
+    study = optimized(objective, 60, MadsSampler(constraints_func=function))
+    assert study.best_trial.value == pytest.approx(2, abs=1e-3)
+
+
+def test_failed_pruned_conditional_and_enqueued_trials():
+    def objective(trial):
+        if trial.number % 5 == 0:
+            raise optuna.TrialPruned if trial.number % 2 else KeyError
+        if trial.number == 8:
+            trial.study.enqueue_trial({"x": 4.0})
+        if trial.number % 3 == 0:
+            trial.suggest_float("sometimes", 0, 1)
+        return bowl(trial)
+
+    assert optimized(objective, 60, catch=KeyError).best_value < 1e-4
+
+
+def test_threads_get_distinct_points():
+    study = optimized(bowl, 60, n_jobs=4)
+    assert len({tuple(t.params.values()) for t in study.trials}) == 60
+    assert study.best_value < 1e-2
+
+
+def test_a_study_reloaded_from_storage_goes_on(tmp_path):
+    for _ in range(4):
+        study = optimized(bowl, 7, storage=f"sqlite:///{tmp_path / 'db'}")
+    assert len({tuple(t.params.values()) for t in study.trials}) == 28
+    assert study.best_value < 1e-2
+
+
+def test_several_objectives_are_refused():
+    with pytest.raises(ValueError, match="one objective"):
+        optuna.create_study(sampler=MadsSampler(), directions=["minimize"] * 2).optimize(plane, 2)
