@@ -23,7 +23,6 @@ import numpy as np
 from .arrays import Floats, Mask
 from .barriers import Outcome
 from .barriers.incumbents import Incumbents
-from .conforming import along_boundaries
 from .engine import Context, Offer, StopReason
 from .lane import Lane
 from .mesh import Mesh, sites_on_mesh
@@ -34,6 +33,7 @@ from .space import Site
 from .strategy import Strategy
 
 _MAX_REFINEMENT = 6  # levels after one failed poll
+_BLIND_LEVEL = 4  # fine enough to land between failures, but no finer
 _MAX_BLIND_ITERATIONS = 1000  # with no usable result at all
 
 
@@ -124,13 +124,13 @@ class Mads:
         """A point for an idle evaluator. The iteration does not wait for its result."""
         for search in self.strategy.searches:
             lane = Lane("spare", allowance=1, round=1)
-            if search.tireless and (sites := self._search(context, lane, search)):
+            if search._tireless and (sites := self._search(context, lane, search)):
                 return Offer(sites[0], lane.origin, lane.surrogate, self.mesh)
         return None
 
     # Results
 
-    def take(self, point: Point) -> None:
+    def _take(self, point: Point) -> None:
         """Judge one result."""
         outcome = self.incumbents.insert(point)
         if point.usable and point.site.key == self.center.site.key and not self.center.usable:
@@ -143,7 +143,7 @@ class Mads:
     def _read_history(self, context: Context) -> None:
         points = context.history.points
         for point in points[self.points_read :]:
-            self.take(point)
+            self._take(point)
         self.points_read = len(points)
         if self.stop is not None and self.outcome is Outcome.SUCCESS:
             # A better point has turned up after the end: go on at the scale of its distance.
@@ -153,7 +153,7 @@ class Mads:
     def _collect(self, context: Context, lane: Lane) -> None:
         for point in lane.collect(context.history):
             if self.finest is not None and lane.surrogate == self.surrogate:
-                self.take(point)
+                self._take(point)
             if point is self.winner and lane.resumes_mesh:  # rule 4.3
                 self.mesh = self.mesh._at(min(context.history.level_of(point.id), self.finest or 0))
             if point is self.winner and lane.mover is not None:
@@ -164,52 +164,48 @@ class Mads:
 
     def _begin_iteration(self, context: Context) -> None:
         if self.iteration == 0 and not self.center.usable:
-            self.lanes.append(
-                Lane("start", round=1, queue=[self.center.site], surrogate=self.surrogate)
-            )
+            start = Lane("start", round=1, queue=[self.center.site], surrogate=self.surrogate)
+            self.lanes.append(start)
         self.incumbents.barrier.end_iteration(self.outcome)
         self.center, *self.side_centers = self.incumbents.centers() or [self.center]
-        self.outcome, self.winner, self.last_move, self.move = (
-            Outcome.FAILURE,
-            None,
-            self.move,
-            None,
-        )
-        searches = enumerate(self.strategy.searches)
-        self.lanes += [
-            Lane(search.name, index, search.limit, search.tireless) for index, search in searches
-        ]
+        self.outcome, self.winner = Outcome.FAILURE, None
+        self.last_move, self.move = self.move, None
+        for index, search in enumerate(self.strategy.searches):
+            self.lanes.append(Lane(search.name, index, search.limit, search._tireless))
         self.lanes.append(Lane("poll"))
 
     def _end_iteration(self, context: Context) -> None:
-        self.lanes, level = [], self.mesh.level
+        self.lanes = []
         self.iteration += 1
         if self.outcome is Outcome.SUCCESS:
-            if self.strategy.fine_mesh:
-                self.stride = self._level_of_success()
-            if self.strategy.expand and (self.stride <= level or not self.strategy.fine_mesh):
-                level = max(level - 1, self.coarsest)
-        elif (
-            self.outcome is Outcome.FAILURE
-            and self.finest is None
-            and not self.incumbents.centers()
-        ):
-            level = max(level, min(level + 1, 4))
+            self._grow()
+        elif self.outcome is Outcome.FAILURE and self._is_blind():
+            self.mesh = self.mesh._at(max(self.mesh.level, min(self.mesh.level + 1, _BLIND_LEVEL)))
             self.stop = StopReason.INFEASIBLE if self.iteration >= _MAX_BLIND_ITERATIONS else None
         elif self.outcome is Outcome.FAILURE:
-            behind = self.stride - level if self.strategy.fine_mesh else 1
-            level += min(max(behind, 1), _MAX_REFINEMENT)
-            size = self.mesh._at(level).frame_size
-            self.stop = convergence(context, self.mesh, size, self.center, self.free)
-            if self.finest is not None and level > self.finest:
-                self.stop = StopReason.MIN_SIZE
-            if (
-                self.stop
-                and self._restarts(context)
-                and context.history.next_id > self.restarted_at
-            ):
-                self.stop, level, self.restarted_at = None, 0, context.history.next_id
-        self.mesh = self.mesh._at(level)
+            self._refine(context)
+
+    def _grow(self) -> None:
+        level, fine = self.mesh.level, self.strategy.fine_mesh
+        if fine:
+            self.stride = self._level_of_success()
+        if self.strategy.expand and (self.stride <= level or not fine):
+            self.mesh = self.mesh._at(max(level - 1, self.coarsest))
+
+    def _refine(self, context: Context) -> None:
+        failed = self.mesh
+        behind = self.stride - failed.level if self.strategy.fine_mesh else 1
+        self.mesh = failed._at(failed.level + min(max(behind, 1), _MAX_REFINEMENT))
+        self.stop = convergence(context, failed, self.mesh.frame_size, self.center, self.free)
+        if self.finest is not None and self.mesh.level > self.finest:
+            self.stop = StopReason.MIN_SIZE
+        # Only if the last round found new points, or a spent lattice would loop for ever.
+        if self.stop and self._restarts(context) and context.history.next_id > self.restarted_at:
+            self.stop, self.mesh, self.restarted_at = None, failed._at(0), context.history.next_id
+
+    def _is_blind(self) -> bool:
+        """Whether every evaluation has failed so far, so that there is nothing to poll around."""
+        return self.finest is None and not self.incumbents.centers()
 
     def _level_of_success(self) -> int:
         distance = np.abs((self.winner or self.center).z - self.center.z).max()
@@ -244,21 +240,16 @@ class Mads:
     def _poll(self, context: Context, lane: Lane) -> list[Site]:
         space, mesh, center = context.space, self.mesh, self.center
         lane.complete, lane.surrogate = not self.strategy.opportunistic, self.surrogate
-        if self.iteration and self.finest is None and not self.incumbents.centers():
-            lane.origin = "explore"  # all has failed so far, so there is nothing to poll around
+        if self.iteration and self._is_blind():
+            lane.origin = "explore"
             return scattered(context, mesh, center, space.n + 1)
         lane.mover = center
         near = self.free & down_to_steps(space, mesh, center)
-        steps = poll_steps(context, self.strategy.directions, mesh, self.free & ~near)
-        if space.polytope is not None:
-            slopes = space.slopes(center.x)
-            steps = along_boundaries(
-                space.polytope, center.x, slopes, self.free & ~near, mesh._frame, steps
-            )
+        steps = poll_steps(context, self.strategy.directions, mesh, center, self.free & ~near)
         if self.strategy.dynamic_order and self.heading is not None:
             steps = nearest_first(steps, self.heading)
         for search in self.strategy.searches:
-            steps = search.order(self._view(context, lane), steps)
+            steps = search._order(self._view(context, lane), steps)
         sites = space.sites(poll_settings(space, mesh, center, steps, near))
         for side in self.side_centers:
             sites += sites_on_mesh(

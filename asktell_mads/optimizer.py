@@ -18,7 +18,7 @@ import numpy as np
 
 from . import saving
 from .assembly import engine_for
-from .engine import Context, Engine, Offer, StopReason
+from .engine import Context, Offer, StopReason
 from .errors import InputError, finite, positive, whole
 from .history import History
 from .mesh import Mesh
@@ -62,7 +62,7 @@ class Optimizer:
         rng = np.random.default_rng(self._seed)
         self._history = History(space)
         self._context = Context(problem, space, self._history, rng, None, min_size)
-        self._engine = self._new_engine(level=0)
+        self._engine = engine_for(self._strategy, self._context, level=0)
         self._prepared: Offer | None = None
         self.budget = budget
 
@@ -172,7 +172,7 @@ class Optimizer:
             raise InputError(f"trial {id} has no result to retract")
         self._history.append(Retracted(id))
         # The wrong result may have steered all that came after it.
-        self._engine = self._new_engine(self._history.level_of(id))
+        self._engine = engine_for(self._strategy, self._context, self._history.level_of(id))
         self._look_ahead()
 
     # Reading
@@ -305,9 +305,7 @@ class Optimizer:
                 f"trial {id} was released; use add to keep a result that came after all"
             )
         elif evaluation != attrs.evolve(
-            told := self._history.results[id][0],
-            note=evaluation.note,
-            reason=evaluation.reason,
+            told := self._history.results[id][0], note=evaluation.note, reason=evaluation.reason
         ):
             raise InputError(f"trial {id} already has another result, {told}; retract it first")
 
@@ -339,12 +337,9 @@ class Optimizer:
     def _used(self, trial: Trial, at: Setting | None) -> bytes:
         return trial._x if at is None else self.problem._read_point(at, "at", trial.x).tobytes()
 
-    def _new_engine(self, level: int) -> Engine:
-        return engine_for(self._strategy, self._context, level)
-
     def _rebuild(self) -> None:
         """Make the working state from the facts alone."""
         self._context.rng = np.random.default_rng([self._seed, len(self._history.record)])
         latest = max(self._history.trials, default=-1)
-        self._engine = self._new_engine(self._history.level_of(latest))
+        self._engine = engine_for(self._strategy, self._context, self._history.level_of(latest))
         self._look_ahead()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .arrays import Floats, Ints, Mask
+from .conforming import along_boundaries
 from .directions import Directions, Frame
 from .engine import Context, StopReason
 from .errors import InputError
@@ -21,8 +22,19 @@ def down_to_steps(space: Space, mesh: Mesh, center: Point) -> Mask:
     return space.choice | (space.spacing(center.x) >= mesh._frame)
 
 
-def poll_steps(context: Context, directions: Directions, mesh: Mesh, moving: Mask) -> Floats:
+def poll_steps(
+    context: Context, directions: Directions, mesh: Mesh, center: Point, moving: Mask
+) -> Floats:
     """The steps in position along the directions, in the variables that are `moving`."""
+    steps, space = _generated(context, directions, mesh, moving), context.space
+    if space.polytope is None:
+        return steps
+    return along_boundaries(
+        space.polytope, center.x, space.slopes(center.x), moving, mesh._frame, steps
+    )
+
+
+def _generated(context: Context, directions: Directions, mesh: Mesh, moving: Mask) -> Floats:
     (variables,) = moving.nonzero()
     if not variables.size:
         return np.empty((0, context.space.n))

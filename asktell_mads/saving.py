@@ -38,10 +38,11 @@ def from_dict(
             f"state has format {state['format']}, and this release reads up to {FORMAT}: "
             "upgrade asktell-mads"
         )
-    given = None if strategy is None else _resolve(strategy)
+    if strategy is not None:
+        _resolve(strategy)  # a bad name is the caller's mistake, not damage
     try:
         saved = state["facts"]
-        optimizer, same = read_setup(cls, saved, given and strategy, saved["budget"])
+        optimizer, same = read_setup(cls, saved, strategy, saved["budget"])
         entries = facts.read_entries(optimizer.problem, saved["record"])
         resume(optimizer, entries, state.get("working") if same else None)
     except MissingPartError:

@@ -1,5 +1,7 @@
-"""The time that `orthomads` spends per point: beside pycma, and as the history grows."""
+"""The time that `orthomads` spends per point: beside pycma, as the history grows; and to import."""
 
+import subprocess
+import sys
 import time
 
 import cma
@@ -7,7 +9,7 @@ import numpy as np
 
 from asktell_mads import Optimizer, Problem
 
-from .common import publish
+from .common import main, publish
 
 
 def rosenbrock(x):
@@ -43,7 +45,19 @@ def pycma_time(n, count):
     return spent / strategy.countevals
 
 
-def main():
+def import_time(modules):
+    code = f"import time; t = time.perf_counter(); import {modules}; print(time.perf_counter() - t)"
+    return float(subprocess.check_output([sys.executable, "-c", code]))
+
+
+def imports():
+    pairs = [(import_time("numpy, attrs"), import_time("asktell_mads")) for _ in range(21)]
+    base, ours = np.median(pairs, axis=0)
+    row = [f"{1e3 * base:.0f}", f"{1e3 * ours:.0f}", f"{ours / base:.2f}"]
+    publish("import", ["numpy and attrs, ms", "`asktell_mads`, ms", "ratio"], [row])
+
+
+def per_point():
     rows = []
     for n in (2, 5, 10, 30, 100):
         count = min(200 * n, 5000)
@@ -59,4 +73,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, per_point, imports)

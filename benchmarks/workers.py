@@ -33,7 +33,7 @@ def busy():
         problem = Problem(Problem.box([1.0] * 10).variables, [Constraint("seconds", upper=60)])
         started = time.time()
         optimizer = run(
-            Optimizer(problem, budget=3200, strategy=strategy),
+            Optimizer(problem, budget=4800, strategy=strategy),
             sleeper,
             workers=16,
             argument="trial",
@@ -49,7 +49,7 @@ def time_to_target(name, workers, seed):
     x0 = np.full(n, -1.2)
     optimizer = Optimizer(
         Problem.box(x0, -5, 5),
-        budget=60_000,
+        budget=30_000,
         seed=seed,
         strategy=strategy,
         target=share * function(x0),

@@ -102,7 +102,7 @@ class Search(ABC):
     """The most points taken from this search in one iteration."""
     repeat: bool = False
     """Whether to call `propose` again when its points are back, until it returns none."""
-    tireless: bool = False  # it is called while its points are out, and whenever all else waits
+    _tireless: bool = False  # it is called while its points are out, and whenever all else waits
 
     @property
     def name(self) -> str:
@@ -113,7 +113,7 @@ class Search(ABC):
     def propose(self, view: View) -> Iterable[Setting] | None:
         """Points worth trying, best first: vectors in the user's units, or values by name."""
 
-    def order(self, view: View, steps: Floats) -> Floats:
+    def _order(self, view: View, steps: Floats) -> Floats:
         """The poll's steps in position, with the most promising first if this search can tell."""
         return steps
 

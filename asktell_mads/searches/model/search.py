@@ -41,7 +41,7 @@ class ModelSearch(Search):
     name = "model"
     limit = 300
     repeat = True
-    tireless = True
+    _tireless = True
 
     def propose(self, view: View) -> Batch | None:
         best = view.anchor
@@ -65,7 +65,7 @@ class ModelSearch(Search):
                 batch = self._restart(view, best)
         return batch or (_scatter(view) if view.spare else None)
 
-    def order(self, view: View, steps: Floats) -> Floats:
+    def _order(self, view: View, steps: Floats) -> Floats:
         descent = self._begin(view, view.anchor, view.mesh._frame)
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             region = descent.metric.region(view.context, view.anchor, descent.since)
