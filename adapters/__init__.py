@@ -1,10 +1,11 @@
 """Everything that touches the world: processes, files, schedulers, people and other libraries.
 
-Each name is imported on first use, so that nobody waits for a library that they do not need.
+Each name is imported on first use, so that nobody needs a library that they do not use.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from asktell_mads.lazy import importer
 
 if TYPE_CHECKING:
     from .hosts.gest import MadsGenerator as MadsGenerator
@@ -19,24 +20,19 @@ if TYPE_CHECKING:
     from .study.study import Study as Study
 
 _MODULES = {
-    "EvaluationError": ".running.outcomes",
-    "MadsGenerator": ".hosts.gest",
-    "MadsSampler": ".hosts.optuna",
-    "Program": ".program",
-    "SlurmExecutor": ".running.slurm",
-    "Study": ".study.study",
-    "StudyError": ".study.database",
-    "plots": ".lab.plots",
-    "run": ".running.driver",
-    "scipy_method": ".hosts.scipy",
+    "EvaluationError": "running.outcomes",
+    "MadsGenerator": "hosts.gest",
+    "MadsSampler": "hosts.optuna",
+    "Program": "program",
+    "SlurmExecutor": "running.slurm",
+    "Study": "study.study",
+    "StudyError": "study.database",
+    "plots": "lab.plots",
+    "run": "running.driver",
+    "scipy_method": "hosts.scipy",
 }
 __all__ = list(_MODULES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_MODULES[name], __name__), name)
+__getattr__ = importer(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

@@ -9,8 +9,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -33,7 +34,7 @@ class Program:
     In the arguments, `{name}` is a variable's value, `{folder}` is `folder`, and `{file}` is a file
     of all the values, in order and separated by spaces. With neither values nor file, that file is
     the last argument. The program prints `outputs` in order, where "-" is one to ignore; by default
-    the objective and then the constraints. It runs with no shell, in a new folder each time, and
+    the objective and then the constraints. It runs with no shell, in a new folder `{work}`, and
     relative paths start from `folder`. After `timeout` seconds it is killed with its children.
     """
 
@@ -66,9 +67,11 @@ class Program:
         ):
             file = Path(work, "x.txt")
             file.write_text(" ".join(values.values()) + "\n", encoding="utf-8")
-            command = self._filled({"file": str(file), "folder": str(self._folder)} | values)
+            places = {"file": str(file), "folder": str(self._folder), "work": work}
+            command = self._filled(places | values)
             try:
-                self._run(command, work, output, errors)
+                with self._watching_shared_files():
+                    self._run(command, work, output, errors)
                 output.seek(0)
                 return self._parse(output.read().decode("utf-8-sig", "replace"))
             except TrialFailedError as error:
@@ -92,6 +95,25 @@ class Program:
             if tail and os.path.exists(self._folder / tail):
                 return lead + str(self._folder / tail)
         return argument
+
+    @contextmanager
+    def _watching_shared_files(self) -> Iterator[None]:
+        """An output file left over in the folder looks like an input, and would be shared."""
+
+        def times() -> dict[str, float]:
+            paths = (
+                part.rpartition("=")[2] for part in self._command if self._anchored(part) != part
+            )
+            files = (path for path in paths if os.path.isfile(self._folder / path))
+            return {path: os.path.getmtime(self._folder / path) for path in files}
+
+        before = times()
+        yield
+        for path, _ in times().items() - before.items():
+            message = (
+                f"{path} changed, but all evaluations share it: use {{work}}/{path} for output"
+            )
+            warnings.warn(message, stacklevel=1)
 
     def _run(self, command: list[str], work: str, output: IO[bytes], errors: IO[bytes]) -> None:
         try:
@@ -159,8 +181,10 @@ def _checked_command(problem: Problem, command: Sequence[str]) -> list[str]:
     names = {variable.name for variable in problem.variables}
     used, known = (
         {name for part in parts for name in _PLACEHOLDER.findall(part)},
-        {*names, "file", "folder"},
+        {*names, "file", "folder", "work"},
     )
+    if "file" in names and ("file" in used or not used & names):
+        raise InputError("a variable named 'file' clashes with the {file} of values: rename it")
     for name in used - known:  # braces may be the program's own, as in awk
         if name.isidentifier() and difflib.get_close_matches(name.lower(), known, cutoff=0.75):
             raise unknown("placeholder", name, known)

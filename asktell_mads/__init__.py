@@ -1,31 +1,51 @@
-"""Mesh Adaptive Direct Search as an ask/tell state machine."""
+"""Mesh Adaptive Direct Search as an ask/tell state machine.
 
-from . import presets
-from .engine import StopReason
-from .errors import InputError
-from .linear import Linear
-from .minimize import minimize
-from .optimizer import Optimizer
-from .problem import Constraint, Problem
-from .strategy import Decomposition, Strategy, SurrogateUse
-from .trial import Evaluation, Trial
-from .variables import Choice, Integer, Real
+Each name is imported on first use, so that worker processes, which need none, start quickly.
+"""
 
-__all__ = [
-    "Choice",
-    "Constraint",
-    "Decomposition",
-    "Evaluation",
-    "InputError",
-    "Integer",
-    "Linear",
-    "Optimizer",
-    "Problem",
-    "Real",
-    "StopReason",
-    "Strategy",
-    "SurrogateUse",
-    "Trial",
-    "minimize",
-    "presets",
-]
+from typing import TYPE_CHECKING
+
+from .lazy import importer
+
+if TYPE_CHECKING:
+    from . import presets as presets
+    from .engine import StopReason as StopReason
+    from .errors import InputError as InputError
+    from .linear import Linear as Linear
+    from .loop import minimize as minimize
+    from .optimizer import Optimizer as Optimizer
+    from .problem import Constraint as Constraint
+    from .problem import Problem as Problem
+    from .strategy import Decomposition as Decomposition
+    from .strategy import Strategy as Strategy
+    from .strategy import SurrogateUse as SurrogateUse
+    from .trial import Evaluation as Evaluation
+    from .trial import Trial as Trial
+    from .variables import Choice as Choice
+    from .variables import Integer as Integer
+    from .variables import Real as Real
+
+_MODULES = {
+    "Choice": "variables",
+    "Constraint": "problem",
+    "Decomposition": "strategy",
+    "Evaluation": "trial",
+    "InputError": "errors",
+    "Integer": "variables",
+    "Linear": "linear",
+    "Optimizer": "optimizer",
+    "Problem": "problem",
+    "Real": "variables",
+    "StopReason": "engine",
+    "Strategy": "strategy",
+    "SurrogateUse": "strategy",
+    "Trial": "trial",
+    "minimize": "loop",
+    "presets": "presets",
+}
+__all__ = list(_MODULES)
+__getattr__ = importer(__name__, _MODULES)
+
+
+def __dir__() -> list[str]:
+    return __all__

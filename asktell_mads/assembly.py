@@ -1,15 +1,11 @@
-"""Which engine runs a strategy on a problem."""
+"""Which engine runs a strategy on a problem. The rarer ones are imported on use."""
 
 import numpy as np
 
 from .directions import Pattern
 from .engine import Context, Engine
 from .errors import InputError
-from .first_run import FirstRun
 from .mads import Mads
-from .noise.replicates import Replicates
-from .psd.coordinator import Coordinator
-from .psd.turns import Turns
 from .strategy import Strategy
 
 _MOST_FOR_MODELS = 600  # variables; the cost of a fit grows with their cube
@@ -17,7 +13,11 @@ _MOST_FOR_MODELS = 600  # variables; the cost of a fit grows with their cube
 
 def engine_for(strategy: Strategy, context: Context, level: int) -> Engine:
     engine = _searching_engine(strategy, context, level)
-    return Replicates(engine) if context.problem.noisy else engine
+    if not context.problem.noisy:
+        return engine
+    from .noise.replicates import Replicates
+
+    return Replicates(engine)
 
 
 def _searching_engine(strategy: Strategy, context: Context, level: int) -> Engine:
@@ -27,11 +27,16 @@ def _searching_engine(strategy: Strategy, context: Context, level: int) -> Engin
     (start,) = space.sites(space.start[None])
     whole, free = Mads.main(strategy, context, start, level), np.count_nonzero(space.free)
     if decomposition is not None and free >= decomposition.min_variables:
+        from .psd.coordinator import Coordinator
+        from .psd.turns import Turns
+
         decomposition._indices(context.problem)
         split = Coordinator.main(strategy, decomposition, context, start)
         return (
             Turns((whole, split)) if decomposition.alternate and free <= _MOST_FOR_MODELS else split
         )
     if context.problem.surrogate and strategy.surrogate.first_run and not context.history.spent:
+        from .first_run import FirstRun
+
         return FirstRun.before(whole, strategy)
     return whole

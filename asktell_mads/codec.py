@@ -1,14 +1,14 @@
 """Working state to JSON data and back, by walking attributes.
 
-No part needs saving code of its own. Reading runs no code and imports nothing: it builds only
-this package's classes, and those of the parts that the caller passes again.
+No part needs saving code of its own. Reading calls no constructor, and builds only this
+package's classes, and those of the parts that the caller passes again.
 """
 
 import base64
 import math
-import sys
 from collections import Counter, OrderedDict, deque
 from enum import Enum
+from importlib import import_module
 from typing import Any
 
 import attrs
@@ -154,7 +154,9 @@ class Reader:
                     "pass the same strategy again as strategy="
                 )
             return self.foreign[name]
-        found = getattr(sys.modules[module], member)
+        found = (
+            getattr(import_module(module), member) if module.startswith(f"{_PACKAGE}.") else None
+        )
         if not isinstance(found, type) or found.__module__.partition(".")[0] != _PACKAGE:
             raise ValueError(f"{name} is not a class of this package")
         return found

@@ -33,7 +33,7 @@ _MESSAGES = {
     StopReason.TARGET: "The target value was reached.",
     StopReason.MIN_SIZE: "Converged: nothing better was found at the smallest frame size.",
     StopReason.PRECISION: "Converged as far as floating-point numbers allow.",
-    StopReason.EXHAUSTED: "Every possible setting has been evaluated.",
+    StopReason.EXHAUSTED: "No setting is left to try.",
     StopReason.INFEASIBLE: "The search has ended, and no feasible point was found.",
 }
 
@@ -68,4 +68,4 @@ class Engine(Protocol):
     def stop(self) -> StopReason | None: ...
 
     def offer(self, context: Context) -> Offer | None:
-        """The next point to evaluate: the same one until the history changes."""
+        """The next point to evaluate. It need not be asked."""

@@ -1,10 +1,8 @@
 """The error raised for bad input, and the checks that most arguments share."""
 
-import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from decimal import Decimal
 
 import numpy as np
 
@@ -19,9 +17,9 @@ def number(value: object, what: str) -> float:
         return float(value)
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    if isinstance(value, numbers.Real | np.bool_ | Decimal):
+    if isinstance(value, numbers.Real | np.bool_) or type(value).__name__ == "Decimal":
         try:
-            return float(value)
+            return float(value)  # type: ignore[arg-type]
         except OverflowError:
             return math.inf if value > 0 else -math.inf  # type: ignore[operator]
     raise InputError(f"{what} must be a number, not {value!r:.60}")
@@ -79,6 +77,8 @@ def limits(lower: object, upper: object, owner: str) -> tuple[float | None, floa
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one as a suggestion."""
+    import difflib
+
     names = list(known)
     if close := difflib.get_close_matches(str(name).lower(), names, n=1):
         return InputError(f"unknown {kind} {name!r}; did you mean {close[0]!r}?")

@@ -116,7 +116,10 @@ class Polytope:
         boxes = [(np.where(held, x, self.lower), np.where(held, x, self.upper))]
         while boxes and (effort := effort - 1) >= 0:
             lower, upper = boxes.pop()
-            if (y := self._project(x, scale, lower, upper)) is None:
+            y = self._project(x, scale, lower, upper)
+            if not self.holds(y):  # a long way there costs digits
+                y = self._project(y, scale, lower, upper)
+            if not self.holds(y, leniency=1e3):
                 continue
             below, above = around(y)
             rounded = np.where(y - below <= above - y, below, above)
@@ -131,8 +134,8 @@ class Polytope:
             boxes += sides if rounded[i] == below[i] else sides[::-1]
         return None
 
-    def _project(self, x: Floats, scale: Floats, lower: Floats, upper: Floats) -> Floats | None:
-        """The nearest point, by Lawson and Hanson's reduction to nonnegative least squares."""
+    def _project(self, x: Floats, scale: Floats, lower: Floats, upper: Floats) -> Floats:
+        """The nearest point, if any, by Lawson and Hanson's least distance method."""
         normals, room = self.inequalities(x, lower, upper)
         scale = np.where(self.involved, scale, 0)
         lengths = np.linalg.norm(normals * scale, axis=1) + 1e-300
@@ -152,4 +155,4 @@ class Polytope:
             lower,
             np.where(np.abs(y - upper) < 1e-14 * scale, upper, y),
         )
-        return y if self.holds(y, leniency=1e3) else None
+        return y

@@ -16,13 +16,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from . import saving
 from .assembly import engine_for
 from .engine import Context, Offer, StopReason
 from .errors import InputError, finite, positive, whole
 from .history import History
 from .mesh import Mesh
-from .noise.estimate import Estimate
 from .presets import StrategyLike, _resolve
 from .problem import Outputs, Problem, Setting
 from .results import evaluation_of, read_result
@@ -161,8 +159,12 @@ class Optimizer:
         if value is None and evaluation.feasible:
             evaluation = evaluation_of(self.problem, id, x, "added", (None, (), ""), note)
         self._history.append(evaluation)
-        # A better point lets a converged run go on.
-        self._prepared = None if self._engine.stop is None else self._offer()
+        # Most results leave the next point as it is, which keeps adding many of them quick.
+        prepared, best = self._prepared, self._history.best
+        if not (prepared and self._history.is_new(prepared.site.key) and best and best.id != id):
+            self._prepared = None
+            if self._engine.stop is not None or (self._history.spent and not self._history.pending):
+                self._prepared = self._offer()  # a better point lets a converged run go on
         return id
 
     def retract(self, trial_or_id: TrialOrId) -> None:
@@ -194,12 +196,11 @@ class Optimizer:
         For a noisy problem its `value` is an estimate, from replicates and neighbours, and it has
         a `standard_error`.
         """
-        if self.problem.noisy and (found := Estimate.of(self._context).best()):
-            point, f, error = found
-            value = -f if self.problem.maximize else f
-            return attrs.evolve(
-                self._history.results[point.id][0], value=value, standard_error=error
-            )
+        if self.problem.noisy:
+            from .noise.estimate import estimated_best
+
+            if estimate := estimated_best(self._context):
+                return estimate
         best = self._history.best
         return None if best is None else self._history.results[best.id][0]
 
@@ -220,7 +221,9 @@ class Optimizer:
 
     @budget.setter
     def budget(self, budget: int | None) -> None:
-        self._context.budget = None if budget is None else whole(budget, "budget", 0)
+        if budget is not None and whole(budget, "budget", 0) > 2**53:
+            raise InputError(f"budget must be at most 2**53, not {budget}")
+        self._context.budget = None if budget is None else int(budget)
         self._prepared = None
         if self._history.spent:
             self._look_ahead()
@@ -260,6 +263,8 @@ class Optimizer:
 
     def to_dict(self) -> dict[str, Any]:
         """The whole state as strict JSON data, for `from_dict`."""
+        from . import saving
+
         return saving.to_dict(self)
 
     @classmethod
@@ -267,6 +272,8 @@ class Optimizer:
         cls, state: Mapping[str, Any], *, strategy: StrategyLike | None = None
     ) -> "Optimizer":
         """The optimizer that `to_dict` saved. Pass `strategy` again if it has parts of your own."""
+        from . import saving
+
         return saving.from_dict(cls, state, strategy)
 
     # For `adapters.run`. A study, which several drivers may share, overrides these.
@@ -302,7 +309,7 @@ class Optimizer:
             self._record(evaluation)
         elif id not in self._history.results:
             raise InputError(
-                f"trial {id} was released; use add to keep a result that came after all"
+                f"trial {id} was released; a result that came after all goes in by add, or a sheet"
             )
         elif evaluation != attrs.evolve(
             told := self._history.results[id][0], note=evaluation.note, reason=evaluation.reason
@@ -313,7 +320,7 @@ class Optimizer:
         if self._target is None or (best := self.best) is None or best.value is None:
             return False
         beyond = best.value - self._target if self.problem.maximize else self._target - best.value
-        return best.feasible and beyond >= 0
+        return best.feasible and beyond >= 2 * (best.standard_error or 0)
 
     def _exhausted(self) -> bool:
         return self._history.visited >= self._context.space.size and not self.problem.noisy

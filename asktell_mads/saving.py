@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1  # of the facts; a change needs a migration
 WORKING_VERSION = 1  # raise it when the meaning of any engine's or part's attributes changes
-DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError)
+DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError, ImportError)
 
 
 def to_dict(optimizer: "Optimizer") -> Json:
@@ -94,7 +94,7 @@ def read_setup(
 def write_working(optimizer: "Optimizer") -> Json:
     writer = _writer(optimizer)
     known = set(writer.foreign)
-    state = writer.write([optimizer._engine, optimizer._context.rng])
+    state = writer.write([optimizer._engine, optimizer._context.rng, optimizer._prepared])
     if strangers := writer.foreign.keys() - known:
         raise InputError(
             f"a part holds {', '.join(sorted(strangers))}, which it did not hold at the start and "
@@ -110,7 +110,8 @@ def resume(optimizer: "Optimizer", entries: Sequence[Entry], working: Any) -> No
     try:
         if (working["version"], working["strategy"]) == (WORKING_VERSION, _outline(optimizer)):
             reader = Reader(_writer(optimizer).foreign, optimizer._context)
-            optimizer._engine, optimizer._context.rng = reader.read(working["state"])
+            state = reader.read(working["state"])
+            optimizer._engine, optimizer._context.rng, optimizer._prepared = state
             return
     except DAMAGE:
         pass

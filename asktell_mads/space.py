@@ -70,7 +70,11 @@ class Space:
         )
         self._shift = (np.abs(self._origin) + [axis.log for axis in axes]) / self.unit
         self._near = np.where(self.bounded, extent, 16 / initial_size) + self._shift
-        self._grain = _grain_at(self._near)
+        # Steps must stay apart even where they are among the last bits of the values.
+        self._coarsest_grain = np.where(
+            self.stepped, _grain_at(self.spacing(self.x_upper) * 2.0**44), np.inf
+        )
+        self._grain = np.minimum(_grain_at(self._near), self._coarsest_grain)
         self._near_everywhere = float((self._near - self._shift)[~self.bounded].min(initial=1e150))
         self.discrete = bool(self._steps.size)
         self.lower, self.upper = (self.position(x) for x in self._sides())
@@ -140,7 +144,9 @@ class Space:
         """The finest difference that positions near `z` can hold."""
         if not np.count_nonzero(np.abs(z) > self._near_everywhere):
             return self._grain
-        return _grain_at(np.maximum(self._near, np.abs(z) + self._shift))
+        return np.minimum(
+            _grain_at(np.maximum(self._near, np.abs(z) + self._shift)), self._coarsest_grain
+        )
 
     def spacing(self, x: Floats) -> Floats:
         """The distance in position from `x` to the next value of each stepped variable, else 0."""
@@ -151,7 +157,7 @@ class Space:
 
     def neighbours(self, x: Floats, which: Mask) -> Floats:
         """The settings that differ from `x` in one of `which`: by a step, or by the choice."""
-        x = self.snapped(x)
+        given, x = x, self.snapped(x)
         sides = self.snapped(x, 1), self.snapped(x, -1)
         moves = [
             (i, value)
@@ -161,6 +167,9 @@ class Space:
             )
             if value != x[i]
         ]
+        moves += [(np.intp(0), x[0])] * (
+            not np.array_equal(given, x)
+        )  # from between steps, the nearest too
         settings = np.tile(x, (len(moves), 1))
         for row, (i, value) in enumerate(moves):
             settings[row, i] = value
@@ -230,7 +239,11 @@ def _axis(variable: Variable) -> _Axis:
         return _Axis(first, 0, len(variable.choices) - 1, 1, grid=Grid(0, 1, 1))
     given = [v for v in (variable.lower, variable.upper, variable.start) if v is not None]
     far = max([_FARTHEST, *(abs(v) * 1e6 for v in given if abs(v) < 1e150)])
-    lower = (1 / far if variable.log else -far) if variable.lower is None else variable.lower
+    lower = (
+        (min([1 / _FARTHEST, *(v / 1e6 for v in given)]) if variable.log else -far)
+        if variable.lower is None
+        else variable.lower
+    )
     upper = far if variable.upper is None else variable.upper
     lower, upper = max(float(lower), -far), min(float(upper), far)
     start, scale = _start_and_scale(lower, upper, variable.start, variable.log)
@@ -246,7 +259,7 @@ def _start_and_scale(
     lower: float, upper: float, start: float | None, log: bool
 ) -> tuple[float, float]:
     if log:
-        closed = lower > 1 / _FARTHEST and upper < _FARTHEST
+        closed = (lower > 1 / _FARTHEST and upper < _FARTHEST) or upper / lower < HUGE
         middle = math.sqrt(lower) * math.sqrt(upper) if closed else 1.0
         start = min(max(float(f"{middle:.15g}"), lower), upper) if start is None else start
         return start, math.log(upper) - math.log(lower) if closed else math.log(1e4)

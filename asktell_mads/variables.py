@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -24,6 +23,8 @@ class Grid:
 
     @classmethod
     def of(cls, origin: float, step: float) -> "Grid":
+        from fractions import Fraction  # on use, to keep importing quick
+
         exact_origin, exact_step = Fraction(repr(origin)), Fraction(repr(step))
         divisor = math.lcm(exact_origin.denominator, exact_step.denominator)
         if divisor > 10**22 or max(abs(exact_origin), exact_step) * divisor > 10**14:
@@ -152,8 +153,9 @@ def _check_numeric(variable: Real | Integer) -> None:
     if variable.step is not None:
         positive(variable.step, f"step of {owner}")
     start = variable.start
-    if max(abs(start or 0), lower or 0, -(upper or 0)) >= 1e150:
-        raise InputError(f"{owner} must start below 1e150 in size: give it in other units")
+    largest = 2**53 if isinstance(variable, Integer) else 1e150
+    if max(abs(start or 0), lower or 0, -(upper or 0)) >= largest:
+        raise InputError(f"{owner} must start below {largest:.0e} in size: give it in other units")
     if variable.log and any(v is not None and v <= 0 for v in (lower, upper, start)):
         raise InputError(f"{owner} has log=True, so its bounds and start must be above 0")
     if variable.log and variable.step is not None and lower is None:

@@ -1,12 +1,15 @@
 """The time that `orthomads` spends per point: beside pycma, as the history grows; and to import."""
 
+import compileall
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import cma
 import numpy as np
 
+import asktell_mads
 from asktell_mads import Optimizer, Problem
 
 from .common import main, publish
@@ -45,16 +48,20 @@ def pycma_time(n, count):
     return spent / strategy.countevals
 
 
-def import_time(modules):
-    code = f"import time; t = time.perf_counter(); import {modules}; print(time.perf_counter() - t)"
+def import_time(statement):
+    code = f"import time; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
     return float(subprocess.check_output([sys.executable, "-c", code]))
 
 
 def imports():
-    pairs = [(import_time("numpy, attrs"), import_time("asktell_mads")) for _ in range(21)]
-    base, ours = np.median(pairs, axis=0)
-    row = [f"{1e3 * base:.0f}", f"{1e3 * ours:.0f}", f"{ours / base:.2f}"]
-    publish("import", ["numpy and attrs, ms", "`asktell_mads`, ms", "ratio"], [row])
+    compileall.compile_dir(Path(asktell_mads.__file__).parent, quiet=1)  # as an install does
+    statements = ["import numpy, attrs", "import asktell_mads", "from asktell_mads import *"]
+    times = np.median([list(map(import_time, statements)) for _ in range(21)], axis=0)
+    rows = [
+        [f"`{s}`", f"{1e3 * t:.0f}", f"{t / times[0]:.2f}"]
+        for s, t in zip(statements, times, strict=True)
+    ]
+    publish("import", ["statement", "ms", "ratio"], rows)
 
 
 def per_point():

@@ -100,6 +100,8 @@ def test_ask_has_codes_for_wait_and_done(cli, bench):
         ("export s out.txt", ".csv"),
         ("export s no/folder.csv", "folder.csv"),
         ("run s", "blackbox"),
+        ("run s --budget 3 --workers 0", "--workers"),
+        ("run s --budget 99999999999999999999", "budget"),
         ("run p.toml", "blackbox"),
     ],
 )

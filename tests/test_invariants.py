@@ -130,7 +130,9 @@ class AnyUser(RuleBasedStateMachine):
 
     @rule(k=st.integers(1, 5))
     def ask(self, k):
+        idle, done = not self.main.pending, self.main.done
         self.both(lambda run: run.ask_many(k))
+        assert not idle or done == (not self.main.pending)
 
     @rule(count=st.integers(1, 8))
     def evaluate(self, count):

@@ -90,3 +90,11 @@ def test_a_result_outside_is_kept_but_never_the_best():
 def test_impossible_definitions_are_named(variables, linear, complaint):
     with pytest.raises(InputError, match=complaint):
         Optimizer(Problem(variables, linear=[linear()]))
+
+
+@pytest.mark.parametrize("limit", [0.7, 1, 1e-4])
+def test_a_small_corner_of_a_wide_box_is_found(limit):
+    problem = Problem(
+        [Real("a", 0, 1e5), Real("b", 0, 1e6)], linear=[Linear({"a": 1, "b": 1}, upper=limit)]
+    )
+    assert Optimizer(problem).ask().x.sum() == pytest.approx(limit)

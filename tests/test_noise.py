@@ -8,7 +8,7 @@ from attrs import evolve
 from helpers import PRESETS, bowl, drive, extract, extraction
 from hypothesis import given, settings
 
-from asktell_mads import Integer, Optimizer, Problem, testing
+from asktell_mads import Integer, Optimizer, Problem, Real, testing
 
 
 def test_the_best_is_not_the_luckiest_reading():
@@ -47,6 +47,12 @@ def test_a_noisy_campaign_with_a_constraint_and_failures():
     assert abs(best.value - extract(best.x)[0]) < 3 * best.standard_error
 
 
+def test_replicates_go_on_when_the_best_lies_between_steps():
+    optimizer = Optimizer(Problem([Real("a", 0, 1, step=0.5)], noisy=True), budget=12)
+    optimizer.add([0.3], -5)
+    assert len(drive(optimizer)) == 12
+
+
 def test_a_small_grid_spends_its_budget_on_replicates():
     rng, optimizer = (
         np.random.default_rng(0),
@@ -60,3 +66,10 @@ def test_a_small_grid_spends_its_budget_on_replicates():
 @given(testing.problems())
 def test_noisy_runs_keep_the_invariants_and_resume_exactly(problem):
     assert testing.check_run("default", evolve(problem, noisy=True), budget=20).done
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_huge_readings_do_not_swamp_the_estimate(seed):
+    optimizer = Optimizer(Problem.box([0, 0], -1, 1, noisy=True), budget=40, seed=seed, target=-1)
+    drive(optimizer, lambda x: 1e6 if x[0] > 0.5 else bowl(x))
+    assert (optimizer.stop_reason, 0 <= optimizer.best.value < 0.1) == ("budget", True)

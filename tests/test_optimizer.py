@@ -48,6 +48,14 @@ def test_done_is_known_before_the_next_ask(strategy):
     assert optimizer.mesh.frame_size <= 1e-3
 
 
+def test_done_is_known_when_added_results_complete_the_last_poll():
+    optimizer = Optimizer(Problem([Integer("a", 0, 9)]), strategy="gps")
+    drive(optimizer, lambda x: abs(x[0] - 4), count=1)
+    for value in (3, 5):
+        optimizer.add([value], 9)
+    assert optimizer.done
+
+
 def test_a_trial_is_frozen_and_picklable():
     trial = Optimizer(extraction()).ask()
     copy = pickle.loads(pickle.dumps(trial))

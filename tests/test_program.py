@@ -61,6 +61,15 @@ def test_faults_fail_the_trial_with_the_end_of_standard_error(script, reason):
     assert len(str(caught.value)) < 2300
 
 
+def test_writing_to_a_file_that_all_evaluations_share_gets_a_warning(tmp_path):
+    (tmp_path / "out").touch()
+    os.utime(tmp_path / "out", (0, 0))
+    command = ["sh", "-c", 'echo {a} {n} | tee "$0"']
+    assert Program(PROBLEM, [*command, "{work}/out"], folder=tmp_path)(START)["c"] == 3
+    with pytest.warns(UserWarning, match="{work}/out"):
+        Program(PROBLEM, [*command, "out"], folder=tmp_path)(START)
+
+
 def test_a_timeout_ends_the_children_too(tmp_path):
     program = shell("sleep 600 & echo $! > {folder}/child; wait", timeout=1, folder=tmp_path)
     assert run(Optimizer(PROBLEM, budget=1), program).history[0].reason == "timed out after 1 s"

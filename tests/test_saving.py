@@ -85,3 +85,12 @@ def test_a_run_can_change_its_strategy():
 def test_unreadable_states_are_refused(change, complaint):
     with pytest.raises(InputError, match=complaint):
         Optimizer.from_dict(square().to_dict() | change)
+
+
+@pytest.mark.parametrize("strategy", PRESETS)
+def test_a_restore_is_exact_while_all_has_failed(strategy):
+    optimizer = square(strategy=strategy)
+    for _ in range(12):
+        restored = through_json(optimizer)
+        optimizer.fail(trial := optimizer.ask())
+        assert restored.ask() == trial

@@ -137,6 +137,7 @@ def test_a_sheet_goes_out_and_comes_back(cli, bench, name):
     rows[1][4] = 99
     assert "retract" in tell(cli, workbook(rows), status=1)
     cli(f"ask s --sheet {name}")
+    assert Path(name.replace("runs", "runs-1")).exists()
     cli("export s all.csv")
     assert "0 answered, 0 added, 4 already" in cli("tell s --sheet all.csv")
 
@@ -170,6 +171,11 @@ def bomb():
 HEADER = CLEAN.split()[0].split(",")
 REFUSED = {
     "ambiguous": lambda: "temperature;passes;solvent;yield;impurity\n40;2;water;1,234;1",
+    "1.25 or 1250": lambda: (
+        "temperature;passes;solvent;yield;impurity;date\n55;2;water;50;1,250;20.12"
+    ),
+    "no column for temperature": lambda: "id,Temp,passes,solvent,yield,impurity\n0,77,2,water,50,1",
+    "yes, no or empty": lambda: CLEAN.replace("note", "failed"),
     "in °C": lambda: CLEAN.replace("temperature", "temperature (K)"),
     "no column for impurity": lambda: CLEAN.replace("impurity", "purity"),
     "also in column": lambda: CLEAN.replace("note", "Yield"),
@@ -189,6 +195,32 @@ REFUSED = {
 def test_what_is_unclear_or_too_large_is_refused(cli, bench, complaint):
     assert complaint in tell(cli, REFUSED[complaint](), status=1)
     assert bench.history == []
+
+
+def test_our_own_points_do_not_decide_the_users_decimal_mark(cli, bench):
+    bench.ask()
+    assert "ambiguous" in tell(cli, 'id,temperature,yield,impurity\n0,55.5,50,"1,250"', status=1)
+
+
+def test_a_sheet_means_the_same_sorted_and_in_a_study_made_from_this_one(cli, bench):
+    bench.ask_many(3)
+    header, *rows = "id,yield,impurity", "1,50,1", "1,20,1.5", "2,30,1"
+    tell(cli, "\n".join([header, *rows]))
+    assert "3 already stored" in tell(cli, "\n".join([header, *rows[::-1]]))
+    cli("init t p.toml --from s"), cli("ask t -n 2")
+    Path("in.csv").write_text("\n".join([header, *rows, "0,40,1"]))
+    assert cli("tell t --sheet in.csv").startswith("0 answered, 1 added, 3 already stored, 2 still")
+
+
+def test_no_command_writes_over_readings_or_a_study(cli, bench):
+    Path("filled.csv").write_text(CLEAN, "utf-8")
+    assert "not stored" in cli("export s filled.csv", status=1)
+    cli("init t p.toml")
+    assert "never overwritten" in cli("report s t", status=1)
+
+
+def test_a_setting_out_of_bounds_gets_a_remark(cli, bench):
+    assert "never the best: run 0." in tell(cli, CLEAN.replace("41.5", "415"))
 
 
 def test_the_decimal_mark_can_be_given(cli, bench):

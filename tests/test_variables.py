@@ -98,3 +98,17 @@ def test_the_run_stops_before_floats_give_way(strategy):
 def test_an_objective_without_a_minimum_stays_finite(strategy):
     run = minimize(lambda x: -x[0], [0], strategy=strategy, budget=500)
     assert np.isfinite([evaluation.x for evaluation in run.history]).all()
+
+
+def test_values_far_from_one_keep_their_steps_and_scale(strategy):
+    _, run = solve(strategy, [Integer("a", 10**15, 10**15 + 10)], lambda x: abs(x[0] - 10**15 - 7))
+    assert run.best.value == 0
+    tiny = Real("a", upper=1e-70, log=True, start=1e-71)
+    assert solve(strategy, [tiny], lambda x: abs(np.log(x[0] / 3e-72)), 200)[1].best.value < 0.01
+
+
+def test_a_best_point_between_steps_leads_to_the_nearest_step(strategy):
+    optimizer = Optimizer(Problem([Real("a", 0, 10, step=1)]), strategy=strategy)
+    optimizer.add([3.4], 0.4)
+    drive(optimizer, lambda x: abs(x[0] - 3))
+    assert optimizer.best.value == 0

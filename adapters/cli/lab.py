@@ -26,5 +26,5 @@ def report(args: Namespace) -> None:
     from ..lab import pages
 
     with Study.open(args.study) as study:
-        write_file(study, args.file, pages.report(study).encode("utf-8", "replace"))
+        write_file(args.file, pages.report(study).encode("utf-8", "replace"))
     print(f"Wrote {args.file}.")

@@ -8,7 +8,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem
+from asktell_mads.errors import whole
+from asktell_mads.trial import Released
 
 from ..extras import needs
 from ..files.problem_file import ProblemFile, programs, read_problem_file
@@ -32,18 +36,16 @@ def init(args: Namespace) -> None:
 def run(args: Namespace) -> None:
     if sum([args.slurm is not None, args.mpi, args.dask is not None]) > 1:
         raise InputError("choose one of --slurm, --mpi and --dask")
+    if args.workers is not None:
+        whole(args.workers, "--workers", 1)
     with _executor(args) as (executor, coordinates):
         if not coordinates:
             return
         with _study_to_run(args) as study:
             with study._transaction():
-                blackbox = study._database.get("blackbox")
                 if args.budget is not None:
                     study.budget = args.budget
-            if blackbox is None:
-                raise InputError(
-                    f"{args.study} has no [blackbox] to run; see --blackbox, or use ask and tell"
-                )
+                blackbox = _blackbox_of(study)
             folder = study._path.parent / blackbox["folder"]
             program, cheap = programs(study.problem, blackbox, folder)
             driver.run(
@@ -55,6 +57,15 @@ def run(args: Namespace) -> None:
                 argument="trial",
             )
             print(describe(study))
+
+
+def _blackbox_of(study: Study) -> dict[str, Any]:
+    blackbox: dict[str, Any] | None = study._database.get("blackbox")
+    if blackbox is None:
+        raise InputError(
+            f"{study._path.name} has no [blackbox]; see --blackbox, or use ask and tell"
+        )
+    return blackbox
 
 
 def _create(optimizer: Optimizer, path: Path, file: ProblemFile) -> Study:
@@ -88,6 +99,12 @@ def _study_to_run(args: Namespace) -> Study:
         )
     with study._transaction():
         study._database.put("blackbox", _stored_blackbox(file, path))
+        setup = study._database.get("setup")
+        for name, value in file.options.items():
+            if name != "budget" and value != setup["preset" if name == "strategy" else name]:
+                warnings.warn(
+                    f"{path} keeps the {name} that it began with; see init --from", stacklevel=2
+                )
         if from_file and study.budget is not None:
             study.budget = max(study.budget, file.options.get("budget", 0))
     return study
@@ -123,14 +140,19 @@ def _executor(args: Namespace) -> Iterator[tuple[Any, bool]]:
 def _bring_in(old: Study, optimizer: Optimizer) -> None:
     before, after = old.problem, optimizer.problem
     _require_the_same_measurements(before, after)
-    homeless = 0
-    for evaluation in old.history:
-        if not all(
-            evaluation.params[v.name] in v.choices for v in after.variables if isinstance(v, Choice)
-        ):
-            homeless += 1
+    history, homeless = optimizer._history, 0
+    # Ids are kept, and none is used again, so that the old study's sheets still mean the same.
+    for entry in [*old.history, *old.pending]:
+        choices = (v for v in after.variables if isinstance(v, Choice))
+        if not all(entry.params[v.name] in v.choices for v in choices):
+            homeless += isinstance(entry, Evaluation)
+        elif isinstance(entry, Evaluation):
+            history.next_id = entry.id
+            _add(optimizer, entry)
         else:
-            _add(optimizer, evaluation)
+            x = after._read_point(entry.params, "a trial").tobytes()
+            history.extend([attrs.evolve(entry, problem=after, x=x), Released(entry.id)])
+    history.next_id = 1 + max((entry.id for entry in history.record), default=-1)
     if homeless:
         warnings.warn(
             f"{homeless} results use a choice that is gone, and stay in the old study only",

@@ -2,9 +2,11 @@
 
 import json
 from argparse import Namespace
+from pathlib import Path
 
 from ..files import export as files
 from ..files.values import with_units
+from ..lab import sheets
 from ..study.study import Study
 from .trials import trial_json
 
@@ -26,7 +28,14 @@ def status(args: Namespace) -> None:
 
 def export(args: Namespace) -> None:
     with Study.open(args.study) as study:
+        if args.file.is_file() and not _is_export(args.file):
+            sheets.require_all_stored(study, args.file)
         print(f"Wrote {files.export(study, args.file)} evaluations to {args.file}.")
+
+
+def _is_export(path: Path) -> bool:
+    with path.open("rb") as file:
+        return path.suffix.lower() != ".csv" or b",origin" in file.readline(2**20)
 
 
 def describe(study: Study) -> str:

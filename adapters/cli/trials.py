@@ -15,7 +15,7 @@ from ..files import values
 from ..files.export import json_safe
 from ..files.tables import MOST_MEGABYTES
 from ..files.text import read_bytes
-from ..lab import sheets
+from ..lab import rows, sheets
 from ..study.study import Study
 
 DONE, WAIT = 3, 4
@@ -25,15 +25,18 @@ _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 def ask(args: Namespace) -> int:
     with Study.open(args.study) as study:
         if args.sheet is not None:
-            sheets.require_replaceable(study, args.sheet)
+            sheets.require_all_stored(study, args.sheet)
         with study._transaction():  # if the sheet cannot be written, nothing is handed out
             trials, ending = study.ask_many(whole(args.n, "-n", 1)), study.stop_message
             if args.sheet is not None and trials:
-                sheets.write_sheet(study, trials, args.sheet)
+                # A sheet that replaces another carries over what is still pending.
+                listed = study.pending if args.sheet.exists() else trials
+                if kept := sheets.write_sheet(study, listed, args.sheet):
+                    print(f"The earlier sheet is now {kept}.", file=sys.stderr)
     if args.json:
         print(json.dumps([trial_json(trial) for trial in trials]))
     elif args.sheet is not None and trials:
-        print(f"Wrote {len(trials)} runs to {args.sheet}.")
+        print(f"Wrote {len(trials)} new runs to {args.sheet}.")
     else:
         for trial in trials:
             pairs = (
@@ -80,6 +83,8 @@ def tell(args: Namespace) -> None:
             raise InputError(f"give {' '.join(f'{name}=...' for name in outputs)}, or --failed")
         else:
             study.tell(args.id, given.pop(problem.objective, None), given, at=at, note=args.note)
+        if remark := rows.outside(study, [args.id]):
+            print(f"note: {remark}", file=sys.stderr)
 
 
 def _tell_sheet(args: Namespace) -> None:

@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import math
-import os
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -34,13 +33,15 @@ def export(study: Study, path: Path) -> int:
         content = csv_bytes([column_names(study.problem, "time"), *rows], mark=False)
     else:
         raise InputError(f"{path} must end in .csv or .json")
-    write_file(study, path, content)
+    write_file(path, content)
     return len(history)
 
 
-def write_file(study: Study, path: Path, content: bytes) -> None:
-    if path.exists() and os.path.samefile(path, study._path):
-        raise InputError(f"{path} is the study itself")
+def write_file(path: Path, content: bytes) -> None:
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(6) == b"SQLite":
+                raise InputError(f"{path} is a study or database, and is never overwritten")
     path.write_bytes(content)
 
 

@@ -59,7 +59,11 @@ def find_header(problem: Problem, tables: list[Table]) -> Header:
         if unit and (declared := known.units.get(name)) and not same_unit(unit, declared):
             raise InputError(f"{where}: the study has {name} in {declared}")
         columns.setdefault(name, index)
-    needed = output_names(problem) if ID in columns else list(known.units)
+    # With ids the settings may be left out, unless one of them may be here under another title.
+    strangers = any(cell != "" and known.match(cell)[0] is None for cell in table.rows[row])
+    some_settings = any(variable.name in columns for variable in problem.variables)
+    optional = ID in columns and not (strangers and some_settings)
+    needed = output_names(problem) if optional else list(known.units)
     if missing := [name for name in needed if name not in columns]:
         raise InputError(f"the header in row {row + 1} has no column for {', '.join(missing)}")
     return Header(table, row, columns)

@@ -44,15 +44,15 @@ def store(study: Study, rows: Iterable[Row], mark: str | None) -> str:
     """Store the rows that have readings, and say what was done. Every fault is named at once."""
     faults: list[str] = []
     with study._transaction() as optimizer:
-        keeper = _Keeper(optimizer)
-        for row in rows:
-            if reading := _Parser(optimizer, row, mark, faults).read():
-                try:
-                    keeper.keep(reading)
-                except InputError as error:
-                    faults.append(
-                        f"{row.label}, {row.columns[optimizer.problem.objective]}: {error}"
-                    )
+        keeper, start = _Keeper(optimizer), len(optimizer.history)
+        parsed = [(row, _Parser(optimizer, row, mark, faults).read()) for row in rows]
+        readings = [(row, keeper.completed(reading)) for row, reading in parsed if reading]
+        # Of several rows for one trial, the stored one comes first, however they are sorted.
+        for row, reading in sorted(readings, key=lambda pair: not keeper.is_stored(pair[1])):
+            try:
+                keeper.keep(reading)
+            except InputError as error:
+                faults.append(f"{row.label}, {row.columns[optimizer.problem.objective]}: {error}")
         if faults:
             more = [f"and {len(faults) - _MOST_FAULTS_SHOWN} more"] * (
                 len(faults) > _MOST_FAULTS_SHOWN
@@ -61,8 +61,22 @@ def store(study: Study, rows: Iterable[Row], mark: str | None) -> str:
                 "\n".join(["Nothing was stored.", *faults[:_MOST_FAULTS_SHOWN], *more])
             )
         told, added, known = (keeper.counts[kind] for kind in ("told", "added", "known"))
-        waiting = len(optimizer.pending)
-    return f"{told} answered, {added} added, {known} already stored, {waiting} still pending."
+        waiting, remark = (
+            len(optimizer.pending),
+            outside(study, [e.id for e in optimizer.history[start:]]),
+        )
+    summary = f"{told} answered, {added} added, {known} already stored, {waiting} still pending."
+    return f"{summary} {remark}".strip()
+
+
+def outside(study: Study, ids: list[int]) -> str:
+    """A remark on those of these results that lie out of bounds, which may be a slip of the pen."""
+    with study._transaction(write=False) as optimizer:
+        results, space = optimizer._history.results, optimizer._context.space
+        strays = [str(id) for id in ids if id in results and not space.contains(results[id][0].x)]
+    return (
+        f"Kept, but out of bounds and so never the best: run {', '.join(strays)}." if strays else ""
+    )
 
 
 class _Parser:
@@ -106,6 +120,8 @@ class _Parser:
                 return reason
         if fold(values.show(cells.get(FAILED, ""))) in {"x", *values.TRUTH[True]}:
             return unescaped(values.show(cells.get(REASON, "")))
+        if fold(text := values.show(cells.get(FAILED, ""))) not in {"", "-", *values.TRUTH[False]}:
+            self._fault(FAILED, f"it must be yes, no or empty, not {text!r:.40}")
         return None
 
     def _id(self, text: str) -> int:
@@ -137,27 +153,27 @@ class _Keeper:
         self.optimizer, self.history = optimizer, optimizer._history
         self.counts: Counter[str] = Counter()
         self.ids: set[int] = set()
-        self.added = Counter(
-            _digest(e.params, e.value, e.constraints)
-            for e in optimizer.history
-            if e.origin == "added"
+        self.added = Counter(_digest(e) for e in optimizer.history if e.origin == "added")
+
+    def completed(self, reading: Reading) -> Reading:
+        """With all its settings."""
+        base = self._stored(reading) or self.history.trials.get(
+            -1 if reading.id is None else reading.id
         )
+        return reading._replace(params=_settings(self.optimizer.problem, base, reading.params))
+
+    def is_stored(self, reading: Reading) -> bool:
+        return (stored := self._stored(reading)) is not None and _digest(stored) == _digest(reading)
 
     def keep(self, reading: Reading) -> None:
-        id, history = reading.id, self.history
-        stored = history.results[id][0] if id is not None and id in history.results else None
-        base = None if id is None else stored or history.trials.get(id)
-        reading = reading._replace(params=_settings(self.optimizer.problem, base, reading.params))
-        first, digest = (
-            id not in self.ids,
-            _digest(reading.params, reading.value, reading.constraints),
-        )
+        id, history, stored = reading.id, self.history, self._stored(reading)
+        first, digest = id not in self.ids, _digest(reading)
         if id is not None:
             self.ids.add(id)
         if first and id is not None and id in history.pending:
             self._tell(id, reading)
         elif first and stored is not None:
-            if digest != _digest(stored.params, stored.value, stored.constraints):
+            if not self.is_stored(reading):
                 was = (
                     "failed"
                     if stored.failed
@@ -176,6 +192,10 @@ class _Keeper:
             self.counts["known"] += 1
         else:  # earlier data, a further row for one trial, or a trial that was released
             self._add(reading)
+
+    def _stored(self, reading: Reading) -> Evaluation | None:
+        results = self.history.results
+        return results[reading.id][0] if reading.id is not None and reading.id in results else None
 
     def _tell(self, id: int, reading: Reading) -> None:
         _, params, value, constraints, failure, note = reading
@@ -213,7 +233,8 @@ def _settings(
     return settings
 
 
-def _digest(params: dict[str, Any], value: float | None, constraints: dict[str, float]) -> str:
+def _digest(result: Reading | Evaluation) -> str:
+    params, value, constraints = result.params, result.value, result.constraints
     if value is not None and not math.isfinite(value):
         value, constraints = None, {}
     cells = [*params.values(), value, *constraints.values()]

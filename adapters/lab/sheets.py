@@ -1,5 +1,6 @@
 """Run sheets: trials out to a spreadsheet, and readings back."""
 
+import itertools
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,7 +13,7 @@ from ..files.export import csv_bytes, write_file
 from ..files.tables import MOST_MEGABYTES, read_tables, workbook_bytes
 from ..files.text import read_bytes
 from ..study.study import Study
-from .header import NOTE, Header, find_header, letter, same_unit, titles
+from .header import ID, NOTE, Header, find_header, letter, same_unit, titles
 from .rows import Row, store, without_unit
 
 
@@ -29,18 +30,33 @@ def sheet_bytes(problem: Problem, trials: Sequence[Trial], suffix: str) -> bytes
     raise InputError("a sheet's name must end in .xlsx or .csv")
 
 
-def write_sheet(study: Study, trials: Sequence[Trial], path: Path) -> None:
-    write_file(study, path, sheet_bytes(study.problem, trials, path.suffix))
+def write_sheet(study: Study, trials: Sequence[Trial], path: Path) -> Path | None:
+    """Write the sheet. One that was there may hold remarks, so it is kept: this returns where."""
+    content, kept = sheet_bytes(study.problem, trials, path.suffix), None
+    if path.exists():
+        names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
+        kept = path.rename(next(name for name in names if not name.exists()))
+    write_file(path, content)
+    return kept
 
 
-def require_replaceable(study: Study, path: Path) -> None:
-    """Refuse to write over a file unless it is a sheet whose readings are all stored."""
+def require_all_stored(study: Study, path: Path) -> None:
+    """Refuse to replace a sheet that has readings which the study lacks."""
     if not path.exists():
         return
+    data = read_bytes(path, MOST_MEGABYTES)
+    try:
+        _header(study.problem, data, None)
+    except InputError:
+        return  # not a sheet of this study
     # A dry run: leaving the transaction by an error undoes it.
-    with suppress(InputError), study._transaction() as optimizer:
+    with (
+        suppress(InputError),
+        warnings.catch_warnings(action="ignore"),
+        study._transaction() as optimizer,
+    ):
         before = len(optimizer._history.record)
-        read_sheet(study, read_bytes(path, MOST_MEGABYTES))
+        read_sheet(study, data)
         if len(optimizer._history.record) == before:
             return
         raise InputError("it has new readings")
@@ -53,19 +69,23 @@ def read_sheet(
     study: Study, data: bytes, mark: str | None = None, encoding: str | None = None
 ) -> str:
     """Store a sheet's readings, and say what was done. `mark` is the decimal mark, if known."""
-    problem, units = study.problem, values.units(study.problem)
-    choices = [
-        values.show(c) for v in problem.variables if isinstance(v, Choice) for c in v.choices
-    ]
-    header = find_header(
-        problem, read_tables(data, [*units, *filter(None, units.values()), *choices], encoding)
-    )
+    header, units = _header(study.problem, data, encoding), values.units(study.problem)
     rows = _rows(header, units)
-    summary = store(study, rows, mark or _decimal_mark(header, units))
+    summary = store(study, rows, mark or _decimal_mark(header, study.problem))
     guess = header.table.guessed_encoding
     if guess and not all(values.show(row.cells.get(NOTE, "")).isascii() for row in rows):
         warnings.warn(f"the sheet is not UTF-8, and its notes were read as {guess}", stacklevel=2)
     return summary
+
+
+def _header(problem: Problem, data: bytes, encoding: str | None) -> Header:
+    units = values.units(problem)
+    choices = [
+        values.show(c) for v in problem.variables if isinstance(v, Choice) for c in v.choices
+    ]
+    return find_header(
+        problem, read_tables(data, [*units, *filter(None, units.values()), *choices], encoding)
+    )
 
 
 def _rows(header: Header, units: dict[str, str | None]) -> list[Row]:
@@ -96,19 +116,25 @@ def _rows(header: Header, units: dict[str, str | None]) -> list[Row]:
     return rows
 
 
-def _decimal_mark(header: Header, units: dict[str, str | None]) -> str | None:
+def _decimal_mark(header: Header, problem: Problem) -> str | None:
     """The mark that the numbers which can be read in only one way agree on."""
-    table, first, columns = header
-    unit_at = {index: units.get(name) for name, index in columns.items()}
-    texts = [
-        without_unit(cell, unit_at.get(index))
-        for line in table.rows[first + 1 :]
-        for index, cell in enumerate(line)
-        if isinstance(cell, str) and index != columns.get(NOTE)
-    ]
-    readings = [values.readings(text) for text in texts]
-    marks = {mark for found in readings if len(found) == 1 for mark in found}
-    has_commas = any(found and "," in text for text, found in zip(texts, readings, strict=True))
-    if not marks and table.separator in (",", None) and not has_commas:
-        return "."  # where commas separate the cells, the decimal mark is a point
+    (table, first, columns), units = header, values.units(problem)
+    names, outputs = {index: name for name, index in columns.items()}, values.output_names(problem)
+    point_is_usual = table.separator in (",", None)
+    marks, has_commas = set[str](), False
+    for line in table.rows[first + 1 :]:
+        asked = ID in columns and line[columns[ID] : columns[ID] + 1] not in ([], [""])
+        for index, cell in enumerate(line):
+            name = names.get(index, "")
+            if not isinstance(cell, str) or name == NOTE:
+                continue
+            found = values.readings(without_unit(cell, units.get(name)))
+            has_commas |= bool(found) and "," in cell
+            # A point proves nothing in a foreign column, where 20.12 may be a date, nor where we
+            # wrote it ourselves.
+            ours = name in units and name not in outputs and asked and point_is_usual
+            if len(found) == 1 and ("," in found or (name in units and not ours)):
+                marks |= found.keys()
+    if not marks and point_is_usual and not has_commas:
+        return "."
     return marks.pop() if len(marks) == 1 else None

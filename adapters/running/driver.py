@@ -12,7 +12,7 @@ import attrs
 
 from asktell_mads import InputError, Optimizer, Trial
 from asktell_mads.errors import positive, unknown, whole
-from asktell_mads.minimize import argument_for, split_result
+from asktell_mads.loop import argument_for, split_result
 
 from ..study.study import Study
 from .interruption import deferred_signals
@@ -53,6 +53,8 @@ def run(
     """
     if not isinstance(optimizer, Optimizer | Study):
         raise InputError(f"optimizer must be an Optimizer or a Study, not {optimizer!r:.60}")
+    if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
+        raise InputError(f"executor must be an instance of an Executor, not {executor!r:.60}")
     if not callable(fun):
         raise InputError(f"fun must be a function, not {fun!r:.60}")
     if optimizer.problem.surrogate != (surrogate is not None):
@@ -188,7 +190,8 @@ class _Driver:
             self.backlog.append(job.trial)
             return
         elif error is not None:
-            outcome = Raised(f"its worker was lost {job.attempt + 1} times: {error!r}")
+            cause = f"\n{error.__cause__}" if error.__cause__ else ""
+            outcome = Raised(f"the evaluation was lost {job.attempt + 1} times: {error!r}{cause}")
         else:
             outcome = future.result()
         if failure := outcome if isinstance(outcome, Raised) else self._tell(job.trial, outcome):

@@ -187,7 +187,7 @@ class Study:
                 try:
                     yield self._optimizer
                 except InputError:
-                    if len(self._optimizer._history.record) == head.entries:
+                    if head[1:] == (len(self._optimizer._history.record), self._optimizer.budget):
                         self._head = head
                     raise
                 finally:

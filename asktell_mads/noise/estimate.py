@@ -1,16 +1,20 @@
 """What the readings say about the true function, and so which setting is really the best."""
 
 import math
+from collections.abc import Callable
 
+import attrs
 import numpy as np
 
 from ..arrays import Floats
 from ..engine import Context
 from ..point import Point
 from ..searches.model.samples import Samples
+from ..trial import Evaluation
 from .process import Process
 
 _MOST_POINTS = 150
+_OUTLIER = 4  # times the distance from the least value to the median
 
 
 class Estimate:
@@ -54,12 +58,14 @@ class Estimate:
         place: Floats = (self._samples.coordinates(z) - self._middle) / self._span
         return place
 
-    def best(self, caution: float = 0.5) -> tuple[Point, float, float] | None:
+    def best(
+        self, caution: float = 0.5, eligible: Callable[[Point], bool] = bool
+    ) -> tuple[Point, float, float] | None:
         """The feasible point whose estimate is best, `caution` standard errors to the bad side.
 
         It comes with that estimate of f, and its standard error.
         """
-        rows = [row for row, point in enumerate(self.points) if point.feasible]
+        rows = [row for row, point in enumerate(self.points) if point.feasible and eligible(point)]
         if not self.processes or not rows:
             return None
         places = self.processes[0].points[rows]
@@ -67,11 +73,34 @@ class Estimate:
         # A constraint that only a lucky reading met does not count, unless there is no other.
         doubts = sum(p.at(places)[0] > p.noise / 2 + 1e-3 * p._spread for p in self.processes[1:])
         best = np.lexsort([mean + caution * error, doubts + np.zeros(len(rows))])[0]
-        return self.points[rows[best]], float(mean[best]), float(error[best])
+        least = min(point.f for point in self.points)  # a smooth fit may swing below every reading
+        return self.points[rows[best]], max(float(mean[best]), least), float(error[best])
 
     def _table(self, points: list[Point]) -> tuple[Floats, Floats]:
         coordinates = self._samples.coordinates(np.array([point.z for point in points]))
-        return coordinates, np.array([self._samples.outputs(point) for point in points])
+        outputs = np.array([self._samples.outputs(point) for point in points])
+        outputs[:, 0] = _tamed(np.array([point.f for point in points]).clip(-1e150, 1e150))
+        return coordinates, outputs
+
+
+def estimated_best(context: Context) -> Evaluation | None:
+    if (found := Estimate.of(context).best()) is None:
+        return None
+    point, f, error = found
+    value = -f if context.problem.maximize else f
+    return attrs.evolve(context.history.results[point.id][0], value=value, standard_error=error)
+
+
+def _tamed(values: Floats) -> Floats:
+    """Very bad values count by their logarithm, or a few would swamp the good ones."""
+    spread = float(np.median(values) - values.min())
+    if not spread:
+        return values
+    cap = values.min() + _OUTLIER * spread
+    tamed: Floats = np.minimum(values, cap) + spread * np.log1p(
+        np.maximum(values - cap, 0) / spread
+    )
+    return tamed
 
 
 def _chosen(history: list[Point]) -> list[Point]:

@@ -5,6 +5,7 @@ import numpy as np
 
 from ..engine import Context, Engine, Offer, StopReason
 from ..mesh import Mesh
+from ..point import Point
 from .estimate import Estimate
 
 _EVERY = 6  # trials
@@ -40,9 +41,11 @@ class Replicates:
         return offer
 
     def _repeat(self, context: Context) -> Offer | None:
-        found = Estimate.of(context).best(caution=-1)  # one that might be the best
-        if found is None or not np.array_equal(context.space.snapped(x := found[0].x), x):
-            return None
-        if context.space.polytope and not context.space.polytope.holds(x):
-            return None
-        return Offer(found[0].site, "replicate", False, self.mesh)
+        space = context.space
+
+        def allowed(point: Point) -> bool:
+            on_steps = np.array_equal(space.snapped(point.x), point.x)
+            return on_steps and (space.polytope is None or bool(space.polytope.holds(point.x)))
+
+        found = Estimate.of(context).best(-1, allowed)  # one that might be the best
+        return found and Offer(found[0].site, "replicate", False, self.mesh)

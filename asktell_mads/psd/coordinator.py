@@ -145,7 +145,10 @@ class Coordinator:
         self.level, self.mesh = min(level, finest), self.mesh._at(min(self.pollster_level, finest))
         # The pollster's one direction proves little, so the workers must have had their chance too.
         patience = 8 * context.space.n + 2 * self.decomposition.evaluations * len(self.roles)
-        if exhausted or self.points_read - self.last_success > patience:
+        arrived = 2 * sum(subproblem.level >= self.level for subproblem in subproblems) >= len(
+            subproblems
+        )
+        if exhausted or (arrived and self.points_read - self.last_success > patience):
             unheld = self.mesh._at(min(self.pollster_level // 3, 200))
             self.stop = convergence(
                 context, unheld, unheld.frame_size, self._center(), context.space.free
@@ -235,7 +238,7 @@ class Coordinator:
     def _explore(self, context: Context) -> Offer | None:
         """All has failed so far, so there is nothing to work from."""
         self.mesh = self.mesh._at(max(self.mesh.level, min(4, _finest_level(context))))
-        self.pollster_level = self.mesh.level
+        self.pollster_level, self.stop = self.mesh.level, None
         for _ in range(100 if self.points_read < _MOST_BLIND_POINTS else 0):
             if offer := self._if_new(
                 context, scattered(context, self.mesh, self.start, 1), "explore"

@@ -46,6 +46,7 @@ class Descent:
     sent: int = 0
     probes_due: int = 0
     next_probes: list[Floats] = attrs.Factory(list)  # each a pair of positions
+    swept: list[bytes] = attrs.Factory(list)  # the discrete parts of neighbours tried for freezing
     reviewed: bool = True  # a step has come back since the shape last moved
     blocks_in_a_row: int = 0
     block_rate: float = 0.0  # of recent steps, the share that gave no value
@@ -67,7 +68,13 @@ class Descent:
             elif out.site.key in history.in_flight:
                 waiting.append(out)
         self.out = waiting
-        self.ended = self.ended or self._stalled(view.anchor)
+        if self.ended or not self._stalled(view.anchor):
+            return
+        smooth = self.metric.moving & ~view.context.space.stepped
+        if self.center is view.anchor and smooth.any() and (smooth != self.metric.moving).any():
+            self.metric.moving, self.trail, self.latest = smooth, [], []  # refine before leaving
+        else:
+            self.ended = True
 
     def consider(self, point: Point) -> None:
         if self.models.gain(point, self.center) > 0:
@@ -228,7 +235,9 @@ class Descent:
         """Go on without these variables, once none of their neighbouring values is left to try."""
         space = view.context.space
         neighbours = space.position(space.neighbours(self.center.x, variables))
-        if batch := self._send_first(view, fit, rated(region, self.models, fit, neighbours)):
+        fresh = neighbours[[z[space.stepped].tobytes() not in self.swept for z in neighbours]]
+        if batch := self._send_first(view, fit, rated(region, self.models, fit, fresh)):
+            self.swept.append(Point(space, batch.sites[0]).z[space.stepped].tobytes())
             return batch
         self.metric.moving = self.metric.moving & ~variables
         return self._propose(view)

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
@@ -11,7 +11,9 @@ from ...arrays import Floats
 from ...point import Point
 from ..base import Batch, Search, View
 from ..latin import latin_hypercube
-from .descent import Descent
+
+if TYPE_CHECKING:
+    from .descent import Descent
 
 
 class _Restart(NamedTuple):
@@ -34,7 +36,7 @@ class ModelSearch(Search):
 
     metric: bool = attrs.field(default=True, kw_only=True)
     warp: bool = attrs.field(default=True, kw_only=True)
-    _descent: Descent | None = attrs.field(default=None, init=False, repr=False)
+    _descent: "Descent | None" = attrs.field(default=None, init=False, repr=False)
     _best: Point | None = attrs.field(default=None, init=False, repr=False)
     _restarts: int = attrs.field(default=0, init=False, repr=False)
     _poll_due: bool = attrs.field(default=False, init=False, repr=False)
@@ -102,7 +104,9 @@ class ModelSearch(Search):
         descent = self._descent = self._begin(view, center, radius)
         return descent.send(view, center.z, "restart") or descent.propose(view)
 
-    def _begin(self, view: View, center: Point, radius: float) -> Descent:
+    def _begin(self, view: View, center: Point, radius: float) -> "Descent":
+        from .descent import Descent  # on use: it is a third of the package's import time
+
         return Descent.begin(view, center, radius, self.metric, self.warp)
 
 
