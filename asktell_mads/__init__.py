@@ -3,6 +3,7 @@
 Each name is imported on first use, so that worker processes, which need none, start quickly.
 """
 
+from pkgutil import extend_path
 from typing import TYPE_CHECKING
 
 from .lazy import importer
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
     from .variables import Choice as Choice
     from .variables import Integer as Integer
     from .variables import Real as Real
+
+# Inside a checkout this folder hides the installed one, which is where `adapters` is.
+__path__ = extend_path(__path__, __name__)
 
 _MODULES = {
     "Choice": "variables",

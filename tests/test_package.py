@@ -53,3 +53,5 @@ def test_the_wheel_is_whole_and_works_outside_the_checkout(tmp_path):
     )
     assert output.startswith(str(tmp_path / "site"))
     assert output.split()[-1] == "0.0"
+    inside_the_checkout = [sys.executable, "-c", "from asktell_mads.adapters import Study"]
+    subprocess.run(inside_the_checkout, cwd=source, env=environment, check=True)

@@ -54,19 +54,19 @@ def store(study: Study, rows: Iterable[Row], mark: str | None) -> str:
             except InputError as error:
                 faults.append(f"{row.label}, {row.columns[optimizer.problem.objective]}: {error}")
         if faults:
-            more = [f"and {len(faults) - _MOST_FAULTS_SHOWN} more"] * (
-                len(faults) > _MOST_FAULTS_SHOWN
-            )
-            raise InputError(
-                "\n".join(["Nothing was stored.", *faults[:_MOST_FAULTS_SHOWN], *more])
-            )
+            raise refusal(faults)
         told, added, known = (keeper.counts[kind] for kind in ("told", "added", "known"))
-        waiting, remark = (
-            len(optimizer.pending),
-            outside(study, [e.id for e in optimizer.history[start:]]),
-        )
+        waiting = len(optimizer.pending)
+        remark = outside(study, [evaluation.id for evaluation in optimizer.history[start:]])
     summary = f"{told} answered, {added} added, {known} already stored, {waiting} still pending."
     return f"{summary} {remark}".strip()
+
+
+def refusal(faults: list[str]) -> InputError:
+    shown, hidden = faults[:_MOST_FAULTS_SHOWN], len(faults) - _MOST_FAULTS_SHOWN
+    if hidden > 0:
+        shown.append(f"and {hidden} more")
+    return InputError("\n".join(["Nothing was stored.", *shown]))
 
 
 def outside(study: Study, ids: list[int]) -> str:
@@ -74,9 +74,9 @@ def outside(study: Study, ids: list[int]) -> str:
     with study._transaction(write=False) as optimizer:
         results, space = optimizer._history.results, optimizer._context.space
         strays = [str(id) for id in ids if id in results and not space.contains(results[id][0].x)]
-    return (
-        f"Kept, but out of bounds and so never the best: run {', '.join(strays)}." if strays else ""
-    )
+    if not strays:
+        return ""
+    return f"Kept, but out of bounds and so never the best: run {', '.join(strays)}."
 
 
 class _Parser:
@@ -157,9 +157,8 @@ class _Keeper:
 
     def completed(self, reading: Reading) -> Reading:
         """With all its settings."""
-        base = self._stored(reading) or self.history.trials.get(
-            -1 if reading.id is None else reading.id
-        )
+        asked = None if reading.id is None else self.history.trials.get(reading.id)
+        base = self._stored(reading) or asked
         return reading._replace(params=_settings(self.optimizer.problem, base, reading.params))
 
     def is_stored(self, reading: Reading) -> bool:
@@ -174,17 +173,7 @@ class _Keeper:
             self._tell(id, reading)
         elif first and stored is not None:
             if not self.is_stored(reading):
-                was = (
-                    "failed"
-                    if stored.failed
-                    else values.with_units(
-                        self.optimizer.problem,
-                        {self.optimizer.problem.objective: stored.value} | stored.constraints,
-                    )
-                )
-                raise InputError(
-                    f"trial {id} already has another result ({was}); retract that first"
-                )
+                raise _conflict(self.optimizer.problem, stored)
             self.added[digest] -= stored.origin == "added"
             self.counts["known"] += 1
         elif self.added[digest] > 0:
@@ -220,17 +209,21 @@ def _settings(
 ) -> dict[str, Any]:
     """The row's settings. A spreadsheet that has only dropped digits has not edited them."""
     settings = {} if base is None else base.params
-    for variable in problem.variables:
-        if (name := variable.name) in given:
-            smooth = name in settings and isinstance(variable, Real) and variable.step is None
-            if not (
-                smooth
-                and any(
-                    float(f"{settings[name]:.{digits}g}") == given[name] for digits in range(6, 17)
-                )
-            ):
-                settings[name] = given[name]
+    smooth = {v.name for v in problem.variables if isinstance(v, Real) and v.step is None}
+    for name, value in given.items():
+        if not (base and name in smooth and _is_shortened(settings[name], value)):
+            settings[name] = value
     return settings
+
+
+def _is_shortened(exact: float, shown: float) -> bool:
+    return any(float(f"{exact:.{digits}g}") == shown for digits in range(6, 17))
+
+
+def _conflict(problem: Problem, stored: Evaluation) -> InputError:
+    outputs = {problem.objective: stored.value} | stored.constraints
+    was = "failed" if stored.failed else values.with_units(problem, outputs)
+    return InputError(f"trial {stored.id} already has another result ({was}); retract that first")
 
 
 def _digest(result: Reading | Evaluation) -> str:

@@ -14,7 +14,7 @@ from ..files.tables import MOST_MEGABYTES, read_tables, workbook_bytes
 from ..files.text import read_bytes
 from ..study.study import Study
 from .header import ID, NOTE, Header, find_header, letter, same_unit, titles
-from .rows import Row, store, without_unit
+from .rows import Row, refusal, store, without_unit
 
 
 def sheet_bytes(problem: Problem, trials: Sequence[Trial], suffix: str) -> bytes:
@@ -112,7 +112,7 @@ def _rows(header: Header, units: dict[str, str | None]) -> list[Row]:
             faults.append(f"row {number} has a quotation mark that is never closed")
         rows.append(Row(f"row {number}", cells, places))
     if faults:
-        raise InputError("\n".join(["Nothing was stored.", *faults]))
+        raise refusal(faults)
     return rows
 
 
