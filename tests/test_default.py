@@ -130,3 +130,16 @@ def test_models_order_the_poll():
         for searches in ([OnlyOrders()], [])
     ]
     assert counts[0] < 0.85 * counts[1]
+
+
+def test_a_descent_is_not_given_up_for_the_stale_results_of_many_workers():
+    def rosenbrock(x):
+        return float((100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum())
+
+    optimizer = Optimizer(Problem.box([-1.2] * 6, -5, 5), budget=5000, target=3)
+    rng = np.random.default_rng(0)
+    while not optimizer.done:
+        optimizer.ask_many(128 - len(optimizer.pending))
+        trial = optimizer.pending[rng.integers(min(len(optimizer.pending), 32))]
+        optimizer.tell(trial, rosenbrock(trial.x))
+    assert optimizer.stop_reason == "target"

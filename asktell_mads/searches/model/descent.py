@@ -20,6 +20,7 @@ from .steps import best_step, fence, lattice_steps, onto_near_bounds, probes, ra
 _SHRINK = 0.92  # after a bad step; any faster, and the region collapses at a kink
 _STALL = 1e-4  # of the progress so far, or of the value itself
 _PATIENCE = 6  # points per variable
+_ROUNDS = 8  # and this many for each point that is out
 _PURSUIT = 0.3  # of its distance behind the best, which a descent must gain to go on
 _BLIND = 0.3  # a point at the edge adds 0.5 to the coverage of its direction
 _VARIABLES_PER_PROBE = 16  # in many variables, one fit serves several probes
@@ -116,7 +117,8 @@ class Descent:
         values = self.latest[-n - 2 :]
         if center.feasible and len(values) > n + 1 and max(values) - min(values) < enough / 10:
             return True
-        window = _PATIENCE * (n + 1) + 10
+        # With many points out, most results answer old questions, so more are needed to judge.
+        window = _PATIENCE * (n + 1) + 10 + _ROUNDS * len(self.out)
         del self.trail[: -window - 1]
         if len(self.trail) <= window:
             return False
