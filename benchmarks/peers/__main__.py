@@ -6,13 +6,13 @@ from importlib.metadata import version
 import numpy as np
 from matplotlib.figure import Figure
 
-from asktell_mads import presets
+from asktell_mads import minimize, presets
 from asktell_mads.barriers import Progressive
 from asktell_mads.directions import Orthogonal
 from asktell_mads.searches import ModelSearch, Speculative
 
 from ..common import DOCS, main, publish
-from ..overhead import own_times
+from ..overhead import own_times, rosenbrock
 from . import solvers
 from .scoring import BUDGETS, peer_runs, profiles, run, run_suite, score
 from .suites import SUITES, cases
@@ -98,6 +98,19 @@ def parts():
     publish_scores("parts", compare(variants, seeds=1), list(variants))
 
 
+def warps():
+    def steep(x):
+        return np.expm1(min(rosenbrock(x) / 10, 700))
+
+    rows = []
+    for name, strategy in (("default", "default"), ("without the warps", WITHOUT["the warps"])):
+        runs = [
+            minimize(steep, [-2.0] * 4, strategy=strategy, budget=500, seed=s) for s in range(5)
+        ]
+        rows.append([name, f"{np.median([run.best.value for run in runs]):.1e}"])
+    publish("warps", ["", "value reached"], rows)
+
+
 def timing():
     rows = []
     for suite in SUITES:
@@ -116,4 +129,4 @@ def timing():
 
 
 if __name__ == "__main__":
-    main(__doc__, scores, unseen, workers, parts, timing)
+    main(__doc__, scores, unseen, workers, parts, warps, timing)
