@@ -105,7 +105,7 @@ def warps():
     rows = []
     for name, strategy in (("default", "default"), ("without the warps", WITHOUT["the warps"])):
         runs = [
-            minimize(steep, [-2.0] * 4, strategy=strategy, budget=500, seed=s) for s in range(5)
+            minimize(steep, [-1.2] * 4, strategy=strategy, budget=500, seed=s) for s in range(5)
         ]
         rows.append([name, f"{np.median([run.best.value for run in runs]):.1e}"])
     publish("warps", ["", "value reached"], rows)
