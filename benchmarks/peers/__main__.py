@@ -6,13 +6,13 @@ from importlib.metadata import version
 import numpy as np
 from matplotlib.figure import Figure
 
-from asktell_mads import minimize, presets
+from asktell_mads import presets
 from asktell_mads.barriers import Progressive
 from asktell_mads.directions import Orthogonal
 from asktell_mads.searches import ModelSearch, Speculative
 
 from ..common import DOCS, main, publish
-from ..overhead import own_times, rosenbrock
+from ..overhead import own_times
 from . import solvers
 from .scoring import BUDGETS, peer_runs, profiles, run, run_suite, score
 from .suites import SUITES, cases
@@ -22,7 +22,6 @@ VERSIONS = {"NOMAD": "pynomadbbo", "COBYQA": "scipy", "CMA-ES": "cma", "Nelder-M
 WITHOUT = {
     "the model search": presets.default(searches=[Speculative()], barrier=Progressive()),
     "the adaptive metric": presets.default(searches=[ModelSearch(metric=False)]),
-    "the warps": presets.default(searches=[ModelSearch(warp=False)]),
     "restarts": presets.default(restart=False),
     "the n + 1 poll (2n instead)": presets.default(directions=Orthogonal()),
 }
@@ -98,19 +97,6 @@ def parts():
     publish_scores("parts", compare(variants, seeds=1), list(variants))
 
 
-def warps():
-    def steep(x):
-        return np.expm1(min(rosenbrock(x) / 10, 700))
-
-    rows = []
-    for name, strategy in (("default", "default"), ("without the warps", WITHOUT["the warps"])):
-        runs = [
-            minimize(steep, [-1.2] * 4, strategy=strategy, budget=500, seed=s) for s in range(5)
-        ]
-        rows.append([name, f"{np.median([run.best.value for run in runs]):.1e}"])
-    publish("warps", ["", "value reached"], rows)
-
-
 def timing():
     rows = []
     for suite in SUITES:
@@ -129,4 +115,4 @@ def timing():
 
 
 if __name__ == "__main__":
-    main(__doc__, scores, unseen, workers, parts, warps, timing)
+    main(__doc__, scores, unseen, workers, parts, timing)

@@ -12,7 +12,8 @@ from ...point import Point
 from ...space import Site
 from ..base import Batch, View
 from .metric import Metric
-from .models import Fit, Forecast, Models
+from .models import Forecast, Models
+from .quadratic import Quadratics
 from .region import Region
 from .samples import Samples
 from .steps import best_step, fence, lattice_steps, onto_near_bounds, probes, rated
@@ -54,10 +55,10 @@ class Descent:
     ended: bool = False
 
     @classmethod
-    def begin(cls, view: View, center: Point, radius: float, metric: bool, warp: bool) -> "Descent":
+    def begin(cls, view: View, center: Point, radius: float, adapts: bool) -> "Descent":
         samples, since = Samples.of(view.context), len(view.context.history.points)
         ball = Metric(radius, radius, np.eye(len(samples.variable)), view.free)
-        return cls(center, ball, Models.blank(samples, warp), metric, since, center.f)
+        return cls(center, ball, Models.blank(samples), adapts, since, center.f)
 
     # Results
 
@@ -95,7 +96,7 @@ class Descent:
         if blocked:
             return
         self.reviewed = True
-        self.models.review(out.forecast, point, out.base, out.length)
+        self.models.review(out.forecast, point, out.length)
         expected = out.forecast.gain
         ratio = self.models.gain(point, out.base) / expected if expected > 0 else 0
         if ratio > 0.1:
@@ -191,9 +192,9 @@ class Descent:
         """Whether a young descent has yet to look in some direction."""
         return self.sent < region.n and np.linalg.eigvalsh(region.coverage())[0] < _BLIND
 
-    def _solve(self, region: Region, fit: Fit) -> Floats:
+    def _solve(self, region: Region, fit: Quadratics) -> Floats:
         """The models' best step. It also updates the prices and the shape."""
-        models, walls = fit.chosen, region.walls()
+        models, walls = fit, region.walls()
         if self.block_rate > 0.35 and len(region.blocked):
             normal, distance = fence(region)
             walls = np.concatenate([walls[0], normal]), np.append(walls[1], distance)
@@ -213,7 +214,7 @@ class Descent:
             self.reviewed = False
         return u
 
-    def _step(self, view: View, region: Region, fit: Fit, u: Floats) -> Batch | None:
+    def _step(self, view: View, region: Region, fit: Quadratics, u: Floats) -> Batch | None:
         if self.blocks_in_a_row:  # near the same point, in case the failure was chance
             u = 0.9 * u + 0.02 * self.blocks_in_a_row * math.sqrt(u @ u) * _random_direction(
                 view, region.n
@@ -233,7 +234,7 @@ class Descent:
         self.metric.radius *= 0.3 ** (1 / (1 + len(self.out)))
         return None
 
-    def _freeze(self, view: View, region: Region, fit: Fit, variables: Mask) -> Batch | None:
+    def _freeze(self, view: View, region: Region, fit: Quadratics, variables: Mask) -> Batch | None:
         """Go on without these variables, once none of their neighbouring values is left to try."""
         space = view.context.space
         neighbours = space.position(space.neighbours(self.center.x, variables))
@@ -245,14 +246,16 @@ class Descent:
         return self._propose(view)
 
     def _send_first(
-        self, view: View, fit: Fit, candidates: Iterable[tuple[Floats, Floats]]
+        self, view: View, fit: Quadratics, candidates: Iterable[tuple[Floats, Floats]]
     ) -> Batch | None:
         for z, u in candidates:
             if batch := self.send(view, z, "model", 1, self.models.forecast(fit, u)):
                 return batch
         return None
 
-    def _probe(self, view: View, region: Region, fit: Fit | None, count: int = 1) -> Batch | None:
+    def _probe(
+        self, view: View, region: Region, fit: Quadratics | None, count: int = 1
+    ) -> Batch | None:
         """Points in the directions that the known and pending points cover worst."""
         coverage, n = region.coverage(), region.n
         if fit is None:  # one variable at a time, which is easier on a user with a pipette

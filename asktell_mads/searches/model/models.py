@@ -11,9 +11,9 @@ from ...point import Point
 from .quadratic import Quadratics, fit
 from .region import Region
 from .samples import Samples
-from .warps import POWERS, unwarped, warped
 
 _FORGET = 0.1  # of the last Hessian, before each fit
+_OUTLIER = 5  # times the typical rise
 _MARGIN = 0.5  # of a constraint model's recent error: steps aim this far inside
 
 
@@ -21,57 +21,46 @@ class Forecast(NamedTuple):
     """What the models expect of a step."""
 
     gain: float
-    rises: list[float]  # of the objective, by each warp
     constraints: Floats
-
-
-class Fit(NamedTuple):
-    """Models in a region's local coordinates."""
-
-    chosen: Quadratics  # the objective's rise from the centre, and then each constraint
-    warps: Quadratics
-    scales: list[float]
-    warp: int
 
 
 @attrs.define(eq=False)
 class Models:
-    hessians: Floats  # in the samples' coordinates: one for each warp, then for each constraint
-    misses: Floats  # how badly each warp has predicted lately
+    hessians: Floats  # in the samples' coordinates: the objective's, then each constraint's
     errors: Floats  # of each constraint's model, for a step of length 1
     prices: Floats  # of a unit of each constraint's violation, in the objective's terms
 
     @classmethod
-    def blank(cls, samples: Samples, warp: bool) -> "Models":
-        d, m, warps = len(samples.variable), samples.output_count - 1, len(POWERS) if warp else 1
-        return cls(np.zeros((warps + m, d, d)), np.zeros(warps), np.zeros(m), np.zeros(m))
+    def blank(cls, samples: Samples) -> "Models":
+        d, m = len(samples.variable), samples.output_count - 1
+        return cls(np.zeros((1 + m, d, d)), np.zeros(m), np.zeros(m))
 
-    def fit(self, region: Region) -> Fit:
-        """Fit to the region's points, and remember the Hessians. May raise `LinAlgError`."""
-        warps, center = len(self.misses), region.outputs[0]
+    def fit(self, region: Region) -> Quadratics:
+        """Models of the objective's rise and of each constraint, in the region's coordinates.
+
+        Their Hessians are remembered. May raise `LinAlgError`.
+        """
+        center = region.outputs[0]
         rises = region.outputs - center
-        known = np.zeros(len(rises)) if np.isnan(center[0]) else rises[:, 0]
-        objective, scales = warped(known, float(center[0]), warps)
+        rises[:, 0] = 0 if np.isnan(center[0]) else _tamed(rises[:, 0])
         whole = region.n == self.hessians.shape[1]
         block = np.s_[:] if whole else np.s_[:, region.active[:, None], region.active]
         # In many variables a Hessian takes long to learn, so less of it is forgotten.
         memory = 1 - _FORGET * min(1, 8 / region.n) ** 2
         prior = memory * (region.axes.T @ self.hessians[block] @ region.axes)
-        models = fit(region.known, np.concatenate([objective, rises[:, 1:]], axis=1), prior)
+        models = fit(region.known, rises, prior)
         if not np.abs(models.hessian).max() + np.abs(models.gradient).max() < 1e100:
             raise np.linalg.LinAlgError("the fit overflowed")
         self.hessians[block] = region.inverse.T @ models.hessian @ region.inverse
-        models.value[:warps], models.value[warps:] = 0, center[1:]
-        warp = int(self.misses.argmin())
-        chosen = models.pick([warp, *range(warps, len(models.value))])
-        return Fit(chosen, Quadratics(*(terms[:warps] for terms in models)), scales, warp)
+        models.value[0], models.value[1:] = 0, center[1:]
+        return models
 
     def margins(self, length: float) -> Floats:
         return _MARGIN * self.errors * length**2
 
-    def reprice(self, fit: Fit, multipliers: Floats) -> None:
+    def reprice(self, fit: Quadratics, multipliers: Floats) -> None:
         """Above the multipliers, the merit has the same minimum as the constrained problem."""
-        slopes = np.sqrt((fit.chosen.gradient**2).sum(axis=1))
+        slopes = np.sqrt((fit.gradient**2).sum(axis=1))
         exchange = (slopes[0] + 1e-30) / np.maximum(slopes[1:], 1e-100)
         self.prices = np.minimum(np.maximum(2 * multipliers, exchange / 2), 1e100)
 
@@ -89,22 +78,20 @@ class Models:
         relief = np.clip(base.c, 0, 1e100) - np.clip(point.c, 0, 1e100)
         return base.f - point.f + float(self.prices @ relief)
 
-    def forecast(self, fit: Fit, u: Floats) -> Forecast:
-        rises = unwarped(fit.warps.at(u), fit.scales)
-        if not self.prices.size:
-            return Forecast(-rises[fit.warp], rises, self.prices)
-        outputs = fit.chosen.at(u)
-        outputs[0] = rises[fit.warp]
-        return Forecast(
-            float(self.merit(fit.chosen.value) - self.merit(outputs)), rises, outputs[1:]
-        )
+    def forecast(self, fit: Quadratics, u: Floats) -> Forecast:
+        outputs = fit.at(u)
+        return Forecast(float(self.merit(fit.value) - self.merit(outputs)), outputs[1:])
 
-    def review(self, forecast: Forecast, point: Point, base: Point, length: float) -> None:
-        """Compare a forecast with what came."""
+    def review(self, forecast: Forecast, point: Point, length: float) -> None:
+        """Compare the constraints' forecast with what came."""
         if point.c:
             errors = np.abs(np.clip(point.c, -1e60, 1e60) - forecast.constraints)
             self.errors += (errors / max(length, 1e-30) ** 2 - self.errors) / 2
-        if math.isfinite(rise := point.f - base.f):
-            floor = 0.05 * abs(forecast.gain) + 1e-300
-            misses = np.log(np.abs(np.subtract(forecast.rises, rise)) + floor)
-            self.misses += 0.1 * (misses - misses.sum() / len(misses) - self.misses)
+
+
+def _tamed(rises: Floats) -> Floats:
+    """Outliers count by their logarithm, so that a steep wall does not bend the whole model."""
+    typical = float(np.sort(np.abs(rises))[len(rises) // 2]) or float(np.abs(rises).max()) or 1.0
+    cap = _OUTLIER * max(typical, 1e-200)
+    tamed: Floats = np.minimum(rises, cap) + cap * np.log(np.maximum(rises / cap, 1))
+    return tamed

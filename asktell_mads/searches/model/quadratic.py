@@ -30,12 +30,12 @@ class Quadratics(NamedTuple):
         return Quadratics(self.value[outputs], self.gradient[outputs], self.hessian[outputs])
 
 
-def fit(u: Floats, outputs: Floats, hessians: Floats, noise: float = 0.0) -> Quadratics:
+def fit(u: Floats, outputs: Floats, hessians: Floats) -> Quadratics:
     """The quadratics through `outputs` at the rows of `u` that change `hessians` the least.
 
     This is Powell's least Frobenius norm update, written as kernel regression. Two terms make any
     set of points serve: a cubic kernel takes up what no quadratic could explain, and each point
-    may be missed by an amount that grows with its distance cubed, and by `noise`.
+    may be missed by an amount that grows with its distance cubed.
     """
     count, n = u.shape
     inner, squares = u @ u.T, u * u
@@ -44,7 +44,7 @@ def fit(u: Floats, outputs: Floats, hessians: Floats, noise: float = 0.0) -> Qua
     system[count, :count] = system[:count, count] = 1
     system[:count, count + 1 :], system[count + 1 :, :count] = u, u.T
     diagonal = system.ravel()[:: len(system) + 1]
-    diagonal[:count] += _MISFIT * inner.diagonal() ** 3 + _ROUNDING + noise
+    diagonal[:count] += _MISFIT * inner.diagonal() ** 3 + _ROUNDING
     diagonal[count + 1 :] = -1e-8  # a slope that no point shows is taken as 0
     targets = np.zeros((len(system), outputs.shape[1]))
     targets[:count] = outputs - ((u @ hessians) * u).sum(axis=2).T / 2

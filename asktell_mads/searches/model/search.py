@@ -30,12 +30,11 @@ _RESTARTS = (_Restart(0, 0, 1.5), _Restart(2, 5, 1), _Restart(0, 0, 3), _Restart
 class ModelSearch(Search):
     """Trust-region steps on quadratic models of the objective and the constraints.
 
-    With `metric`, the region takes the shape of valleys and kinks. With `warp`, the objective is
-    modelled on whichever of four scales predicts best. It always has a point for an idle worker.
+    With `metric`, the region takes the shape of valleys and kinks. It always has a point for an
+    idle worker.
     """
 
     metric: bool = attrs.field(default=True, kw_only=True)
-    warp: bool = attrs.field(default=True, kw_only=True)
     _descent: "Descent | None" = attrs.field(default=None, init=False, repr=False)
     _best: Point | None = attrs.field(default=None, init=False, repr=False)
     _restarts: int = attrs.field(default=0, init=False, repr=False)
@@ -74,7 +73,7 @@ class ModelSearch(Search):
             if region is not None and view.anchor.usable and len(region.known) > region.n:
                 fit = descent.models.fit(region)
                 descent.models.reprice(fit, np.zeros(len(descent.models.prices)))
-                merits = descent.models.merit(fit.chosen.at(region.local(view.anchor.z + steps)))
+                merits = descent.models.merit(fit.at(region.local(view.anchor.z + steps)))
                 steps = steps[merits.argsort(kind="stable")]
         return steps
 
@@ -92,7 +91,9 @@ class ModelSearch(Search):
         return batch
 
     def _restart(self, view: View, best: Point) -> Batch | None:
-        variables, shake, radius = _RESTARTS[self._restarts % len(_RESTARTS)]
+        rounds, turn = divmod(self._restarts, len(_RESTARTS))
+        variables, shake, radius = _RESTARTS[turn]
+        shake *= 1 + rounds % 4  # later rounds reach across the whole range
         self._restarts += 1
         space, center = view.context.space, best
         if variables:
@@ -107,7 +108,7 @@ class ModelSearch(Search):
     def _begin(self, view: View, center: Point, radius: float) -> "Descent":
         from .descent import Descent  # on use: it is a third of the package's import time
 
-        return Descent.begin(view, center, radius, self.metric, self.warp)
+        return Descent.begin(view, center, radius, self.metric)
 
 
 def _scatter(view: View) -> Batch | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Floats, Ints, nonnegative_least_squares
-from .models import Fit, Models
+from .models import Models
 from .quadratic import Quadratics
 from .region import Region
 from .subproblem import minimize_constrained, minimize_in_ball
@@ -62,7 +62,7 @@ def onto_near_bounds(region: Region, z: Floats) -> Floats:
 
 
 def lattice_steps(
-    region: Region, models: Models, fit: Fit, relaxed: Floats
+    region: Region, models: Models, fit: Quadratics, relaxed: Floats
 ) -> Iterator[tuple[Floats, Floats]]:
     """Allowed points around the `relaxed` step, best first, as positions and local coordinates.
 
@@ -80,7 +80,9 @@ def lattice_steps(
     return rated(region, models, fit, z)
 
 
-def rated(region: Region, models: Models, fit: Fit, z: Floats) -> Iterator[tuple[Floats, Floats]]:
+def rated(
+    region: Region, models: Models, fit: Quadratics, z: Floats
+) -> Iterator[tuple[Floats, Floats]]:
     """The most promising of the lattice points `z` that are new, their continuous part retuned."""
     stepped, variables = region.coarse(), region.samples.variable[region.active]
     if (polytope := (space := region.context.space).polytope) is not None:
@@ -89,9 +91,9 @@ def rated(region: Region, models: Models, fit: Fit, z: Floats) -> Iterator[tuple
     u = region.local(z)
     (smooth,) = (~stepped[variables]).nonzero()
     if smooth.size and not models.prices.size:
-        z = np.where(stepped, z, region.positions(_retuned(region, fit.chosen, u, smooth)))
+        z = np.where(stepped, z, region.positions(_retuned(region, fit, u, smooth)))
         u = region.local(z)
-    merits = models.merit(fit.chosen.at(u))
+    merits = models.merit(fit.at(u))
     merits[np.einsum("ij,ij->i", u, u) > _LATTICE_REACH] = np.inf
     taken = np.concatenate([region.known, region.pending, region.blocked])
     gaps = (u * u).sum(axis=1)[:, None] - 2 * u @ taken.T + (taken * taken).sum(axis=1)
@@ -115,7 +117,7 @@ def _retuned(region: Region, models: Quadratics, u: Floats, smooth: Ints) -> Flo
     return moved
 
 
-def probes(region: Region, direction: Floats, models: Models, fit: Fit | None) -> Floats:
+def probes(region: Region, direction: Floats, models: Models, fit: Quadratics | None) -> Floats:
     """The positions on either side along `direction`: the one with room first, else the better."""
     z = region.positions(np.array([direction, -direction]))
     u = region.local(z)
@@ -123,5 +125,5 @@ def probes(region: Region, direction: Floats, models: Models, fit: Fit | None) -
     if reach.min() < 0.7 * reach.max():
         first = int(reach.argmax())
     else:
-        first = 0 if fit is None else int(models.merit(fit.chosen.at(u)).argmin())
+        first = 0 if fit is None else int(models.merit(fit.at(u)).argmin())
     return z[::-1] if first else z
