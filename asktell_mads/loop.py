@@ -31,8 +31,7 @@ def minimize(
     if isinstance(x0, Problem):
         if lower is not None or upper is not None or constraints is not None or list(integers):
             raise InputError("x0 is a Problem, which has its own bounds, constraints and integers")
-        if x0.surrogate != (surrogate is not None):
-            raise InputError("pass surrogate= if, and only if, the problem has surrogate=True")
+        check_surrogate(x0, surrogate)
         problem = x0
     else:
         box: dict[str, Any] = {"integers": list(integers), "surrogate": surrogate is not None}
@@ -66,6 +65,11 @@ def _replayed(old: Optimizer, new: Optimizer) -> Optimizer:
         else:
             raise InputError("fun returned constraints for some points, but not for all")
     return new
+
+
+def check_surrogate(problem: Problem, surrogate: object) -> None:
+    if problem.surrogate != (surrogate is not None):
+        raise InputError("pass surrogate= if, and only if, the problem has surrogate=True")
 
 
 def argument_for(trial: Trial) -> Any:

@@ -92,7 +92,7 @@ def _tell_sheet(args: Namespace) -> None:
         raise InputError("tell takes either --sheet, or one trial's ID and result")
     data, mark = (
         read_bytes(args.sheet, MOST_MEGABYTES),
-        {"point": ".", "comma": ","}.get(args.decimal),
+        values.MARKS.get(args.decimal),
     )
     with Study.open(args.study) as study:
         print(sheets.read_sheet(study, data, mark, args.encoding))

@@ -11,6 +11,7 @@ from asktell_mads.variables import Variable
 
 from .text import fold
 
+MARKS = {"point": ".", "comma": ","}  # by the names that users choose them by
 TYPED = "typed"  # in place of a mark: a point is decimal, and so is a comma unless it could group
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.ASCII)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{0}]\d{{3}})+({1}\d*)?"

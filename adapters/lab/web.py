@@ -129,7 +129,7 @@ def create_app(study: Study, host: str, token: str | None) -> Flask:
     def upload() -> Any:
         if not (file := request.files.get("sheet")):
             raise InputError("Choose a file first.")
-        mark = {"point": ".", "comma": ","}.get(request.form.get("decimal", ""))
+        mark = values.MARKS.get(request.form.get("decimal", ""))
         return done(sheets.read_sheet(study, file.read(), mark))
 
     @app.errorhandler(InputError)

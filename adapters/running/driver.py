@@ -12,7 +12,7 @@ import attrs
 
 from asktell_mads import InputError, Optimizer, Trial
 from asktell_mads.errors import positive, unknown, whole
-from asktell_mads.loop import argument_for, split_result
+from asktell_mads.loop import argument_for, check_surrogate, split_result
 
 from ..study.study import Study
 from .interruption import deferred_signals
@@ -57,8 +57,7 @@ def run(
         raise InputError(f"executor must be an instance of an Executor, not {executor!r:.60}")
     if not callable(fun):
         raise InputError(f"fun must be a function, not {fun!r:.60}")
-    if optimizer.problem.surrogate != (surrogate is not None):
-        raise InputError("pass surrogate= if, and only if, the problem has surrogate=True")
+    check_surrogate(optimizer.problem, surrogate)
     if argument not in _ARGUMENTS:
         raise unknown("argument", argument, filter(None, _ARGUMENTS))
     if workers is None:
