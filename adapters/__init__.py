@@ -3,9 +3,8 @@
 Each name is imported on first use, so that nobody needs a library that they do not use.
 """
 
-from typing import TYPE_CHECKING
-
-from asktell_mads.lazy import importer
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .hosts.gest import MadsGenerator as MadsGenerator
@@ -32,7 +31,12 @@ _MODULES = {
     "scipy_method": "hosts.scipy",
 }
 __all__ = list(_MODULES)
-__getattr__ = importer(__name__, _MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from asktell_mads import Choice, InputError, Problem, Trial
-from asktell_mads.errors import listed, positive, unknown
+from asktell_mads.problem.errors import listed, positive, unknown
+from asktell_mads.problem.reading import params_of, read_setting
 
 from .files.values import name_in, output_names, program_number, show
 from .running.outcomes import TimedOutError, TrialFailedError, when_orphaned
@@ -57,9 +58,9 @@ class Program:
         x = (
             setting.x
             if isinstance(setting, Trial)
-            else self._problem._read_point(setting, "setting")
+            else read_setting(self._problem, setting, "setting")
         )
-        values = {name: show(value) for name, value in self._problem._params(x).items()}
+        values = {name: show(value) for name, value in params_of(self._problem, x).items()}
         with (
             tempfile.TemporaryDirectory(prefix="asktell-", ignore_cleanup_errors=True) as work,
             tempfile.TemporaryFile() as output,

@@ -1,55 +1,37 @@
-"""Mesh Adaptive Direct Search as an ask/tell state machine.
-
-Each name is imported on first use, so that worker processes, which need none, start quickly.
-"""
+"""Mesh Adaptive Direct Search as an ask/tell state machine."""
 
 from pkgutil import extend_path
-from typing import TYPE_CHECKING
 
-from .lazy import importer
-
-if TYPE_CHECKING:
-    from . import presets as presets
-    from .engine import StopReason as StopReason
-    from .errors import InputError as InputError
-    from .linear import Linear as Linear
-    from .loop import minimize as minimize
-    from .optimizer import Optimizer as Optimizer
-    from .problem import Constraint as Constraint
-    from .problem import Problem as Problem
-    from .strategy import Decomposition as Decomposition
-    from .strategy import Strategy as Strategy
-    from .strategy import SurrogateUse as SurrogateUse
-    from .trial import Evaluation as Evaluation
-    from .trial import Trial as Trial
-    from .variables import Choice as Choice
-    from .variables import Integer as Integer
-    from .variables import Real as Real
+from . import presets
+from .engines.engine import StopReason
+from .minimize import minimize
+from .optimizer import Optimizer
+from .problem.errors import InputError
+from .problem.linear import Linear
+from .problem.outputs import Constraint
+from .problem.problem import Problem
+from .problem.variables import Choice, Integer, Real
+from .record.trial import Evaluation, Trial
+from .strategy import Decomposition, Strategy, SurrogateUse
 
 # Inside a checkout this folder hides the installed one, which is where `adapters` is.
 __path__ = extend_path(__path__, __name__)
 
-_MODULES = {
-    "Choice": "variables",
-    "Constraint": "problem",
-    "Decomposition": "strategy",
-    "Evaluation": "trial",
-    "InputError": "errors",
-    "Integer": "variables",
-    "Linear": "linear",
-    "Optimizer": "optimizer",
-    "Problem": "problem",
-    "Real": "variables",
-    "StopReason": "engine",
-    "Strategy": "strategy",
-    "SurrogateUse": "strategy",
-    "Trial": "trial",
-    "minimize": "loop",
-    "presets": "presets",
-}
-__all__ = list(_MODULES)
-__getattr__ = importer(__name__, _MODULES)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__all__ = [
+    "Choice",
+    "Constraint",
+    "Decomposition",
+    "Evaluation",
+    "InputError",
+    "Integer",
+    "Linear",
+    "Optimizer",
+    "Problem",
+    "Real",
+    "StopReason",
+    "Strategy",
+    "SurrogateUse",
+    "Trial",
+    "minimize",
+    "presets",
+]

@@ -9,7 +9,7 @@ from typing import Any
 
 from .barriers import Extreme, Filter
 from .directions import Coordinate, LowerTriangular, Orthogonal, Pattern, Simplex
-from .errors import InputError, unknown
+from .problem.errors import InputError, unknown
 from .searches import VNS, Jump, ModelSearch, Speculative
 from .strategy import Decomposition, Strategy, SurrogateUse
 
@@ -109,7 +109,7 @@ def _compose(options: dict[str, Any], **parts: Any) -> Strategy:
     return Strategy(**parts | options)
 
 
-def _resolve(strategy: StrategyLike) -> Strategy:
+def resolve(strategy: StrategyLike) -> Strategy:
     if isinstance(strategy, str):
         if strategy not in __all__:
             raise unknown("strategy", strategy, __all__)

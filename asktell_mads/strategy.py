@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from typing import Any
 
 import attrs
 
 from .barriers import Barrier, Progressive
 from .directions import Directions, Orthogonal
-from .errors import InputError, listed, positive, unknown, whole
-from .problem import Problem
+from .problem.errors import InputError, listed, positive, whole
 from .searches import Search
 
 
@@ -55,23 +53,6 @@ class Decomposition:
         whole(self.min_variables, "min_variables", 0)
         groups = [listed(group, "each of groups") for group in listed(self.groups, "groups")]
         object.__setattr__(self, "groups", groups)
-
-    @property
-    def _worker_parts(self) -> dict[str, Any]:
-        return {} if self.searches is None else {"searches": self.searches}
-
-    def _indices(self, problem: Problem) -> list[list[int]]:
-        """The groups by index. Variables that are in none make up one more."""
-        if not self.groups:
-            return []
-        index: dict[str | int, int] = {v.name: i for i, v in enumerate(problem.variables)}
-        names = list(map(str, index))
-        index |= {i: i for i in index.values()}
-        for stranger in {member for group in self.groups for member in group} - index.keys():
-            raise unknown("variable in groups", stranger, names)
-        groups = [[index[member] for member in group] for group in self.groups]
-        rest = sorted(set(index.values()).difference(*groups))
-        return [group for group in (*groups, rest) if group]
 
 
 @attrs.frozen(kw_only=True)

@@ -11,6 +11,22 @@ from itertools import pairwise
 
 import numpy as np
 
+from .arrays import Floats
+from .barriers import Filter, Progressive
+from .directions import Directions, Frame, Orthogonal
+from .engines.mads import Mads
+from .engines.psd.coordinator import Coordinator
+from .geometry.cones import spans_positively
+from .geometry.mesh import MeshSizes
+from .optimizer import Optimizer, machine_of
+from .presets import StrategyLike
+from .problem.outputs import Constraint
+from .problem.problem import Problem
+from .problem.variables import Choice, Integer, Real, Variable
+from .record.comparison import rank
+from .record.point import Point
+from .record.trial import Evaluation, Released, Retracted, Trial
+
 try:
     from hypothesis import strategies as st
 except ImportError:
@@ -18,18 +34,6 @@ except ImportError:
         "asktell_mads.testing needs Hypothesis: pip install 'asktell-mads[test]'"
     ) from None
 
-from .arrays import Floats, spans_positively
-from .barriers import Filter, Progressive
-from .directions import Directions, Frame, Orthogonal
-from .mads import Mads
-from .mesh import Mesh
-from .optimizer import Optimizer
-from .point import Point
-from .presets import StrategyLike
-from .problem import Constraint, Problem
-from .psd.coordinator import Coordinator
-from .trial import Evaluation, Released, Retracted, Trial
-from .variables import Choice, Integer, Real, Variable
 
 __all__ = ["Watcher", "check_directions", "check_run", "frames", "problems", "rough_function"]
 
@@ -111,11 +115,11 @@ class Watcher:
         self._open: dict[int, tuple[bytes, bool]] = {}  # asked and not released
         self._anchors: list[Floats] = []
         self._best: tuple[float, float, float] | None = None
-        self._mesh: Mesh | None = None
+        self._mesh: MeshSizes | None = None
 
     def check(self, optimizer: Optimizer) -> None:
         """Check what has happened since the last call."""
-        history, space = optimizer._history, optimizer._context.space
+        history, space = machine_of(optimizer).history, machine_of(optimizer).context.space
         for entry in history.record[self._read :]:
             if isinstance(entry, Trial):
                 self._check_trial(optimizer, entry)
@@ -129,20 +133,20 @@ class Watcher:
         self._check_mesh(optimizer.mesh)
         if self._best is not None:
             _require(
-                history.best and history.best.rank <= self._best, "the best must not get worse"
+                history.best and rank(history.best) <= self._best, "the best must not get worse"
             )
-        self._best = history.best.rank if history.best else None
-        engine = optimizer._engine
+        self._best = rank(history.best) if history.best else None
+        engine = machine_of(optimizer).engine
         if isinstance(engine, Mads | Coordinator) and isinstance(
             engine.incumbents.barrier, Filter | Progressive
         ):
-            _check_front(engine.incumbents.barrier._front)
+            _check_front(engine.incumbents.barrier.front)
         if isinstance(engine, Coordinator):
             workers = [role.subproblem.level for role in engine.roles if role.subproblem]
             ordered = engine.mesh.level >= engine.level >= max(workers, default=0)
             _require(ordered, "meshes must be ordered: pollster, coordinator, workers (4.2)")
 
-    def _check_mesh(self, mesh: Mesh) -> None:
+    def _check_mesh(self, mesh: MeshSizes) -> None:
         _require(mesh.mesh_size <= mesh.frame_size, f"the mesh must not exceed the frame: {mesh}")
         if self._mesh is not None:
             finer, coarser = sorted([mesh.mesh_size, self._mesh.mesh_size])
@@ -150,7 +154,7 @@ class Watcher:
         self._mesh = mesh
 
     def _check_trial(self, optimizer: Optimizer, trial: Trial) -> None:
-        space, x = optimizer._context.space, trial.x
+        space, x = machine_of(optimizer).context.space, trial.x
         for variable, value in zip(optimizer.problem.variables, x, strict=True):
             if not isinstance(variable, Choice):
                 above = variable.lower is None or variable.lower <= value
@@ -170,19 +174,23 @@ class Watcher:
 
         z = space.position(x)
         anchors = np.array([space.position(space.start), *self._anchors])
-        mesh = optimizer.mesh._at(optimizer._history.level_of(trial.id))
+        mesh = machine_of(optimizer).engine.mesh.at(
+            machine_of(optimizer).history.level_of(trial.id)
+        )
         # Far from the start, floats hold fewer of the anchor's bits.
-        slack = np.where(space.grain(z) > space.grain(0 * z), space.grain(z), 0)
+        slack = np.where(space.resolution(z) > space.resolution(0 * z), space.resolution(z), 0)
         offsets = z - anchors
-        on_line = np.abs(offsets - np.rint(offsets / mesh._step) * mesh._step) <= slack
+        on_line = np.abs(offsets - np.rint(offsets / mesh.step) * mesh.step) <= slack
         on_line |= space.stepped | (z == space.lower) | (z == space.upper)
         if space.polytope is not None:  # its boundaries count as mesh lines
             on_line |= space.polytope.involved
-        on_line |= mesh._step < space.grain(z)
+        on_line |= mesh.step < space.resolution(z)
         _require(on_line.all(axis=1).any(), f"{trial} must be on the {mesh}")
         if trial.origin in ("poll", "pollster"):
-            reach = mesh._frame * optimizer._strategy.directions.reach(space.n)
-            room = np.where(space.choice, np.inf, reach + 2 * space.spacing(x) + space.grain(z))
+            reach = mesh.frame * machine_of(optimizer).setup.strategy.directions.reach(space.n)
+            room = np.where(
+                space.choice, np.inf, reach + 2 * space.spacing(x) + space.resolution(z)
+            )
             if space.polytope is not None:
                 room[space.polytope.involved] = np.inf
             _require((np.abs(offsets) <= room).all(axis=1).any(), f"{trial} must be in the frame")

@@ -1,15 +1,10 @@
-"""The time that `orthomads` spends per point: beside pycma, as the history grows; and to import."""
+"""The time that `orthomads` spends per point: beside pycma, and as the history grows."""
 
-import compileall
-import subprocess
-import sys
 import time
-from pathlib import Path
 
 import cma
 import numpy as np
 
-import asktell_mads
 from asktell_mads import Optimizer, Problem
 
 from .common import main, publish
@@ -48,22 +43,6 @@ def pycma_time(n, count):
     return spent / strategy.countevals
 
 
-def import_time(statement):
-    code = f"import time; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
-    return float(subprocess.check_output([sys.executable, "-c", code]))
-
-
-def imports():
-    compileall.compile_dir(Path(asktell_mads.__file__).parent, quiet=1)  # as an install does
-    statements = ["import numpy, attrs", "import asktell_mads", "from asktell_mads import *"]
-    times = np.median([list(map(import_time, statements)) for _ in range(21)], axis=0)
-    rows = [
-        [f"`{s}`", f"{1e3 * t:.0f}", f"{t / times[0]:.2f}"]
-        for s, t in zip(statements, times, strict=True)
-    ]
-    publish("import", ["statement", "ms", "ratio"], rows)
-
-
 def per_point():
     rows = []
     for n in (2, 5, 10, 30, 100):
@@ -80,4 +59,4 @@ def per_point():
 
 
 if __name__ == "__main__":
-    main(__doc__, per_point, imports)
+    main(__doc__, per_point)

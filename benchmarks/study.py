@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from asktell_mads.adapters import Study
+from asktell_mads.adapters.study.store import create_file
 
 from asktell_mads import Optimizer, Problem
 
@@ -29,7 +30,8 @@ def main():
             while len(optimizer.history) < size:
                 trial = optimizer.ask()
                 optimizer.tell(trial, rosenbrock(trial.x))
-            studies[size] = Study._of(optimizer, Path(folder, str(size)), {})
+            create_file(Path(folder, str(size)), optimizer, {})
+            studies[size] = Study.open(Path(folder, str(size)))
         tells, asks = [], []
         for _ in range(200):
             trials = [(study, study.ask()) for study in studies.values()]

@@ -114,3 +114,7 @@ solvent = { choices = ["water", "éthanol", "acetone"] }
 [constraints.impurity]
 upper = 2.0
 """
+
+
+def ripples(x):
+    return float((x * x - 10 * np.cos(2 * np.pi * x) + 10).sum())

@@ -60,7 +60,7 @@ STRATEGIES = {name: getattr(presets, name)() for name in presets.__all__} | {
 
 
 def digest(strategy, problem, workers):
-    """Of every trial in a run with results out of order, a release, an addition and a retraction."""
+    """Of every trial in a run with late results, a release, an addition and a retraction."""
     problem, rng = PROBLEMS[problem], np.random.default_rng(workers)
     budget = 60 if problem.noisy else 400
     optimizer = Optimizer(problem, budget=budget, seed=workers, strategy=STRATEGIES[strategy])

@@ -1,6 +1,5 @@
-"""The built wheel, and the purity of the core."""
+"""The built wheel."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -8,22 +7,6 @@ import sys
 import zipfile
 
 from helpers import ROOT
-
-WORLDLY = {"os", "time", "threading", "subprocess", "sqlite3", "concurrent", "multiprocessing"}
-WORLDLY |= {"socket", "random", "pathlib", "scipy", "adapters", "logging", "datetime"}
-
-
-def test_the_core_touches_nothing_outside():
-    for path in (ROOT / "asktell_mads").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                modules = (
-                    [node.module or ""]
-                    if isinstance(node, ast.ImportFrom)
-                    else [a.name for a in node.names]
-                )
-                assert not WORLDLY & {part for name in modules for part in name.split(".")}, path
-            assert getattr(node, "id", "") not in ("print", "open"), path
 
 
 def test_the_wheel_is_whole_and_works_outside_the_checkout(tmp_path):

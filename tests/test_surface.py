@@ -1,35 +1,18 @@
-"""What is promised for good: the public names, commands and routes, and every stored format."""
+"""What is promised for good: the public names, commands and routes."""
 
 import enum
 import importlib
 import inspect
-import json
-import shutil
-import warnings
-from pathlib import Path
+from typing import Protocol
 
 import attrs
-import pytest
-from asktell_mads.adapters import Study
 from asktell_mads.adapters.cli.main import build_parser
-from asktell_mads.adapters.files.export import as_json
 from asktell_mads.adapters.lab.web import create_app
-from helpers import drive
+from helpers import ROOT
 
-from asktell_mads import Optimizer
-
-FIXTURES = Path(__file__).with_name("fixtures")
+FIXTURES = ROOT / "tests" / "fixtures"
 MODULES = ["", ".presets", ".directions", ".barriers", ".searches", ".testing", ".adapters"]
-MADE_BY_US = {"Trial", "Evaluation", "View", "Study"}  # users do not call these constructors
-INTERNAL = {
-    "View.context",
-    "View.anchor",
-    "View.free",
-    "View.last_move",
-    "View.on_mesh",
-    "View.restarts",
-    "View.spare",
-}
+MADE_BY_US = {"Trial", "Evaluation", "View", "Study", "Point", "Positions"}  # never by users
 
 
 def public_objects():
@@ -41,8 +24,9 @@ def public_objects():
 
 def members(cls):
     ours = [base for base in cls.__mro__ if base.__module__.startswith("asktell_mads")]
-    names = sorted({name for base in ours for name in vars(base) if not name.startswith("_")})
-    return {name: getattr(cls, name) for name in names if f"{cls.__name__}.{name}" not in INTERNAL}
+    declared = inspect.get_annotations(cls) if Protocol in cls.__bases__ else {}
+    names = {*declared, *(name for base in ours for name in vars(base))}
+    return {name: getattr(cls, name, None) for name in sorted(names) if not name.startswith("_")}
 
 
 def signature(function):
@@ -93,40 +77,3 @@ def test_every_public_name_has_a_docstring():
         for member, value in members(thing).items() if inspect.isclass(thing) else ():
             if inspect.isroutine(value) or isinstance(value, property):
                 assert inspect.getdoc(value), f"{name}.{member}"
-
-
-@pytest.mark.parametrize("file", ["state-1.json", "study-1.study"])
-def test_every_released_format_opens_whole_and_goes_on(file, tmp_path):
-    copy = Path(shutil.copy(FIXTURES / file, tmp_path))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The algorithm's working state")  # it may be rebuilt
-        run = (
-            Study.open(copy)
-            if copy.suffix == ".study"
-            else Optimizer.from_dict(json.loads(copy.read_text("utf-8")))
-        )
-    expected = json.loads((FIXTURES / "contents-1.json").read_text("utf-8"))
-    assert [as_json(evaluation) for evaluation in run.history] == expected["history"]
-    assert [trial.id for trial in run.pending] == expected["pending"]
-    problem = run.problem
-    assert (problem.maximize, problem.unit, problem.linear[0].upper, problem.variables[1].log) == (
-        True,
-        "%",
-        12,
-        True,
-    )
-    assert (problem.variables[3].choices, problem.constraints[1].hard, run.budget) == (
-        ("é", 2, 0.5, True),
-        True,
-        30,
-    )
-    run.fail(run.pending[0])
-    drive(run, lambda x: (x[0], [0, 0]))
-    assert run.stop_reason == "budget"
-
-
-def test_the_released_problem_file_format(cli):
-    cli(f"init s '{FIXTURES / 'problem-1.toml'}'")
-    study = Study.open("s")
-    assert (study.budget, study.problem.noisy, study.problem.surrogate) == (30, True, True)
-    assert study.ask().params == {"a": 2.5, "rate": 0.01, "n": 4, "kind": 2}

@@ -11,14 +11,17 @@ from typing import Any
 import attrs
 
 from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem
-from asktell_mads.errors import whole
-from asktell_mads.trial import Released
+from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.errors import whole
+from asktell_mads.problem.reading import read_setting
+from asktell_mads.record.trial import Released
 
 from ..extras import needs
 from ..files.problem_file import ProblemFile, programs, read_problem_file
 from ..running import driver
 from ..running.slurm import SlurmExecutor
-from ..study.study import Study
+from ..study.store import create_file
+from ..study.study import Study, store_of
 from .summary import describe
 
 
@@ -42,11 +45,11 @@ def run(args: Namespace) -> None:
         if not coordinates:
             return
         with _study_to_run(args) as study:
-            with study._transaction():
+            with store_of(study).transaction():
                 if args.budget is not None:
                     study.budget = args.budget
                 blackbox = _blackbox_of(study)
-            folder = study._path.parent / blackbox["folder"]
+            folder = store_of(study).path.parent / blackbox["folder"]
             program, cheap = programs(study.problem, blackbox, folder)
             driver.run(
                 study,
@@ -60,16 +63,17 @@ def run(args: Namespace) -> None:
 
 
 def _blackbox_of(study: Study) -> dict[str, Any]:
-    blackbox: dict[str, Any] | None = study._database.get("blackbox")
+    blackbox: dict[str, Any] | None = store_of(study).database.get("blackbox")
     if blackbox is None:
         raise InputError(
-            f"{study._path.name} has no [blackbox]; see --blackbox, or use ask and tell"
+            f"{store_of(study).path.name} has no [blackbox]; see --blackbox, or use ask and tell"
         )
     return blackbox
 
 
 def _create(optimizer: Optimizer, path: Path, file: ProblemFile) -> Study:
-    return Study._of(optimizer, path, {"blackbox": _stored_blackbox(file, path)})
+    create_file(path, optimizer, {"blackbox": _stored_blackbox(file, path)})
+    return Study.open(path)
 
 
 def _stored_blackbox(file: ProblemFile, study: Path) -> dict[str, Any] | None:
@@ -97,9 +101,9 @@ def _study_to_run(args: Namespace) -> Study:
             f"{source} is no longer the problem in {path}. To go on with its results: "
             f"asktell-mads init NEW.study {source} --from {path}"
         )
-    with study._transaction():
-        study._database.put("blackbox", _stored_blackbox(file, path))
-        setup = study._database.get("setup")
+    with store_of(study).transaction():
+        store_of(study).database.put("blackbox", _stored_blackbox(file, path))
+        setup = store_of(study).database.get("setup")
         for name, value in file.options.items():
             if name != "budget" and value != setup["preset" if name == "strategy" else name]:
                 warnings.warn(
@@ -140,7 +144,7 @@ def _executor(args: Namespace) -> Iterator[tuple[Any, bool]]:
 def _bring_in(old: Study, optimizer: Optimizer) -> None:
     before, after = old.problem, optimizer.problem
     _require_the_same_measurements(before, after)
-    history, homeless = optimizer._history, 0
+    history, homeless = machine_of(optimizer).history, 0
     # Ids are kept, and none is used again, so that the old study's sheets still mean the same.
     for entry in [*old.history, *old.pending]:
         choices = (v for v in after.variables if isinstance(v, Choice))
@@ -150,7 +154,7 @@ def _bring_in(old: Study, optimizer: Optimizer) -> None:
             history.next_id = entry.id
             _add(optimizer, entry)
         else:
-            x = after._read_point(entry.params, "a trial").tobytes()
+            x = read_setting(after, entry.params, "a trial").tobytes()
             history.extend([attrs.evolve(entry, problem=after, x=x), Released(entry.id)])
     history.next_id = 1 + max((entry.id for entry in history.record), default=-1)
     if homeless:

@@ -4,17 +4,19 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
+from asktell_mads.optimizer import machine_of
+
 from ..files import export as files
 from ..files.values import with_units
 from ..lab import sheets
-from ..study.study import Study
+from ..study.study import Study, store_of
 from .trials import trial_json
 
 _MOST_PENDING_SHOWN = 20
 
 
 def status(args: Namespace) -> None:
-    with Study.open(args.study) as study, study._transaction(write=False):
+    with Study.open(args.study) as study, store_of(study).transaction(write=False):
         data = {
             "best": study.best and files.as_json(study.best),
             "evaluations": len(study.history),
@@ -39,12 +41,12 @@ def _is_export(path: Path) -> bool:
 
 
 def describe(study: Study) -> str:
-    with study._transaction(write=False) as optimizer:
+    with store_of(study).transaction(write=False) as optimizer:
         problem, best, pending = study.problem, study.best, study.pending
         failed = sum(evaluation.failed for evaluation in study.history)
         count = f"{len(study.history)} evaluations, {failed} failed"
         if study.budget is not None:
-            count += f"; {optimizer._history.spent} of the budget of {study.budget} used"
+            count += f"; {machine_of(optimizer).history.spent} of the budget of {study.budget} used"
         lines = [f"{count}. {study.stop_message or ''}".strip()]
     if best is None:
         lines.append("No usable result yet.")

@@ -9,14 +9,14 @@ from argparse import Namespace
 from typing import Any
 
 from asktell_mads import InputError, Trial
-from asktell_mads.errors import whole
+from asktell_mads.problem.errors import whole
 
 from ..files import values
 from ..files.export import json_safe
 from ..files.tables import MOST_MEGABYTES
 from ..files.text import read_bytes
 from ..lab import rows, sheets
-from ..study.study import Study
+from ..study.study import Study, store_of
 
 DONE, WAIT = 3, 4
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -26,7 +26,7 @@ def ask(args: Namespace) -> int:
     with Study.open(args.study) as study:
         if args.sheet is not None:
             sheets.require_all_stored(study, args.sheet)
-        with study._transaction():  # if the sheet cannot be written, nothing is handed out
+        with store_of(study).transaction():  # if the sheet cannot be written, nothing is handed out
             trials, ending = study.ask_many(whole(args.n, "-n", 1)), study.stop_message
             if args.sheet is not None and trials:
                 # A sheet that replaces another carries over what is still pending.
@@ -101,10 +101,10 @@ def _tell_sheet(args: Namespace) -> None:
 def release(args: Namespace) -> None:
     if bool(args.ids) == (args.older_than is not None):
         raise InputError("release needs either IDs or --older-than")
-    with Study.open(args.study) as study, study._transaction():
+    with Study.open(args.study) as study, store_of(study).transaction():
         ids = args.ids
         if args.older_than is not None:
-            latest = {entry.id: at for at, entry in study._timed_record()}
+            latest = {entry.id: at for at, entry in store_of(study).timed_record()}
             before = time.time() - _seconds(args.older_than)
             ids = [trial.id for trial in study.pending if latest[trial.id] <= before]
         for id in ids:
@@ -113,7 +113,7 @@ def release(args: Namespace) -> None:
 
 
 def retract(args: Namespace) -> None:
-    with Study.open(args.study) as study, study._transaction():
+    with Study.open(args.study) as study, store_of(study).transaction():
         for id in args.ids:
             study.retract(id)
     print(f"Retracted {', '.join(map(str, args.ids))}.")

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from asktell_mads import Evaluation, InputError
-from asktell_mads.trial import column_names
+from asktell_mads.record.evaluations import column_names
 
-from ..study.study import Study
+from ..study.study import Study, store_of
 from .values import show
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -20,9 +20,9 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def export(study: Study, path: Path) -> int:
     """Write the history, and return its length."""
-    with study._transaction(write=False):
+    with store_of(study).transaction(write=False):
         history = study.history
-        times = {entry.id: timestamp(time) for time, entry in study._timed_record()}
+        times = {entry.id: timestamp(time) for time, entry in store_of(study).timed_record()}
     if path.suffix.lower() == ".json":
         data = [as_json(evaluation) | {"time": times[evaluation.id]} for evaluation in history]
         content = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False).encode()

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from asktell_mads import Choice, Constraint, InputError, Integer, Linear, Optimizer, Problem, Real
-from asktell_mads.variables import Variable
+from asktell_mads.problem.variables import Variable
 
 from ..program import Program
 from .text import decode, fold, read_bytes

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from asktell_mads import Choice, InputError, Problem
-from asktell_mads.errors import unknown
-from asktell_mads.variables import Variable
+from asktell_mads.problem.errors import unknown
+from asktell_mads.problem.variables import Variable, to_number, to_value
 
 from .text import fold
 
@@ -59,7 +59,7 @@ def number(text: str, what: str, mark: str | None = None) -> float:
 def setting(variable: Variable, text: str, mark: str | None = None) -> Any:
     """The variable's value that `text` stands for."""
     if not isinstance(variable, Choice):
-        return variable._to_value(variable._to_number(number(text, variable.name, mark)))
+        return to_value(variable, to_number(variable, number(text, variable.name, mark)))
     found = readings(text)
     numbers = [found[mark]] if mark and mark in found else list(found.values())
     tests = (

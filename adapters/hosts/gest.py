@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from asktell_mads import Choice, Constraint, InputError, Integer, Optimizer, Problem, Real
-from asktell_mads.errors import unknown
-from asktell_mads.results import read_result
-from asktell_mads.variables import Variable
+from asktell_mads.optimizer import asked_trial
+from asktell_mads.problem.errors import unknown
+from asktell_mads.problem.reading import read_result, read_setting
+from asktell_mads.problem.variables import Variable
 
 from ..extras import needs
 from . import ENDLESS
@@ -85,9 +86,9 @@ class MadsGenerator(Generator):  # type: ignore[misc]
             setting[name] = ladder.index(setting[name])
         value = math.nan if result[problem.objective] is None else result[problem.objective]
         outputs = [result[name] for name in self.vocs.constraints]
-        problem._read_point(setting, "a result")
+        read_setting(problem, setting, "a result")
         read_result(problem, value, outputs)
-        return id if id is None else self.optimizer._trial(id).id, setting, value, outputs
+        return id if id is None else asked_trial(self.optimizer, id).id, setting, value, outputs
 
 
 def _problem(given: Any) -> Problem:

@@ -7,7 +7,7 @@ from typing import Any
 
 from asktell_mads import Choice, Constraint, InputError, Integer, Optimizer, Problem, Real, Trial
 from asktell_mads.presets import StrategyLike
-from asktell_mads.variables import Variable
+from asktell_mads.problem.variables import Variable
 
 from ..extras import needs
 from . import ENDLESS

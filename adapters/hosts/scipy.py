@@ -10,8 +10,9 @@ import numpy as np
 
 from asktell_mads import Constraint, InputError, Linear, Optimizer, Problem, StopReason
 from asktell_mads.arrays import Floats
-from asktell_mads.linear import Polytope
+from asktell_mads.geometry.polytope import Polytope
 from asktell_mads.presets import StrategyLike
+from asktell_mads.problem.outputs import excesses
 
 from ..extras import needs
 
@@ -88,11 +89,13 @@ def scipy_method(
 def _result(optimizer: Optimizer, x0: Floats, improvements: int) -> Any:
     best, limits = optimizer.best, optimizer.problem.constraints
     pairs = zip(limits, best.constraints.values(), strict=True) if best else ()
-    excesses = [max(attrs.evolve(limit, tolerance=0)._excesses(output)) for limit, output in pairs]
+    violations = [
+        max(excesses(attrs.evolve(limit, tolerance=0), output)) for limit, output in pairs
+    ]
     return optimize.OptimizeResult(
         x=(best.x if best else x0).copy(),
         fun=best.value if best else np.nan,
-        maxcv=max([0.0, *excesses]),
+        maxcv=max([0.0, *violations]),
         nfev=len(optimizer.history),
         nit=improvements,
     )

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from asktell_mads import InputError, Problem
-from asktell_mads.trial import column_names
+from asktell_mads.record.evaluations import column_names
 
 from ..files.tables import Cell, Table
 from ..files.text import fold

@@ -7,12 +7,13 @@ import warnings
 from typing import Any
 
 from asktell_mads import Evaluation
-from asktell_mads.trial import Retracted
+from asktell_mads.optimizer import machine_of
+from asktell_mads.record.trial import Retracted
 
 from ..extras import needs
 from ..files import values
 from ..files.export import timestamp
-from ..study.study import Study
+from ..study.study import Study, store_of
 from .plots import plots
 
 with needs("lab"):
@@ -61,13 +62,13 @@ def drawings(study: Study) -> dict[str, bytes]:
 
 
 def render(template: str, study: Study, **more: Any) -> str:
-    with study._transaction(write=False) as optimizer:
+    with store_of(study).transaction(write=False) as optimizer:
         problem = study.problem
         return _TEMPLATES.get_template(template).render(
-            name=study._path.stem,
+            name=store_of(study).path.stem,
             run=optimizer,
-            spent=optimizer._history.spent,
-            next_id=optimizer._history.next_id,
+            spent=machine_of(optimizer).history.spent,
+            next_id=machine_of(optimizer).history.next_id,
             units=values.units(problem),
             outputs=values.output_names(problem),
             results=_results(study),
@@ -80,8 +81,8 @@ def render(template: str, study: Study, **more: Any) -> str:
 
 def _results(study: Study) -> list[dict[str, Any]]:
     """Every result ever entered, newest first. `seq` is its place in the record."""
-    results, latest, trials = [], {}, study._optimizer._history.trials
-    for seq, (time, entry) in enumerate(study._timed_record()):
+    results, latest, trials = [], {}, machine_of(store_of(study).optimizer).history.trials
+    for seq, (time, entry) in enumerate(store_of(study).timed_record()):
         if isinstance(entry, Evaluation):
             latest[entry.id] = {"seq": seq, "time": timestamp(time), "e": entry, "retracted": False}
             if not (entry.id in trials and trials[entry.id].surrogate):

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from asktell_mads import Choice, Evaluation, Optimizer
+from asktell_mads.optimizer import machine_of
+from asktell_mads.record.comparison import as_minimized, is_better
+from asktell_mads.record.trial import frame_size_of
 
 from ..extras import needs
 from ..files.values import show, units
-from ..study.study import Study
+from ..study.study import Study, store_of
 
 with needs("lab"):
     from matplotlib.figure import Figure
@@ -28,7 +31,7 @@ def plots(optimizer: Optimizer | Study) -> dict[str, Figure]:
     Runs with no value are marked along the bottom. At most 24 variables or constraints are shown.
     """
     if isinstance(optimizer, Study):
-        with optimizer._transaction(write=False) as inner:
+        with store_of(optimizer).transaction(write=False) as inner:
             return plots(inner)
     figures = {"progress": _progress(optimizer), "variables": _variables(optimizer)}
     if optimizer.problem.constraints:
@@ -40,12 +43,12 @@ def _progress(optimizer: Optimizer) -> Figure:
     problem, history = optimizer.problem, optimizer.history
     figure, (panel,) = _panels(1, 8)
     _runs(panel, history, range(1, len(history) + 1), [e.value for e in history])
-    eligible = {point.id for point in optimizer._history.points if point.feasible}
-    better, best, trace = max if problem.maximize else min, None, []
+    eligible = {point.id: point for point in machine_of(optimizer).history.points if point.feasible}
+    best, trace = None, []
     for evaluation in history:
-        if evaluation.id in eligible and evaluation.value is not None:
-            best = evaluation.value if best is None else better(best, evaluation.value)
-        trace.append(math.nan if best is None else best)
+        if (point := eligible.get(evaluation.id)) and is_better(point, best):
+            best = point
+        trace.append(math.nan if best is None else as_minimized(problem, best.f))
     panel.step(range(1, len(history) + 1), trace, where="post", color="#222", label="best reading")
     _label(optimizer, panel, None, problem.objective)
     return _with_legend(figure)
@@ -83,9 +86,11 @@ def _constraints(optimizer: Optimizer) -> Figure:
 
 def _frame(optimizer: Optimizer) -> Figure:
     figure, (panel,) = _panels(1, 8)
-    trials = optimizer._history.trials
+    trials = machine_of(optimizer).history.trials
     asked = [
-        (n, trials[e.id]._frame_size) for n, e in enumerate(optimizer.history, 1) if e.id in trials
+        (n, frame_size_of(trials[e.id]))
+        for n, e in enumerate(optimizer.history, 1)
+        if e.id in trials
     ]
     if asked:
         panel.semilogy(*zip(*asked, strict=True), ".-", drawstyle="steps-post", color="#1f63a8")

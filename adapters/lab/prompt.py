@@ -5,7 +5,7 @@ from typing import Any
 from asktell_mads import InputError, Trial
 
 from ..files import values
-from ..study.study import Study
+from ..study.study import Study, store_of
 from .rows import failure_in, without_unit
 
 _HELP = """Enter each reading, or:
@@ -40,7 +40,7 @@ def bench(study: Study) -> None:
 
 
 def _undo(study: Study) -> Trial | None:
-    with study._transaction():
+    with store_of(study).transaction():
         last = next((e for e in reversed(study.history) if e.origin != "added"), None)
         if last is None:
             raise InputError("There is nothing to undo.")

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from asktell_mads import Evaluation, InputError, Optimizer, Problem, Real, Trial
-from asktell_mads.errors import whole
+from asktell_mads.optimizer import known_id, machine_of
+from asktell_mads.problem.errors import whole
 
 from ..files import values
 from ..files.tables import Cell
 from ..files.text import fold
-from ..study.study import Study
+from ..study.study import Study, store_of
 from .header import FAILED, ID, NOTE, REASON, same_unit, unescaped
 
 _FAILURE = re.compile(r"(?:failed|failure|fail|nan)\b[\s:,-]*(.*)", re.IGNORECASE | re.DOTALL)
@@ -43,7 +44,7 @@ def failure_in(text: str) -> str | None:
 def store(study: Study, rows: Iterable[Row], mark: str | None) -> str:
     """Store the rows that have readings, and say what was done. Every fault is named at once."""
     faults: list[str] = []
-    with study._transaction() as optimizer:
+    with store_of(study).transaction() as optimizer:
         keeper, start = _Keeper(optimizer), len(optimizer.history)
         parsed = [(row, _Parser(optimizer, row, mark, faults).read()) for row in rows]
         readings = [(row, keeper.completed(reading)) for row, reading in parsed if reading]
@@ -71,8 +72,8 @@ def refusal(faults: list[str]) -> InputError:
 
 def outside(study: Study, ids: list[int]) -> str:
     """A remark on those of these results that lie out of bounds, which may be a slip of the pen."""
-    with study._transaction(write=False) as optimizer:
-        results, space = optimizer._history.results, optimizer._context.space
+    with store_of(study).transaction(write=False) as optimizer:
+        results, space = machine_of(optimizer).history.results, machine_of(optimizer).context.space
         strays = [str(id) for id in ids if id in results and not space.contains(results[id][0].x)]
     if not strays:
         return ""
@@ -126,7 +127,7 @@ class _Parser:
 
     def _id(self, text: str) -> int:
         id = whole(values.number(text, "the id", self.mark), "the id")
-        return self.optimizer._id(id)
+        return known_id(self.optimizer, id)
 
     def _cell(self, name: str, parse: Any) -> Any:
         cell = self.row.cells[name]
@@ -150,7 +151,7 @@ class _Keeper:
     """Tells or adds each reading, unless the study has it from an earlier time."""
 
     def __init__(self, optimizer: Optimizer) -> None:
-        self.optimizer, self.history = optimizer, optimizer._history
+        self.optimizer, self.history = optimizer, machine_of(optimizer).history
         self.counts: Counter[str] = Counter()
         self.ids: set[int] = set()
         self.added = Counter(_digest(e) for e in optimizer.history if e.origin == "added")

@@ -7,12 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from asktell_mads import Choice, InputError, Problem, Trial
+from asktell_mads.optimizer import machine_of
 
 from ..files import values
 from ..files.export import csv_bytes, write_file
 from ..files.tables import MOST_MEGABYTES, read_tables, workbook_bytes
 from ..files.text import read_bytes
-from ..study.study import Study
+from ..study.study import Study, store_of
 from .header import ID, NOTE, Header, find_header, letter, same_unit, titles
 from .rows import Row, refusal, store, without_unit
 
@@ -53,11 +54,11 @@ def require_all_stored(study: Study, path: Path) -> None:
     with (
         suppress(InputError),
         warnings.catch_warnings(action="ignore"),
-        study._transaction() as optimizer,
+        store_of(study).transaction() as optimizer,
     ):
-        before = len(optimizer._history.record)
+        before = len(machine_of(optimizer).history.record)
         read_sheet(study, data)
-        if len(optimizer._history.record) == before:
+        if len(machine_of(optimizer).history.record) == before:
             return
         raise InputError("it has new readings")
     raise InputError(

@@ -7,11 +7,12 @@ from typing import Any
 from urllib.parse import quote
 
 from asktell_mads import Evaluation, InputError
+from asktell_mads.optimizer import machine_of
 
 from ..extras import needs
 from ..files import values
 from ..files.tables import MOST_MEGABYTES
-from ..study.study import Study
+from ..study.study import Study, store_of
 from . import pages, sheets
 from .header import FAILED, ID, NOTE
 from .rows import Row, store
@@ -83,8 +84,8 @@ def create_app(study: Study, host: str, token: str | None) -> Flask:
 
     @app.get("/plots/<name>.svg")
     def plot(name: str) -> Response:
-        with study._transaction(write=False) as optimizer:
-            revision = len(optimizer._history.record)
+        with store_of(study).transaction(write=False) as optimizer:
+            revision = len(machine_of(optimizer).history.record)
         return Response(drawings(revision).get(name) or abort(404), mimetype="image/svg+xml")
 
     @app.get("/runs.<any(xlsx, csv):kind>")
@@ -98,8 +99,8 @@ def create_app(study: Study, host: str, token: str | None) -> Flask:
         count = request.form.get("count", 0, type=int)
         if not 1 <= count <= 100:
             raise InputError("Ask for 1 to 100 runs.")
-        with study._transaction() as optimizer:
-            if request.form.get("next_id", type=int) != optimizer._history.next_id:
+        with store_of(study).transaction() as optimizer:
+            if request.form.get("next_id", type=int) != machine_of(optimizer).history.next_id:
                 return done("The study has changed since that page, so no more runs were added.")
             added = len(study.ask_many(count))
             return done(f"{added} new." if added else study.stop_message or "Enter a result first.")
@@ -116,8 +117,11 @@ def create_app(study: Study, host: str, token: str | None) -> Flask:
 
     @app.post("/retract/<int:seq>")
     def retract(seq: int) -> Any:
-        with study._transaction() as optimizer:
-            record, results = optimizer._history.record, optimizer._history.results
+        with store_of(study).transaction() as optimizer:
+            record, results = (
+                machine_of(optimizer).history.record,
+                machine_of(optimizer).history.results,
+            )
             entry = record[seq] if seq < len(record) else None
             # By its place in the record, so that a stale page cannot take back a newer result.
             if not isinstance(entry, Evaluation) or results.get(entry.id, [None])[0] is not entry:

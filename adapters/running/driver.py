@@ -11,10 +11,11 @@ from typing import Any, Literal, TypeVar
 import attrs
 
 from asktell_mads import InputError, Optimizer, Trial
-from asktell_mads.errors import positive, unknown, whole
-from asktell_mads.loop import argument_for, check_surrogate, split_result
+from asktell_mads.problem.errors import positive, unknown, whole
+from asktell_mads.problem.problem import is_box
+from asktell_mads.problem.reading import check_surrogate, split_result
 
-from ..study.study import Study
+from ..study.study import Study, store_of
 from .interruption import deferred_signals
 from .local import LocalProcesses
 from .outcomes import CrashedError, EvaluationError, Raised, guarded
@@ -22,8 +23,7 @@ from .progress import Progress
 from .slurm import SlurmExecutor
 
 AnyOptimizer = TypeVar("AnyOptimizer", bound=Optimizer | Study)
-_ARGUMENTS: dict[str | None, Callable[[Trial], Any]] = {
-    None: argument_for,
+_ARGUMENTS: dict[str, Callable[[Trial], Any]] = {
     "x": lambda trial: trial.x.copy(),
     "params": lambda trial: trial.params,
     "trial": lambda trial: trial,
@@ -58,8 +58,10 @@ def run(
     if not callable(fun):
         raise InputError(f"fun must be a function, not {fun!r:.60}")
     check_surrogate(optimizer.problem, surrogate)
+    if argument is None:
+        argument = "x" if is_box(optimizer.problem) else "params"
     if argument not in _ARGUMENTS:
-        raise unknown("argument", argument, filter(None, _ARGUMENTS))
+        raise unknown("argument", argument, _ARGUMENTS)
     if workers is None:
         workers = 1 if executor is None else _capacity(executor)
     settings = _Settings(
@@ -72,7 +74,10 @@ def run(
     with ExitStack() as stack:
         driver = _Driver(optimizer, executor or stack.enter_context(LocalProcesses()), settings)
         signals = stack.enter_context(deferred_signals(lambda: driver.finished.put(None)))
-        driver.backlog = stack.enter_context(optimizer._driven())
+        if isinstance(optimizer, Study):
+            driver.backlog = stack.enter_context(store_of(optimizer).driven())
+        else:
+            driver.backlog = optimizer.pending
         bar = stack.enter_context(closing(Progress(optimizer, progress)))
         stack.callback(driver.wind_down)
         while not signals and driver.fill():
@@ -139,7 +144,10 @@ class _Driver:
                 self.backlog.pop(0), self.attempts.pop(trial.id, 0), time.monotonic()
             )
             future.add_done_callback(self.finished.put)
-        return not optimizer.done and bool(self.jobs or optimizer._awaits_other_drivers())
+        return not optimizer.done and bool(self.jobs or self._awaits_other_drivers())
+
+    def _awaits_other_drivers(self) -> bool:
+        return isinstance(self.optimizer, Study) and store_of(self.optimizer).awaits_other_drivers()
 
     def collect(self, signals: list[int]) -> None:
         """Wait a moment for a result, and record it."""

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from typing import Any
 
+from loky import ProcessPoolExecutor
+
 from .outcomes import LAST_WISHES, CrashedError
 
 _OWN_FAULT = re.compile(r"SIG(SEGV|ABRT|BUS|FPE|ILL)|EXIT\(\d+\)")
@@ -25,8 +27,6 @@ class LocalProcesses(Executor):
         self._slots: dict[Future[Any], Any] = {}
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        from loky import ProcessPoolExecutor
-
         idle = next((future for future in self._slots if future.done()), None)
         if idle is not None and (idle.cancelled() or idle.exception()):
             self.abort(idle)

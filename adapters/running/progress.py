@@ -8,6 +8,10 @@ from asktell_mads import Optimizer
 
 from ..study.study import Study
 
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")  # in a notebook it asks for widgets, but plain text will do
+    from tqdm.auto import tqdm
+
 
 class Progress:
     """Shows the count, the best value, the failures and the time left."""
@@ -16,9 +20,6 @@ class Progress:
         self._optimizer = optimizer
         self._bar: Any = None
         if show or (show is None and ("ipykernel" in sys.modules or sys.stderr.isatty())):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # it asks for widgets, but plain text will do
-                from tqdm.auto import tqdm
             self._read = self._failures = self._asked = 0
             self._count()
             self._bar = tqdm(

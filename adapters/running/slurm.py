@@ -12,7 +12,8 @@ from typing import Any
 
 import attrs
 
-from asktell_mads.errors import InputError, positive
+from asktell_mads import InputError
+from asktell_mads.problem.errors import positive
 
 from ..extras import needs
 

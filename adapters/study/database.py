@@ -15,7 +15,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from asktell_mads.errors import InputError
+from asktell_mads import InputError
 
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"MADS")

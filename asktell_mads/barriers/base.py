@@ -1,10 +1,9 @@
 """What all barriers share."""
 
 from abc import ABC, abstractmethod
-from bisect import bisect_left, bisect_right
 from enum import IntEnum
 
-from ..point import Point
+from ..record.point import Point
 
 
 class Outcome(IntEnum):
@@ -32,15 +31,3 @@ class Barrier(ABC):
 
     def end_iteration(self, outcome: Outcome) -> None:  # noqa: B027
         """Called between iterations, before `centers`."""
-
-
-def insert_undominated(front: list[Point], point: Point) -> bool:
-    """Add `point` to a front (h rising, f falling) unless an entry is as good in both."""
-    above = bisect_right(front, point.h, key=lambda entry: entry.h)
-    if above and front[above - 1].f <= point.f:
-        return False
-    first = last = bisect_left(front, point.h, key=lambda entry: entry.h)
-    while last < len(front) and front[last].f >= point.f:
-        last += 1
-    front[first:last] = [point]
-    return True

@@ -2,7 +2,8 @@
 
 import attrs
 
-from ..point import Point
+from ..record.comparison import is_better
+from ..record.point import Point
 from .base import Barrier, Outcome
 
 
@@ -13,7 +14,7 @@ class Extreme(Barrier):
     _best: Point | None = attrs.field(default=None, init=False, repr=False)
 
     def insert(self, point: Point) -> Outcome:
-        if self._best is not None and point.rank >= self._best.rank:
+        if not is_better(point, self._best):
             return Outcome.FAILURE
         self._best = point
         return Outcome.SUCCESS

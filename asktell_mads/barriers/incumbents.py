@@ -2,7 +2,8 @@
 
 import attrs
 
-from ..point import Point
+from ..record.comparison import best_of, is_better
+from ..record.point import Point
 from .base import Barrier, Outcome
 
 
@@ -16,7 +17,7 @@ class Incumbents:
             return Outcome.FAILURE
         if point.hard == 0:
             return self.barrier.insert(point)
-        if self.barrier.centers() or (self.least_hard and self.least_hard.rank <= point.rank):
+        if self.barrier.centers() or not is_better(point, self.least_hard):
             return Outcome.FAILURE
         self.least_hard = point
         return Outcome.SUCCESS
@@ -25,4 +26,4 @@ class Incumbents:
         return self.barrier.centers() or ([self.least_hard] if self.least_hard else [])
 
     def best(self) -> Point | None:
-        return min(self.centers(), key=lambda point: point.rank, default=None)
+        return best_of(self.centers())

@@ -4,8 +4,9 @@ import math
 
 import attrs
 
-from ..point import Point
-from .base import Barrier, Outcome, insert_undominated
+from ..record.comparison import insert_undominated, is_better, is_no_worse, objective_gain
+from ..record.point import Point
+from .base import Barrier, Outcome
 
 
 @attrs.define
@@ -19,22 +20,23 @@ class Progressive(Barrier):
     lead: float = 0.1
     _feasible: Point | None = attrs.field(default=None, init=False, repr=False)
     _infeasible: Point | None = attrs.field(default=None, init=False, repr=False)
-    _front: list[Point] = attrs.field(factory=list, init=False, repr=False)
+    front: list[Point] = attrs.field(factory=list, init=False, repr=False)
+    """The infeasible points that none dominates, by rising violation."""
     _h_max: float = attrs.field(default=math.inf, init=False, repr=False)
 
     def insert(self, point: Point) -> Outcome:
         if point.h == 0:
-            if self._feasible is not None and point.f >= self._feasible.f:
+            if not is_better(point, self._feasible):
                 return Outcome.FAILURE
             self._feasible = point
             return Outcome.SUCCESS
-        if point.h > self._h_max or not insert_undominated(self._front, point):
+        if point.h > self._h_max or not insert_undominated(self.front, point):
             return Outcome.FAILURE
         incumbent = self._infeasible
         if incumbent is None:
             self._infeasible = point
             return Outcome.PARTIAL if self._feasible else Outcome.SUCCESS
-        if point.h <= incumbent.h and point.f <= incumbent.f:
+        if is_no_worse(point, incumbent):
             return Outcome.SUCCESS
         return Outcome.PARTIAL if point.h < incumbent.h else Outcome.FAILURE
 
@@ -43,16 +45,16 @@ class Progressive(Barrier):
             return
         self._h_max = self._infeasible.h
         if outcome is Outcome.PARTIAL:
-            lower = (entry.h for entry in reversed(self._front) if entry.h < self._infeasible.h)
+            lower = (entry.h for entry in reversed(self.front) if entry.h < self._infeasible.h)
             self._h_max = next(lower, self._h_max)
-        while self._front[-1].h > self._h_max:
-            self._front.pop()
-        self._infeasible = self._front[-1]
+        while self.front[-1].h > self._h_max:
+            self.front.pop()
+        self._infeasible = self.front[-1]
 
     def centers(self) -> list[Point]:
         feasible, infeasible = self._feasible, self._infeasible
         if feasible is None or infeasible is None:
             return [point for point in (feasible, infeasible) if point]
-        if infeasible.f < feasible.f - self.lead * abs(feasible.f):
+        if objective_gain(infeasible, feasible) > self.lead * abs(feasible.f):
             return [infeasible, feasible]
         return [feasible, infeasible]

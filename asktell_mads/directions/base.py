@@ -21,7 +21,7 @@ class Frame:
     variables: Sequence[int]
     level: int
     ratio: int
-    rng: "np.random.Generator"
+    rng: np.random.Generator
 
     @property
     def n(self) -> int:

@@ -5,8 +5,9 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from ..arrays import Ints, spans_positively
-from ..errors import InputError
+from ..arrays import Ints
+from ..geometry.cones import spans_positively
+from ..problem.errors import InputError
 from .base import Directions, Frame, completed
 
 

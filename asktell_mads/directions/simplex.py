@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from ..arrays import Ints, simplex
+from ..arrays import Ints
+from ..geometry.cones import regular_simplex
 from .base import Directions, Frame
 from .lower_triangular import LowerTriangular
 
@@ -16,7 +17,7 @@ class Simplex(Directions):
         n = frame.n
         if frame.ratio < 4 * n * n:  # too coarse: rounded corners might not span
             return LowerTriangular().generate(frame)
-        corners = simplex(n)
+        corners = regular_simplex(n)
         normal = frame.rng.normal(size=n)
         corners -= np.outer(corners @ normal, 2 * normal / (normal @ normal))
         rows: Ints = np.rint(corners * (frame.ratio / np.linalg.norm(corners[0]))).astype(np.int64)

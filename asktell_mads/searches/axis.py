@@ -3,9 +3,11 @@
 import attrs
 import numpy as np
 
-from ..errors import positive, whole
-from .base import Batch, Search, View
+from ..problem.errors import positive, whole
+from .base import Search
+from .batch import Batch
 from .latin import latin_hypercube
+from .view import View
 
 
 @attrs.define
@@ -21,7 +23,7 @@ class Jump(Search):
         positive(self.reach, "reach")
 
     def propose(self, view: View) -> Batch | None:
-        space, z, (free,) = view.context.space, view.anchor.z, view.free.nonzero()
+        space, z, (free,) = view.space, view.incumbent.z, view.free.nonzero()
         if not free.size:
             return None
         anywhere = latin_hypercube(space, view.rng, self.points, z, self.reach / space.initial_size)
@@ -36,7 +38,7 @@ class Exchange(Search):
     name = "exchange"
 
     def propose(self, view: View) -> Batch | None:
-        space, rng = view.context.space, view.rng
+        space, rng = view.space, view.rng
         pair = rng.permutation(np.flatnonzero(view.free & ~space.choice))[:2]
         if not pair.size:
             return None

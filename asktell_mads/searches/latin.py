@@ -4,13 +4,15 @@ import attrs
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import whole
-from ..space import Space
-from .base import Batch, Search, View
+from ..problem.errors import whole
+from .base import Search
+from .batch import Batch
+from .positions import Positions
+from .view import View
 
 
 def latin_hypercube(
-    space: Space, rng: "np.random.Generator", count: int, center: Floats, radius: Floats | float
+    space: Positions, rng: np.random.Generator, count: int, center: Floats, radius: Floats | float
 ) -> Floats:
     """Positions within `radius` of `center`, with one in each slice of every variable."""
     lower = np.where(space.choice, space.lower, np.maximum(space.lower, center - radius))
@@ -43,7 +45,7 @@ class LatinHypercube(Search):
         first = view.iteration == 0 and len(view.history) <= self.initial
         if not (count := self.initial if first else self.per_iteration):
             return None
-        space = view.context.space
+        space = view.space
         radius = np.where(space.bounded, np.inf, 0.5 / space.initial_size)
-        positions = latin_hypercube(space, view.rng, count, view.anchor.z, radius)
+        positions = latin_hypercube(space, view.rng, count, view.incumbent.z, radius)
         return Batch(view.on_mesh(positions), complete=first)

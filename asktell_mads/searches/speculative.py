@@ -2,7 +2,9 @@
 
 import attrs
 
-from .base import Batch, Search, View
+from .base import Search
+from .batch import Batch
+from .view import View
 
 
 @attrs.define
@@ -15,4 +17,4 @@ class Speculative(Search):
         if view.last_move is None:
             return None
         point, step = view.last_move
-        return Batch(view.on_mesh((point.z + 3 * step)[None], point), mover=point)
+        return Batch(view.on_mesh((point.z + 3 * step)[None], point), step_from=point)

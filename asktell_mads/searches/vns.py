@@ -1,22 +1,17 @@
 """Variable neighbourhood search (thesis chapter 3)."""
 
 import math
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from ..arrays import Floats
-from ..barriers import Filter
-from ..directions import Coordinate
-from ..errors import positive, whole
-from ..point import Point
-from ..space import Site
-from .base import Batch, Search, View
-from .speculative import Speculative
-
-if TYPE_CHECKING:
-    from ..mads import Mads
+from ..geometry.space import Site
+from ..problem.errors import positive, whole
+from ..record.point import Point
+from .base import Search
+from .batch import Batch
+from .view import NestedRun, View
 
 
 @attrs.define
@@ -36,7 +31,7 @@ class VNS(Search):
     surrogate: bool = attrs.field(default=True, kw_only=True)
     limit: int = attrs.field(default=0, init=False, repr=False)
     _amplitude: int = attrs.field(default=0, init=False, repr=False)
-    _descent: "Mads | None" = attrs.field(default=None, init=False, repr=False)
+    _descent: NestedRun | None = attrs.field(default=None, init=False, repr=False)
     _reached: Point | None = attrs.field(default=None, init=False, repr=False)
     _points_before: int = attrs.field(default=0, init=False, repr=False)
     name = "vns"
@@ -54,50 +49,37 @@ class VNS(Search):
             self._descent = self._begin(view)
         if (descent := self._descent) is None:
             return None
-        offer = descent.offer(view.context)
-        self._reached = descent.incumbents.best()
+        batch = view.continue_descent(descent)
+        self._reached = descent.best()
         if (
-            offer
+            batch
             and view.round < self.max_points
-            and not (view.round and self._visited(view, offer.site))
+            and not (view.round and self._visited(view, batch.sites[0]))
         ):
-            return Batch([offer.site], surrogate=descent.surrogate, complete=True)
+            return batch
         self._descent = None
-        if descent.surrogate and self._reached is not None:
+        if self._uses_surrogate(view) and self._reached is not None:
             return Batch([self._reached.site])
         return None
 
-    def _begin(self, view: View) -> "Mads | None":
-        from ..mads import Mads  # a descent is a small MADS, and MADS runs searches
-        from ..strategy import Strategy, SurrogateUse
+    def _uses_surrogate(self, view: View) -> bool:
+        return self.surrogate and view.problem.surrogate
 
-        space = view.context.space
+    def _begin(self, view: View) -> NestedRun | None:
+        space = view.space
         unit = 4.0 ** -max(round(math.log(space.initial_size / self.shake_size, 4)), 0)
-        if view.mesh._step > unit:
+        if view.mesh_step > unit:
             return None
-        won = self._reached is not None and self._reached.site.key == view.anchor.site.key
+        won = self._reached is not None and self._reached.site.key == view.incumbent.site.key
         self._amplitude = 1 if won else self._amplitude % self.max_amplitude + 1
-        self._points_before = len(view.context.history.points)
+        self._points_before = len(view.points)
         if not (shaken := view.on_mesh(self._shake(view, unit)[None])):
             return None
-        strategy = Strategy(
-            directions=Coordinate(),
-            barrier=Filter(),
-            searches=[Speculative()],
-            surrogate=SurrogateUse(order=False),
-        )
-        return Mads.nested(
-            strategy,
-            view.mesh,
-            Point(space, shaken[0]),
-            free=view.free,
-            levels=(min(view.mesh.level, 0), view.mesh.level),
-            surrogate=self.surrogate and view.problem.surrogate,
-        )
+        return view.begin_descent(shaken[0], self._uses_surrogate(view))
 
     def _shake(self, view: View, unit: float) -> Floats:
         """A random point of the mesh of size `unit`, as far out as the amplitude and bounds say."""
-        space, rng, z = view.context.space, view.rng, view.anchor.z
+        space, rng, z = view.space, view.rng, view.incumbent.z
         units = np.maximum(unit, space.spacing(view.center))
         down = np.minimum(np.floor((z - space.lower) / units + 1e-9), self._amplitude) * view.free
         up = np.minimum(np.floor((space.upper - z) / units + 1e-9), self._amplitude) * view.free
@@ -111,7 +93,7 @@ class VNS(Search):
     def _visited(self, view: View, site: Site) -> bool:
         if self.stop_distance is None or not self._points_before:
             return False
-        space, earlier = view.context.space, view.context.history.points[: self._points_before]
+        space, earlier = view.space, view.points[: self._points_before]
         settings = np.frombuffer(b"".join(point.site.x for point in earlier)).reshape(-1, space.n)
-        distances = np.abs(space.position(settings) - Point(space, site).z).max(axis=1)
+        distances = np.abs(space.position(settings) - space.position(site.setting)).max(axis=1)
         return bool(distances.min() * space.initial_size <= self.stop_distance)

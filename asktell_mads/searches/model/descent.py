@@ -1,37 +1,70 @@
-"""One trust-region descent. It has any number of points out, and learns from each as it returns."""
+"""One trust-region descent. It has any number of points out, and learns from each as it returns.
+
+It is the derivative-free method of Conn, Scheinberg and Vicente (2009, chapter 10). A *model step*
+goes to the models' minimum in the region, and the ratio of the true gain to the predicted one sets
+the next radius. After a bad step comes a *probe*, their model-improvement step, in the direction
+that the known points cover worst.
+"""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...point import Point
-from ...space import Site
-from ..base import Batch, View
+from ...geometry.space import Site
+from ...models.quadratic import OBJECTIVE, Quadratics
+from ...models.separation import separating_halfspace
+from ...models.subproblem import best_step
+from ...record.point import Point
+from ..batch import Batch
+from ..view import View
 from .metric import Metric
-from .models import Forecast, Models
-from .quadratic import Quadratics
-from .region import Region
-from .samples import Samples
-from .steps import best_step, fence, lattice_steps, onto_near_bounds, probes, rated
+from .models import Models, Prediction
+from .progress import Progress
+from .region import Region, squared_lengths
+from .samples import coordinates_of
+from .steps import best_rated, both_sides, lattice_around, onto_near_bounds
 
+# The radius after a model step.
+_LOW_RATIO = 0.1  # below this the step was bad
+_HIGH_RATIO = 0.7  # above this the models are good, and the region grows to twice the step
 _SHRINK = 0.92  # after a bad step; any faster, and the region collapses at a kink
-_STALL = 1e-4  # of the progress so far, or of the value itself
-_PATIENCE = 6  # points per variable
-_ROUNDS = 8  # and this many for each point that is out
-_PURSUIT = 0.3  # of its distance behind the best, which a descent must gain to go on
-_BLIND = 0.3  # a point at the edge adds 0.5 to the coverage of its direction
+_SHRINK_AFTER_GAIN = 0.7  # at most, toward the length of a short good step
+_LARGEST_RADIUS = 1e60  # on an unbounded objective; squares of it are still finite
+# The radius when there is no step to take. Pending points slow these down: they may yet show one.
+_SHRINK_AT_MINIMUM = 0.3  # the models see no gain at this scale
+_SHRINK_ON_LATTICE = 0.7  # every promising lattice point is known
+_SHRINK_WHEN_SPENT = 0.6  # not even a probe is new
+_MOST_SHRINKS = 8  # of that last kind in one call, before the descent ends
+_LEAST_MESH_STEPS = 4  # in a smaller radius, rounding to the mesh spoils the steps
+_BELOW_MIN_SIZE = 10  # the radius may go this many times below the run's `min_size`
+# Steps, in radii.
+_SHORTEST_STEP = 0.01  # a shorter one says that the radius is too large
+_NEAR_PENDING = 0.3  # of its length: a step this near to a pending point would tell nothing new
+_INNER_STEP = 0.5  # squared: a shorter step is solved again with margins for its own length
+# Probes.
+_POORLY_COVERED = 0.3  # of `Region.coverage`, where one point at the edge gives 0.5
 _VARIABLES_PER_PROBE = 16  # in many variables, one fit serves several probes
+_RANDOM_PROBES = (1, 1.3, 1.6)  # lengths to try, when the chosen probes are all known
+# Failed evaluations.
+_NOT_CHANCE = 3  # failures in a row; one or two may be accidents
+_FAILURE_MEMORY = 5  # steps, in the moving average of the share that failed
+_HIDDEN_CONSTRAINT = 0.35  # from this share on, steps keep to the good side of the failures
+_FAILURES_IN_SIGHT = 1e4  # squared radii: farther points say nothing of that boundary
+_RETRY_LENGTH = 0.9  # after a failure the step is tried again, a little shorter,
+_RETRY_JITTER = 0.02  # and moved by this share for each failure in a row, to miss an accident
+_PROBE_JITTER = 0.1  # a probe is not aimed as finely, and can move further
 
 
-class _Out(NamedTuple):
+class Sent(NamedTuple):
+    """A point that is out."""
+
     site: Site
     base: Point
     length: float  # in the metric, so comparable with the radius
-    forecast: Forecast | None  # None for a probe, which is not meant to be better
+    prediction: Prediction | None  # None for a probe, which is not meant to be better
 
 
 @attrs.define(eq=False)
@@ -39,42 +72,42 @@ class Descent:
     center: Point
     metric: Metric
     models: Models
+    progress: Progress
     adapts: bool
     since: int  # the length of the history when it began
-    first_value: float
-    out: list[_Out] = attrs.Factory(list)
-    trail: list[Point] = attrs.Factory(list)  # the centre after each of the latest results
-    latest: list[float] = attrs.Factory(list)  # the values of the last few results
+    out: list[Sent] = attrs.Factory(list)
     sent: int = 0
     probes_due: int = 0
     next_probes: list[Floats] = attrs.Factory(list)  # each a pair of positions
     swept: list[bytes] = attrs.Factory(list)  # the discrete parts of neighbours tried for freezing
     reviewed: bool = True  # a step has come back since the shape last moved
-    blocks_in_a_row: int = 0
-    block_rate: float = 0.0  # of recent steps, the share that gave no value
+    failures_in_a_row: int = 0
+    failure_rate: float = 0.0  # of recent steps
     ended: bool = False
 
     @classmethod
     def begin(cls, view: View, center: Point, radius: float, adapts: bool) -> "Descent":
-        samples, since = Samples.of(view.context), len(view.context.history.points)
-        ball = Metric(radius, radius, np.eye(len(samples.variable)), view.free)
-        return cls(center, ball, Models.blank(samples), adapts, since, center.f)
+        coordinates = coordinates_of(view)
+        ball = Metric(radius, radius, np.eye(len(coordinates.variable)), view.free)
+        models = Models.blank(coordinates)
+        return cls(center, ball, models, Progress(center.f), adapts, len(view.points))
 
     # Results
 
     def catch_up(self, view: View) -> None:
-        history, waiting = view.context.history, []
-        for out in self.out:
-            if (point := history.cache.get(out.site.key)) is not None:
-                self._review(out, point)
-            elif out.site.key in history.in_flight:
-                waiting.append(out)
+        waiting = []
+        for sent in self.out:
+            if view.is_pending(sent.site):
+                waiting.append(sent)
+            elif not view.is_new(sent.site):
+                self._review(sent, view.point(sent.site))
         self.out = waiting
-        if self.ended or not self._stalled(view.anchor):
+        if self.ended or not self._has_stalled(view.incumbent):
             return
-        smooth = self.metric.moving & ~view.context.space.stepped
-        if self.center is view.anchor and smooth.any() and (smooth != self.metric.moving).any():
-            self.metric.moving, self.trail, self.latest = smooth, [], []  # refine before leaving
+        smooth = self.metric.moving & ~view.space.stepped
+        if self.center is view.incumbent and smooth.any() and (smooth != self.metric.moving).any():
+            self.metric.moving = smooth  # refine the continuous variables before leaving
+            self.progress.forget()
         else:
             self.ended = True
 
@@ -82,62 +115,42 @@ class Descent:
         if self.models.gain(point, self.center) > 0:
             self.center = point
 
-    def _review(self, out: _Out, point: Point) -> None:
+    def _review(self, sent: Sent, point: Point) -> None:
         self.consider(point)
-        self.trail.append(self.center)
-        self.latest = [*self.latest[-len(self.metric.shape) - 1 :], point.f]
-        metric, blocked = self.metric, point.f == math.inf and point is not self.center
-        self.blocks_in_a_row = self.blocks_in_a_row + 1 if blocked else 0
-        if self.blocks_in_a_row >= 3:  # one or two may be chance
+        metric, failed = self.metric, point.f == math.inf and point is not self.center
+        self.progress.note(point, self.center, len(metric.shape))
+        self.failures_in_a_row = self.failures_in_a_row + 1 if failed else 0
+        if self.failures_in_a_row >= _NOT_CHANCE:
             metric.radius *= _SHRINK
-        if out.forecast is None:
+        if sent.prediction is None:
             return
-        self.block_rate += (blocked - self.block_rate) / 5
-        if blocked:
+        self.failure_rate += (failed - self.failure_rate) / _FAILURE_MEMORY
+        if failed:
             return
         self.reviewed = True
-        self.models.review(out.forecast, point, out.length)
-        expected = out.forecast.gain
-        ratio = self.models.gain(point, out.base) / expected if expected > 0 else 0
-        if ratio > 0.1:
-            reach = min(out.length, metric.radius) * (2 if ratio > 0.7 else 1)
-            metric.radius = min(max(0.7 * metric.radius, reach), 1e60)
+        self.models.update_errors(sent.prediction, point, sent.length)
+        predicted = sent.prediction.gain
+        ratio = self.models.gain(point, sent.base) / predicted if predicted > 0 else 0
+        if ratio > _LOW_RATIO:
+            reach = min(sent.length, metric.radius) * (2 if ratio > _HIGH_RATIO else 1)
+            metric.radius = min(max(_SHRINK_AFTER_GAIN * metric.radius, reach), _LARGEST_RADIUS)
         else:
             self.probes_due = 1 + len(metric.shape) // _VARIABLES_PER_PROBE
             metric.radius *= _SHRINK
 
-    def _stalled(self, best: Point) -> bool:
-        center, n = self.center, np.count_nonzero(self.metric.moving)
-        if not center.usable:
-            return bool(self.blocks_in_a_row > n)
-        if not center.feasible or self.first_value == math.inf:
-            self.first_value = center.f
-        progress = min(abs(self.first_value - center.f), abs(center.f))
-        behind = center.f - best.f if best.feasible else 0
-        enough = max(_STALL * progress, _PURSUIT * behind)
-        values = self.latest[-n - 2 :]
-        if center.feasible and len(values) > n + 1 and max(values) - min(values) < enough / 10:
-            return True
-        # With many points out, most results answer old questions, so more are needed to judge.
-        window = _PATIENCE * (n + 1) + 10 + _ROUNDS * len(self.out)
-        del self.trail[: -window - 1]
-        if len(self.trail) <= window:
-            return False
-        then = self.trail[0]
-        gain = self.models.gain(center, then)
-        if not center.feasible:
-            stuck = center.h + center.hard > 0.99 * (then.h + then.hard)
-            return stuck and gain <= 1e-6 * abs(center.f)
-        return gain <= enough
+    def _has_stalled(self, best: Point) -> bool:
+        n = int(np.count_nonzero(self.metric.moving))
+        if not self.center.usable:
+            return self.failures_in_a_row > n
+        return self.progress.has_stalled(self.center, best, self.models, n, len(self.out))
 
     # Proposals
 
     def propose(self, view: View) -> Batch | None:
         """The next point, or None once the descent has ended."""
-        least = max(
-            4 * view.mesh._step, (view.context.min_size or 0) / view.mesh._initial_size / 10
-        )
-        for _ in range(8):
+        min_size = (view.min_size or 0) / view.space.initial_size
+        least = max(_LEAST_MESH_STEPS * view.mesh_step, min_size / _BELOW_MIN_SIZE)
+        for _ in range(_MOST_SHRINKS):
             if self.ended or self.metric.radius < least:
                 break
             try:
@@ -145,7 +158,7 @@ class Descent:
                     return batch
             except np.linalg.LinAlgError:
                 break
-            self.metric.radius *= 0.6
+            self.metric.radius *= _SHRINK_WHEN_SPENT
         self.ended = True
         return None
 
@@ -155,101 +168,106 @@ class Descent:
         z: Floats,
         origin: str,
         length: float = 0,
-        forecast: Forecast | None = None,
+        prediction: Prediction | None = None,
     ) -> Batch | None:
         """The mesh point nearest to `z`, unless it has been asked before."""
         site = next(iter(view.on_mesh(z[None], self.center)), None)
-        if site is None or not view.context.history.is_new(site.key):
+        if site is None or not view.is_new(site):
             return None
-        self.out.append(_Out(site, self.center, length * self.metric.radius, forecast))
+        self.out.append(Sent(site, self.center, length * self.metric.radius, prediction))
         self.sent += 1
         return Batch([site], origin)
 
     def _propose(self, view: View) -> Batch | None:
         if batch := self._next_probe(view):
             return batch
-        region = self.metric.region(view.context, self.center, self.since)
+        region = self.metric.region(view, self.center, self.since)
         if region is None:
             self.ended = True
             return None
-        if not self.center.usable or len(region.known) <= region.n or self._is_blind(region):
+        if not self.center.usable or not self._is_poised(region):
             return self._probe(view, region, None)
         fit = self.models.fit(region)
-        if (outgrown := self.metric.outgrown(view.context, self.center)).any():
+        if (outgrown := self.metric.outgrown(view, self.center)).any():
             return self._freeze(view, region, fit, outgrown)
         if self.probes_due:
             count, self.probes_due = self.probes_due, 0
             return self._probe(view, region, fit, count)
         u = self._solve(region, fit)
-        if view.context.space.discrete and region.coarse().any():
-            if batch := self._send_first(view, fit, lattice_steps(region, self.models, fit, u)):
+        if view.space.stepped.any() and region.coarse().any():
+            if batch := self._send_best(view, region, fit, lattice_around(region, u, view.rng)):
                 return batch
-            self.metric.radius *= 0.7 ** (1 / (1 + len(self.out)))
+            self._shrink_unless_pending(_SHRINK_ON_LATTICE)
             return self._probe(view, region, fit)
         return self._step(view, region, fit, u) or self._probe(view, region, fit)
 
-    def _is_blind(self, region: Region) -> bool:
-        """Whether a young descent has yet to look in some direction."""
-        return self.sent < region.n and np.linalg.eigvalsh(region.coverage())[0] < _BLIND
+    def _is_poised(self, region: Region) -> bool:
+        """Whether the points determine a slope. A young descent must look in every direction."""
+        if len(region.known) <= region.n:
+            return False
+        young = self.sent < region.n
+        return not (young and np.linalg.eigvalsh(region.coverage())[0] < _POORLY_COVERED)
+
+    def _shrink_unless_pending(self, factor: float) -> None:
+        self.metric.radius *= factor ** (1 / (1 + len(self.out)))
 
     def _solve(self, region: Region, fit: Quadratics) -> Floats:
-        """The models' best step. It also updates the prices and the shape."""
-        models, walls = fit, region.walls()
-        if self.block_rate > 0.35 and len(region.blocked):
-            normal, distance = fence(region)
-            walls = np.concatenate([walls[0], normal]), np.append(walls[1], distance)
-        eigen = np.linalg.eigh(models.hessian[0])
-        u, multipliers = best_step(models, self.models.margins(self.metric.radius), walls, eigen)
+        """The models' best step. It also updates the penalties and the shape."""
+        halfspaces, radius = region.halfspaces(), self.metric.radius
+        if self.failure_rate > _HIDDEN_CONSTRAINT and len(region.failed):
+            sides = (
+                u[squared_lengths(u) < _FAILURES_IN_SIGHT] for u in (region.known, region.failed)
+            )
+            normal, distance = separating_halfspace(*sides)
+            halfspaces = np.concatenate([halfspaces[0], normal]), np.append(halfspaces[1], distance)
+        eigen = np.linalg.eigh(fit.hessian[OBJECTIVE])
+        u, multipliers = best_step(fit, self.models.margins(radius), halfspaces, eigen)
         if multipliers.any():
-            if u @ u < 0.5:  # a shorter step needs less of a margin
-                margins = self.models.margins(
-                    self.metric.radius * math.sqrt(max(float(u @ u), 1e-4))
-                )
-                u, multipliers = best_step(models, margins, walls, eigen)
-            eigen = np.linalg.eigh(np.tensordot(np.append(1, multipliers), models.hessian, 1))
+            if u @ u < _INNER_STEP:
+                length = radius * max(math.sqrt(u @ u), _SHORTEST_STEP)
+                u, multipliers = best_step(fit, self.models.margins(length), halfspaces, eigen)
+            lagrangian = np.tensordot(np.append(1, multipliers), fit.hessian, 1)
+            eigen = np.linalg.eigh(lagrangian)
         if multipliers.size:
-            self.models.reprice(fit, multipliers)
+            self.models.update_penalties(fit, multipliers)
         if self.adapts and self.reviewed:
             self.metric.adapt(region, *eigen)
             self.reviewed = False
         return u
 
     def _step(self, view: View, region: Region, fit: Quadratics, u: Floats) -> Batch | None:
-        if self.blocks_in_a_row:  # near the same point, in case the failure was chance
-            u = 0.9 * u + 0.02 * self.blocks_in_a_row * math.sqrt(u @ u) * _random_direction(
-                view, region.n
-            )
+        if self.failures_in_a_row:
+            jitter = _RETRY_JITTER * self.failures_in_a_row * math.sqrt(u @ u)
+            u = _RETRY_LENGTH * u + jitter * _random_direction(view, region.n)
         length = math.sqrt(u @ u)
-        if (
-            len(region.pending)
-            and ((region.pending - u) ** 2).sum(axis=1).min() < (0.3 * length) ** 2
-        ):
+        if ((region.pending - u) ** 2).sum(axis=1).min(initial=np.inf) < (
+            _NEAR_PENDING * length
+        ) ** 2:
             return None
-        forecast = self.models.forecast(fit, u)
-        if forecast.gain > 0 and length > 0.01:
+        prediction = self.models.predict(fit, u)
+        if prediction.gain > 0 and length > _SHORTEST_STEP:
             z = onto_near_bounds(region, region.positions(u[None])[0])
-            if batch := self.send(view, z, "model", length, forecast):
+            if batch := self.send(view, z, "model", length, prediction):
                 return batch
-        # The models see nothing more at this scale; with points out, they soon may.
-        self.metric.radius *= 0.3 ** (1 / (1 + len(self.out)))
+        self._shrink_unless_pending(_SHRINK_AT_MINIMUM)
         return None
 
     def _freeze(self, view: View, region: Region, fit: Quadratics, variables: Mask) -> Batch | None:
         """Go on without these variables, once none of their neighbouring values is left to try."""
-        space = view.context.space
+        space = view.space
         neighbours = space.position(space.neighbours(self.center.x, variables))
         fresh = neighbours[[z[space.stepped].tobytes() not in self.swept for z in neighbours]]
-        if batch := self._send_first(view, fit, rated(region, self.models, fit, fresh)):
-            self.swept.append(Point(space, batch.sites[0]).z[space.stepped].tobytes())
+        if batch := self._send_best(view, region, fit, fresh):
+            self.swept.append(space.position(batch.sites[0].setting)[space.stepped].tobytes())
             return batch
         self.metric.moving = self.metric.moving & ~variables
         return self._propose(view)
 
-    def _send_first(
-        self, view: View, fit: Quadratics, candidates: Iterable[tuple[Floats, Floats]]
+    def _send_best(
+        self, view: View, region: Region, fit: Quadratics, lattice: Floats
     ) -> Batch | None:
-        for z, u in candidates:
-            if batch := self.send(view, z, "model", 1, self.models.forecast(fit, u)):
+        for z, u in best_rated(region, self.models, fit, lattice):
+            if batch := self.send(view, z, "model", 1, self.models.predict(fit, u)):
                 return batch
         return None
 
@@ -257,27 +275,19 @@ class Descent:
         self, view: View, region: Region, fit: Quadratics | None, count: int = 1
     ) -> Batch | None:
         """Points in the directions that the known and pending points cover worst."""
-        coverage, n = region.coverage(), region.n
-        if fit is None:  # one variable at a time, which is easier on a user with a pipette
-            axes = (coverage.diagonal() + 1e-9 * np.arange(n)).argsort()[
-                : 1 + n // _VARIABLES_PER_PROBE
-            ]
-            directions = region.inverse.T[axes] / np.linalg.norm(
-                region.inverse.T[axes], axis=1, keepdims=True
-            )
-            taken = region.known.sum(axis=0) + region.pending.sum(axis=0)
-            directions[directions @ taken > 0.5] *= -1
+        if fit is None:
+            directions = _least_covered_axes(region)
         else:
-            directions = np.linalg.eigh(coverage)[1].T[:count]
-        if self.blocks_in_a_row:
-            directions = directions + 0.1 * self.blocks_in_a_row * _random_direction(view, n)
-        self.next_probes = [probes(region, row, self.models, fit) for row in directions]
-        for length in (1, 1.3, 1.6):
+            directions = np.linalg.eigh(region.coverage())[1].T[:count]
+        if self.failures_in_a_row:
+            jitter = _PROBE_JITTER * self.failures_in_a_row
+            directions = directions + jitter * _random_direction(view, region.n)
+        self.next_probes = [both_sides(region, row, self.models, fit) for row in directions]
+        for length in _RANDOM_PROBES:
             if batch := self._next_probe(view):
                 return batch
-            self.next_probes = [
-                probes(region, length * _random_direction(view, n), self.models, fit)
-            ]
+            direction = length * _random_direction(view, region.n)
+            self.next_probes = [both_sides(region, direction, self.models, fit)]
         return self._next_probe(view)
 
     def _next_probe(self, view: View) -> Batch | None:
@@ -286,6 +296,16 @@ class Descent:
                 if batch := self.send(view, z, "probe"):
                     return batch
         return None
+
+
+def _least_covered_axes(region: Region) -> Floats:
+    """Directions that change one variable each, which is easier on a user with a pipette."""
+    in_order_if_tied = region.coverage().diagonal() + 1e-9 * np.arange(region.n)
+    axes = region.inverse.T[in_order_if_tied.argsort()[: 1 + region.n // _VARIABLES_PER_PROBE]]
+    directions: Floats = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    taken = region.known.sum(axis=0) + region.pending.sum(axis=0)
+    directions[directions @ taken > 0.5] *= -1  # to the side that has no point yet
+    return directions
 
 
 def _random_direction(view: View, n: int) -> Floats:

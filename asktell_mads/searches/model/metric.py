@@ -4,14 +4,18 @@ import attrs
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...engine import Context
-from ...point import Point
+from ...record.point import Point
+from ..view import View
 from .region import Region
-from .samples import Samples
+from .samples import coordinates_of
 
 _RATE = 0.1  # how far the shape moves toward the model's curvature with each step
-_FREEZE_RADIUS = 0.5  # of the first radius
-_FREEZE_WIDTH = 0.5  # of a step
+EASILY_LEARNT = 8  # variables; in more, a Hessian takes longer to learn, and is trusted less soon
+_FLATTEST = 1e-3  # of the largest curvature: a flatter direction stretches the shape no faster
+_MOST_STRETCH = 1e16  # of a variance, either way; beyond it the shape has no digits left
+_JITTER = 1e-13  # on the diagonal, so that rounding leaves the covariance positive definite
+_FREEZE_RADIUS = 0.5  # of the first radius: nothing freezes before the descent has closed in
+_FREEZE_WIDTH = 0.5  # of a step: a narrower region would always round back to the centre
 
 
 @attrs.define(eq=False)
@@ -28,43 +32,49 @@ class Metric:
     shape: Floats
     moving: Mask  # by variable
 
-    def outgrown(self, context: Context, center: Point) -> Mask:
+    def outgrown(self, view: View, center: Point) -> Mask:
         """The discrete variables whose steps now dwarf the rest of the region."""
-        if not context.space.discrete or self.radius > _FREEZE_RADIUS * self.first_radius:
+        if not view.space.stepped.any() or self.radius > _FREEZE_RADIUS * self.first_radius:
             return np.zeros(len(self.moving), bool)
-        wide = (
-            self.radius**2 * self.shape.diagonal() >= (_FREEZE_WIDTH * _steps(context, center)) ** 2
-        )
-        spanned = np.bincount(Samples.of(context).variable[wide], minlength=len(self.moving))
+        wide = self.radius**2 * self.shape.diagonal() >= (_FREEZE_WIDTH * _steps(view, center)) ** 2
+        spanned = np.bincount(coordinates_of(view).variable[wide], minlength=len(self.moving))
         return self.moving & np.logical_not(spanned)
 
-    def region(self, context: Context, center: Point, since: int) -> Region | None:
+    def region(self, view: View, center: Point, since: int) -> Region | None:
         """None if every variable is frozen. May raise `LinAlgError`."""
         covariance = self.radius**2 * self.shape
         diagonal = covariance.ravel()[:: len(covariance) + 1]
-        if context.space.discrete:
-            diagonal += _steps(context, center) ** 2
-        diagonal *= 1 + 1e-13
-        active = self.moving[Samples.of(context).variable]
+        if view.space.stepped.any():
+            diagonal += _steps(view, center) ** 2
+        diagonal *= 1 + _JITTER
+        active = self.moving[coordinates_of(view).variable]
         if (count := np.count_nonzero(active)) < len(active):
             covariance = covariance[np.ix_(active, active)]
-        return Region(context, center, covariance, active, since) if count else None
+        return Region(view, center, covariance, active, since) if count else None
 
     def adapt(self, region: Region, curvatures: Floats, directions: Floats) -> None:
-        """Move the shape, at equal volume, toward one in which these curvatures are all equal."""
+        """Move the shape, at equal volume, toward one in which these curvatures are all equal.
+
+        Along each eigenvector of the Hessian, the region is stretched by (|λ| / λ̄)^(-rate / 2),
+        where λ̄ is the geometric mean. At a rate of 1 that would be the Hessian's own norm.
+        """
         sizes = np.abs(curvatures)
-        logs = np.log(sizes + 1e-3 * sizes.max() + 1e-300)
-        stretch = np.exp(-_RATE * min(1, 8 / region.n) / 2 * (logs - logs.sum() / len(logs)))
+        logs = np.log(sizes + _FLATTEST * sizes.max() + 1e-300)
+        stretch = np.exp(
+            -_RATE * min(1, EASILY_LEARNT / region.n) / 2 * (logs - logs.sum() / len(logs))
+        )
         change = region.axes @ (directions * stretch) @ directions.T @ region.inverse
         whole = region.n == len(self.shape)
         block = np.s_[:] if whole else np.ix_(region.active, region.active)
         shape = change @ self.shape[block] @ change.T
         widths = shape.diagonal()
-        if widths.min() > 1e-16 and widths.max() < 1e16:
+        if widths.min() > 1 / _MOST_STRETCH and widths.max() < _MOST_STRETCH:
             self.shape[block] = (shape + shape.T) / 2
 
 
-def _steps(context: Context, center: Point) -> Floats:
-    space, samples = context.space, Samples.of(context)
-    steps: Floats = np.where(space.choice, samples.gap, space.spacing(center.x))[samples.variable]
+def _steps(view: View, center: Point) -> Floats:
+    """For each coordinate, the distance to the next allowed value; 0 if it is continuous."""
+    space, coordinates = view.space, coordinates_of(view)
+    by_variable = np.where(space.choice, coordinates.choice_gap, space.spacing(center.x))
+    steps: Floats = by_variable[coordinates.variable]
     return steps

@@ -1,4 +1,9 @@
-"""What a descent has learnt of the objective and the constraints."""
+"""What a descent has learnt of the objective and the constraints, and the merit of a step.
+
+Steps are judged by the exact ℓ₁ penalty function (Nocedal and Wright 2006, section 17.2):
+
+    merit(x) = f(x) + Σ penaltyⱼ · max(cⱼ(x), 0).
+"""
 
 import math
 from typing import NamedTuple
@@ -7,32 +12,35 @@ import attrs
 import numpy as np
 
 from ...arrays import Floats
-from ...point import Point
-from .quadratic import Quadratics, fit
+from ...models.quadratic import CONSTRAINTS, OBJECTIVE, Quadratics, least_change_fit
+from ...record.comparison import is_better, objective_gain
+from ...record.point import Point
+from ..coordinates import Coordinates
+from .metric import EASILY_LEARNT
 from .region import Region
-from .samples import Samples
 
-_FORGET = 0.1  # of the last Hessian, before each fit
-_OUTLIER = 5  # times the typical rise
+_FORGET = 0.1  # of the last Hessian, before each fit, so that a far region's curvature fades
+_OUTLIER = 5  # a rise of so many times the median one is a cliff, and not curvature
 _MARGIN = 0.5  # of a constraint model's recent error: steps aim this far inside
+_OVERFLOW = 1e100  # products of such numbers are still finite
 
 
-class Forecast(NamedTuple):
+class Prediction(NamedTuple):
     """What the models expect of a step."""
 
-    gain: float
+    gain: float  # in merit
     constraints: Floats
 
 
 @attrs.define(eq=False)
 class Models:
-    hessians: Floats  # in the samples' coordinates: the objective's, then each constraint's
+    hessians: Floats  # in the models' coordinates: the objective's, then each constraint's
     errors: Floats  # of each constraint's model, for a step of length 1
-    prices: Floats  # of a unit of each constraint's violation, in the objective's terms
+    penalties: Floats
 
     @classmethod
-    def blank(cls, samples: Samples) -> "Models":
-        d, m = len(samples.variable), samples.output_count - 1
+    def blank(cls, coordinates: Coordinates) -> "Models":
+        d, m = len(coordinates.variable), coordinates.output_count - 1
         return cls(np.zeros((1 + m, d, d)), np.zeros(m), np.zeros(m))
 
     def fit(self, region: Region) -> Quadratics:
@@ -42,56 +50,61 @@ class Models:
         """
         center = region.outputs[0]
         rises = region.outputs - center
-        rises[:, 0] = 0 if np.isnan(center[0]) else _tamed(rises[:, 0])
+        no_value = np.isnan(center[OBJECTIVE])
+        rises[:, OBJECTIVE] = 0 if no_value else _compressed(rises[:, OBJECTIVE])
         whole = region.n == self.hessians.shape[1]
         block = np.s_[:] if whole else np.s_[:, region.active[:, None], region.active]
-        # In many variables a Hessian takes long to learn, so less of it is forgotten.
-        memory = 1 - _FORGET * min(1, 8 / region.n) ** 2
+        memory = 1 - _FORGET * min(1, EASILY_LEARNT / region.n) ** 2
         prior = memory * (region.axes.T @ self.hessians[block] @ region.axes)
-        models = fit(region.known, rises, prior)
-        if not np.abs(models.hessian).max() + np.abs(models.gradient).max() < 1e100:
+        models = least_change_fit(region.known, rises, prior)
+        if not np.abs(models.hessian).max() + np.abs(models.gradient).max() < _OVERFLOW:
             raise np.linalg.LinAlgError("the fit overflowed")
         self.hessians[block] = region.inverse.T @ models.hessian @ region.inverse
-        models.value[0], models.value[1:] = 0, center[1:]
+        models.value[OBJECTIVE], models.value[CONSTRAINTS] = 0, center[CONSTRAINTS]
         return models
 
     def margins(self, length: float) -> Floats:
         return _MARGIN * self.errors * length**2
 
-    def reprice(self, fit: Quadratics, multipliers: Floats) -> None:
-        """Above the multipliers, the merit has the same minimum as the constrained problem."""
+    def update_penalties(self, fit: Quadratics, multipliers: Floats) -> None:
+        """Above the multipliers, the merit has the same minimum as the constrained problem.
+
+        Twice them leaves room for their error. An inactive constraint gets half of the multiplier
+        that it would have if it alone held the objective back.
+        """
         slopes = np.sqrt((fit.gradient**2).sum(axis=1))
-        exchange = (slopes[0] + 1e-30) / np.maximum(slopes[1:], 1e-100)
-        self.prices = np.minimum(np.maximum(2 * multipliers, exchange / 2), 1e100)
+        alone = (slopes[OBJECTIVE] + 1e-30) / np.maximum(slopes[CONSTRAINTS], 1 / _OVERFLOW)
+        self.penalties = np.minimum(np.maximum(2 * multipliers, alone / 2), _OVERFLOW)
 
     def merit(self, outputs: Floats) -> Floats:
-        merit: Floats = outputs[..., 0] + np.maximum(outputs[..., 1:], 0) @ self.prices
+        violations = np.maximum(outputs[..., CONSTRAINTS], 0)
+        merit: Floats = outputs[..., OBJECTIVE] + violations @ self.penalties
         return merit
 
     def gain(self, point: Point, base: Point) -> float:
         """How much lower the merit of `point` is; infinite where only the order is known."""
-        priced = point.hard == base.hard and (not point.c or self.prices.any())
-        if not (point.usable and base.usable and priced and point.f + base.f < math.inf):
-            return math.inf if point.usable and point.rank < base.rank else -math.inf
+        weighed = point.hard == base.hard and (not point.c or self.penalties.any())
+        if not (point.usable and base.usable and weighed and point.f + base.f < math.inf):
+            return math.inf if point.usable and is_better(point, base) else -math.inf
         if point.feasible and base.feasible:
-            return base.f - point.f
-        relief = np.clip(base.c, 0, 1e100) - np.clip(point.c, 0, 1e100)
-        return base.f - point.f + float(self.prices @ relief)
+            return objective_gain(point, base)
+        relief = np.clip(base.c, 0, _OVERFLOW) - np.clip(point.c, 0, _OVERFLOW)
+        return objective_gain(point, base) + float(self.penalties @ relief)
 
-    def forecast(self, fit: Quadratics, u: Floats) -> Forecast:
+    def predict(self, fit: Quadratics, u: Floats) -> Prediction:
         outputs = fit.at(u)
-        return Forecast(float(self.merit(fit.value) - self.merit(outputs)), outputs[1:])
+        return Prediction(float(self.merit(fit.value) - self.merit(outputs)), outputs[CONSTRAINTS])
 
-    def review(self, forecast: Forecast, point: Point, length: float) -> None:
-        """Compare the constraints' forecast with what came."""
+    def update_errors(self, prediction: Prediction, point: Point, length: float) -> None:
+        """Average in how far the constraints were from their prediction, per squared length."""
         if point.c:
-            errors = np.abs(np.clip(point.c, -1e60, 1e60) - forecast.constraints)
+            errors = np.abs(np.clip(point.c, -1e60, 1e60) - prediction.constraints)
             self.errors += (errors / max(length, 1e-30) ** 2 - self.errors) / 2
 
 
-def _tamed(rises: Floats) -> Floats:
+def _compressed(rises: Floats) -> Floats:
     """Outliers count by their logarithm, so that a steep wall does not bend the whole model."""
     typical = float(np.sort(np.abs(rises))[len(rises) // 2]) or float(np.abs(rises).max()) or 1.0
     cap = _OUTLIER * max(typical, 1e-200)
-    tamed: Floats = np.minimum(rises, cap) + cap * np.log(np.maximum(rises / cap, 1))
-    return tamed
+    compressed: Floats = np.minimum(rises, cap) + cap * np.log(np.maximum(rises / cap, 1))
+    return compressed

@@ -2,18 +2,23 @@
 
 import math
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from ...arrays import Floats
-from ...point import Point
-from ..base import Batch, Search, View
+from ...record.point import Point
+from ..base import Search
+from ..batch import Batch
 from ..latin import latin_hypercube
+from ..noisy.proposals import promising_point
+from ..scatter import new_random_point
+from ..view import View
+from .descent import Descent
 
-if TYPE_CHECKING:
-    from .descent import Descent
+_WIDEST_ROUND = 4  # each round of restarts shakes harder, until it reaches across the whole range
+_RADIUS_SPREAD = 5  # radii vary by a fifth, so that no two restarts ask the same points
 
 
 class _Restart(NamedTuple):
@@ -35,27 +40,26 @@ class ModelSearch(Search):
     """
 
     metric: bool = attrs.field(default=True, kw_only=True)
-    _descent: "Descent | None" = attrs.field(default=None, init=False, repr=False)
+    _descent: Descent | None = attrs.field(default=None, init=False, repr=False)
     _best: Point | None = attrs.field(default=None, init=False, repr=False)
     _restarts: int = attrs.field(default=0, init=False, repr=False)
     _poll_due: bool = attrs.field(default=False, init=False, repr=False)
     name = "model"
     limit = 300
     repeat = True
-    _tireless = True
+    asynchronous = True
 
     def propose(self, view: View) -> Batch | None:
-        best = view.anchor
+        best = view.incumbent
         if not view.free.any():
             return None
         if view.problem.noisy:
-            # Imported here: it builds on this package's samples, and few problems need it.
-            from ...noise.proposals import promising_point
-
-            poll_due = not (view.restarts or view.spare) and view.round > 4 * view.context.space.n
-            return None if poll_due else promising_point(view) or _scatter(view)
-        if not best.usable and best.site.key in view.context.history.cache:
-            return _scatter(view) if view.spare else None  # the start failed: the poll looks around
+            poll_due = not (view.restarts or view.spare) and view.round > 4 * view.space.n
+            return None if poll_due else promising_point(view) or new_random_point(view)
+        if not best.usable and not (view.is_new(best.site) or view.is_pending(best.site)):
+            return (
+                new_random_point(view) if view.spare else None
+            )  # the start failed: the poll looks around
         # Warnings could only come from a degenerate model, whose steps are then no good.
         with np.errstate(all="ignore"):
             batch = self._descend(view, best)
@@ -64,23 +68,24 @@ class ModelSearch(Search):
                 return None
             if batch is None and view.restarts:
                 batch = self._restart(view, best)
-        return batch or (_scatter(view) if view.spare else None)
+        return batch or (new_random_point(view) if view.spare else None)
 
-    def _order(self, view: View, steps: Floats) -> Floats:
-        descent = self._begin(view, view.anchor, view.mesh._frame)
+    def rate_poll(self, view: View, steps: Floats) -> Floats | None:
+        center = view.incumbent
+        descent = Descent.begin(view, center, view.frame_radius, self.metric)
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            region = descent.metric.region(view.context, view.anchor, descent.since)
-            if region is not None and view.anchor.usable and len(region.known) > region.n:
-                fit = descent.models.fit(region)
-                descent.models.reprice(fit, np.zeros(len(descent.models.prices)))
-                merits = descent.models.merit(fit.at(region.local(view.anchor.z + steps)))
-                steps = steps[merits.argsort(kind="stable")]
-        return steps
+            region = descent.metric.region(view, center, descent.since)
+            if region is not None and center.usable and len(region.known) > region.n:
+                models = descent.models
+                fit = models.fit(region)
+                models.update_penalties(fit, np.zeros(len(models.penalties)))
+                return models.merit(fit.at(region.local(center.z + steps)))
+        return None
 
     def _descend(self, view: View, best: Point) -> Batch | None:
         news, self._best, descent = best is not self._best, best, self._descent
         if descent is None or (news and descent.ended and best is not descent.center):
-            descent = self._descent = self._begin(view, best, view.mesh._frame)
+            descent = self._descent = Descent.begin(view, best, view.frame_radius, self.metric)
         if descent.ended:
             return None
         descent.catch_up(view)
@@ -93,30 +98,14 @@ class ModelSearch(Search):
     def _restart(self, view: View, best: Point) -> Batch | None:
         rounds, turn = divmod(self._restarts, len(_RESTARTS))
         variables, shake, radius = _RESTARTS[turn]
-        shake *= 1 + rounds % 4  # later rounds reach across the whole range
+        shake *= 1 + rounds % _WIDEST_ROUND
         self._restarts += 1
-        space, center = view.context.space, best
+        space, center = view.space, best
         if variables:
             shaken = view.rng.permutation(space.n) < variables
             z = latin_hypercube(space, view.rng, 1, best.z, shake)
             for site in view.on_mesh(np.where(shaken, z, best.z)):
-                center = view.context.history.cache.get(site.key) or Point(space, site)
-        radius *= math.exp(view.rng.normal() / 5)  # so that no two restarts ask the same points
-        descent = self._descent = self._begin(view, center, radius)
+                center = view.point(site)
+        radius *= math.exp(view.rng.normal() / _RADIUS_SPREAD)
+        descent = self._descent = Descent.begin(view, center, radius, self.metric)
         return descent.send(view, center.z, "restart") or descent.propose(view)
-
-    def _begin(self, view: View, center: Point, radius: float) -> "Descent":
-        from .descent import Descent  # on use: it is a third of the package's import time
-
-        return Descent.begin(view, center, radius, self.metric)
-
-
-def _scatter(view: View) -> Batch | None:
-    """A new random point, as near to the centre as can be found."""
-    space, radius = view.context.space, view.mesh._frame
-    for _ in range(30):
-        sites = view.on_mesh(latin_hypercube(space, view.rng, 16, view.anchor.z, radius))
-        if new := [site for site in sites if view.context.history.is_new(site.key)]:
-            return Batch(new[:1], "explore")
-        radius *= 4
-    return None

@@ -1,0 +1,157 @@
+"""An optimizer that is kept in step with a database, one transaction at a time."""
+
+import gc
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from asktell_mads import InputError, Optimizer, Strategy, Trial
+from asktell_mads.engines.machine import Machine
+from asktell_mads.optimizer import machine_of, optimizer_around
+from asktell_mads.record.trial import Entry
+from asktell_mads.saving.codec import MissingPartError
+from asktell_mads.saving.facts import read_entries, write_entry
+from asktell_mads.saving.state import DAMAGE, read_setup, resume, write_setup, write_working
+
+from . import presence
+from .database import Database, Head, StudyError
+
+
+class Store:
+    """Behind a `Study`. A transaction catches up with the file, and commits what changed."""
+
+    def __init__(self, path: Path, strategy: Strategy | None) -> None:
+        self.path, self.strategy = path, strategy
+        self._lock = threading.RLock()
+        self._head: Head | None = None  # of the file when `optimizer` last matched it
+        self.optimizer: Optimizer
+        self._inside = False
+        self._driver: str | None = None
+        self.database = Database(path)
+        try:
+            with self.transaction(write=False):
+                pass
+        except BaseException:
+            self.database.sql.close()
+            raise
+
+    @contextmanager
+    def transaction(self, write: bool = True) -> Iterator[Optimizer]:
+        """The optimizer, up to date. All that is done to it inside is stored, or nothing."""
+        with self._lock:
+            if self._inside:
+                yield self.optimizer
+                return
+            with self.database.transaction(write):
+                with _collector_paused():
+                    head = self._catch_up()
+                # Until the commit, memory may be ahead of the file, and must then be read anew.
+                self._inside, self._head = True, None
+                try:
+                    yield self.optimizer
+                except InputError:
+                    if head[1:] == (
+                        len(machine_of(self.optimizer).history.record),
+                        self.optimizer.budget,
+                    ):
+                        self._head = head
+                    raise
+                finally:
+                    self._inside = False
+                if write:
+                    self._update_claims(machine_of(self.optimizer).history.record[head.entries :])
+                    head = _store(self.database, self.optimizer, head)
+            self._head = head
+
+    def timed_record(self) -> list[tuple[float, Entry]]:
+        with self.transaction(write=False) as optimizer:
+            return list(
+                zip(self.database.times(), machine_of(optimizer).history.record, strict=True)
+            )
+
+    # Runs that share the study
+
+    @contextmanager
+    def driven(self) -> Iterator[list[Trial]]:
+        """Take over the trials of dead runs. Those asked for in other ways are left alone."""
+        with presence.present(self.path) as self._driver:
+            try:
+                with self.transaction():
+                    left = [trial for trial, alive in self._claimed() if not alive]
+                    self._claim(left)
+                yield left
+            finally:
+                self._driver = None
+
+    def awaits_other_drivers(self) -> bool:
+        with self.transaction(write=False):
+            return any(alive for _, alive in self._claimed())
+
+    def _claimed(self) -> list[tuple[Trial, bool]]:
+        """The pending trials of other runs, and whether each one's run is alive."""
+        claims = dict(self.database.sql.execute("SELECT trial, driver FROM claims"))
+        others = set(claims.values()) - {self._driver}
+        alive = {name: presence.is_alive(self.path, name) for name in others}
+        return [
+            (t, alive[claims[t.id]]) for t in self.optimizer.pending if claims.get(t.id) in alive
+        ]
+
+    def _claim(self, trials: list[Trial]) -> None:
+        rows = [(trial.id, self._driver) for trial in trials]
+        self.database.sql.executemany("REPLACE INTO claims VALUES (?, ?)", rows)
+
+    def _update_claims(self, entries: list[Entry]) -> None:
+        settled = [(entry.id,) for entry in entries if not isinstance(entry, Trial)]
+        self.database.sql.executemany("DELETE FROM claims WHERE trial = ?", settled)
+        if self._driver:
+            self._claim([entry for entry in entries if isinstance(entry, Trial)])
+
+    def _catch_up(self) -> Head:
+        database, head, known = self.database, self.database.head(), self._head
+        if head == known:
+            return head
+        self._head = None
+        try:
+            if known is None:
+                setup = read_setup(database.get("setup"), self.strategy)
+                self.optimizer = optimizer_around(Machine(setup))
+            machine = machine_of(self.optimizer)
+            machine.context.budget = head.budget
+            record = database.entries(known.entries if known else 0, head.entries)
+            resume(machine, read_entries(machine.problem, record), database.get("working"))
+        except (StudyError, MissingPartError):
+            raise
+        except DAMAGE as error:
+            raise database.damaged(repr(error)) from error
+        return head
+
+
+def create_file(path: Path, optimizer: Optimizer, settings: dict[str, Any]) -> None:
+    setup = write_setup(machine_of(optimizer).setup)
+    with Database.creating(path) as database:
+        for name, value in (settings | {"setup": setup}).items():
+            database.put(name, value)
+        _store(database, optimizer, Head(0, 0, None))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading a record makes many objects and no garbage: looking for it would double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _store(database: Database, optimizer: Optimizer, head: Head) -> Head:
+    record = machine_of(optimizer).history.record
+    database.append(head.entries, map(write_entry, record[head.entries :]))
+    database.put("working", write_working(machine_of(optimizer)))
+    head = Head(head.revision + 1, len(record), optimizer.budget)
+    database.set_head(head)
+    return head

@@ -1,0 +1,159 @@
+"""One run: its history, the engine that reads it, and whether it has ended.
+
+    ask ──► engine.offer ──► Trial ──► history          tell ──► Evaluation ──► history
+                 ▲                                                                 │
+                 └──────────────────────────── reads ──────────────────────────────┘
+
+The history holds the facts. The engine holds working state, and can be made anew from the facts:
+that is how `retract` works, and how a later release opens a state that it cannot use whole.
+"""
+
+import copy
+
+import attrs
+import numpy as np
+
+from ..geometry.space import Space
+from ..problem.errors import InputError, finite, positive, whole
+from ..problem.problem import Problem
+from ..record.comparison import as_minimized, reaches
+from ..record.context import Context
+from ..record.history import History
+from ..record.trial import Evaluation, Released, Retracted, Trial
+from ..searches.noisy.estimate import Estimate
+from ..strategy import Strategy
+from .assembly import engine_for
+from .engine import Offer, StopReason
+
+_SURE = 2  # standard errors by which an estimate must pass the target
+
+
+@attrs.frozen
+class Setup:
+    """What never changes in a run."""
+
+    problem: Problem
+    strategy: Strategy
+    preset: str | None  # the strategy's name, if it was given by name
+    seed: int
+    target: float | None
+    min_size: float | None
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.problem, Problem):
+            raise InputError(f"problem must be a Problem, not {self.problem!r:.60}")
+        object.__setattr__(self, "seed", whole(self.seed, "seed", 0))
+        if self.target is not None:
+            object.__setattr__(self, "target", finite(self.target, "target"))
+        if self.min_size is not None:
+            object.__setattr__(self, "min_size", positive(self.min_size, "min_size"))
+        object.__setattr__(self, "strategy", copy.deepcopy(self.strategy))
+
+
+class Machine:
+    """The state machine behind `Optimizer`, which checks the calls before they get here."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.problem = setup, setup.problem
+        space = Space(setup.problem, setup.strategy.initial_size)
+        self.history = History(space)
+        rng = np.random.default_rng(setup.seed)
+        self.context = Context(setup.problem, space, self.history, rng, None, setup.min_size)
+        self.engine = engine_for(setup.strategy, self.context, level=0)
+        self.prepared: Offer | None = None  # the next point, if it has been worked out
+
+    # Transitions
+
+    def ask(self) -> Trial | None:
+        offer, self.prepared = self.prepared or self._offer(), None
+        if offer is None:
+            return None
+        site, origin, surrogate, mesh = offer
+        trial = Trial(
+            self.problem, self.history.next_id, site.x, origin, surrogate, mesh.frame_size
+        )
+        self.history.append(trial, site)
+        return trial
+
+    def settle(self, entry: Evaluation | Released) -> None:
+        """Record how a pending trial has ended."""
+        self.history.append(entry)
+        self._look_ahead()
+
+    def add(self, evaluation: Evaluation) -> None:
+        history = self.history
+        history.append(evaluation)
+        # Most results leave the next point as it is, which keeps adding many of them quick.
+        outdone = history.best is not None and history.best.id != evaluation.id
+        if not (self.prepared and history.is_new(self.prepared.site.key) and outdone):
+            self.prepared = None
+            if self.engine.stop is not None or (history.spent and not history.pending):
+                self.prepared = self._offer()  # a better point lets a converged run go on
+
+    def retract(self, id: int) -> None:
+        self.history.append(Retracted(id))
+        self._new_engine(self.history.level_of(id))  # the wrong result may have steered the old one
+
+    def set_budget(self, budget: int | None) -> None:
+        if budget is not None and whole(budget, "budget", 0) > 2**53:
+            raise InputError(f"budget must be at most 2**53, not {budget}")
+        self.context.budget = None if budget is None else int(budget)
+        self.prepared = None
+        if self.history.spent:
+            self._look_ahead()
+
+    def rebuild(self) -> None:
+        """Make the working state from the facts alone."""
+        self.context.rng = np.random.default_rng([self.setup.seed, len(self.history.record)])
+        self._new_engine(self.history.level_of(max(self.history.trials, default=-1)))
+
+    # Reading
+
+    def best(self) -> Evaluation | None:
+        history = self.history
+        if self.problem.noisy and (found := history.derived(Estimate).current().best()):
+            point, f, error = found
+            value = as_minimized(self.problem, f)
+            return attrs.evolve(history.results[point.id][0], value=value, standard_error=error)
+        return None if history.best is None else history.results[history.best.id][0]
+
+    def stop_reason(self) -> StopReason | None:
+        history, budget = self.history, self.context.budget
+        if self._reached_target():
+            return StopReason.TARGET
+        if history.pending:
+            return None
+        if self._exhausted():
+            reason: StopReason | None = StopReason.EXHAUSTED
+        elif budget is not None and history.spent >= budget:
+            return StopReason.BUDGET
+        else:
+            reason = self.engine.stop
+        found_feasible = history.best is not None and history.best.feasible
+        return reason if reason is None or found_feasible else StopReason.INFEASIBLE
+
+    def _offer(self) -> Offer | None:
+        history, budget = self.history, self.context.budget
+        if budget is not None and history.spent + history.reserved >= budget:
+            return None
+        if self._exhausted() or self._reached_target():
+            return None
+        return self.engine.offer(self.context)
+
+    def _look_ahead(self) -> None:
+        """Work out the next point now, so that `done` already knows if there is none."""
+        self.prepared = None if self.history.pending else self._offer()
+
+    def _new_engine(self, level: int) -> None:
+        self.engine = engine_for(self.setup.strategy, self.context, level)
+        self._look_ahead()
+
+    def _reached_target(self) -> bool:
+        target = self.setup.target
+        if target is None or (best := self.best()) is None or best.value is None:
+            return False
+        margin = _SURE * (best.standard_error or 0)
+        return best.feasible and reaches(self.problem, best.value, target, margin)
+
+    def _exhausted(self) -> bool:
+        return self.history.visited >= self.context.space.size and not self.problem.noisy

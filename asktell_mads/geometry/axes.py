@@ -1,0 +1,59 @@
+"""One variable's start, bounds and scale, with all that the user left open filled in."""
+
+import math
+from typing import NamedTuple
+
+from ..problem.variables import HUGE, Choice, Grid, Variable, grid_of, to_number
+
+_FARTHEST = 1e60  # where an open side ends, so that squares and products stay finite
+_OPEN_LOG_RANGE = 1e4  # the nominal range of a log variable with an open side, as a ratio
+_OPEN_RANGE = 10.0  # and of any other, if its start is 0 and so gives no scale
+
+
+class Axis(NamedTuple):
+    start: float
+    lower: float
+    upper: float
+    scale: float  # the range, or what stands in for it; in logarithms for a log variable
+    log: bool = False
+    grid: Grid | None = None
+
+
+def axis_of(variable: Variable) -> Axis:
+    if isinstance(variable, Choice):
+        first = 0.0 if variable.start is None else to_number(variable, variable.start)
+        return Axis(first, 0, len(variable.choices) - 1, 1, grid=Grid(0, 1, 1))
+    given = [v for v in (variable.lower, variable.upper, variable.start) if v is not None]
+    far = max([_FARTHEST, *(abs(v) * 1e6 for v in given if abs(v) < 1e150)])
+    lower = (
+        (min([1 / _FARTHEST, *(v / 1e6 for v in given)]) if variable.log else -far)
+        if variable.lower is None
+        else variable.lower
+    )
+    upper = far if variable.upper is None else variable.upper
+    lower, upper = max(float(lower), -far), min(float(upper), far)
+    start, scale = _start_and_scale(lower, upper, variable.start, variable.log)
+    if grid := grid_of(variable):
+        lower = max(lower, grid.value(math.ceil(grid.index(lower))))
+        upper = min(upper, grid.value(math.floor(grid.index(upper))))
+        start = min(max(grid.value(round(grid.index(start))), lower), upper)
+        scale = scale if variable.log else max(scale, grid.stride / grid.divisor)
+    return Axis(start, lower, upper, scale or 1.0, variable.log, grid)
+
+
+def _start_and_scale(
+    lower: float, upper: float, start: float | None, log: bool
+) -> tuple[float, float]:
+    if log:
+        closed = (lower > 1 / _FARTHEST and upper < _FARTHEST) or upper / lower < HUGE
+        middle = math.sqrt(lower) * math.sqrt(upper) if closed else 1.0
+        start = min(max(float(f"{middle:.15g}"), lower), upper) if start is None else start
+        return start, math.log(upper) - math.log(lower) if closed else math.log(_OPEN_LOG_RANGE)
+    if start is None:
+        nearest_zero = min(max(0.0, lower), upper)
+        closed = upper - lower < max(HUGE, 1e5 * abs(nearest_zero))
+        start = lower / 2 + upper / 2 if closed else nearest_zero
+    else:
+        # Bounds that dwarf the start were meant as "no bound", and say nothing of its scale.
+        closed = upper - lower <= min(1e9 * max(abs(start), 1), max(HUGE, 1e5 * abs(start)))
+    return float(start), upper - lower if closed else abs(start) or _OPEN_RANGE

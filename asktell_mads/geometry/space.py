@@ -1,0 +1,258 @@
+"""The map between the user's units and the positions that the algorithms work on.
+
+A *setting* x is in the user's units. Its *position* z is measured from the start, in initial
+frames, on a log scale where the variable asks for one. Positions are rounded to a power of two a
+few bits above float precision, and mesh sizes are powers of two. So sums of mesh steps are exact,
+a setting gives back the very position it was made from, and "seen before" is an equality.
+
+A stepped variable's mesh is its grid. A choice's position is its index.
+"""
+
+import math
+from hashlib import blake2b
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..problem.errors import InputError
+from ..problem.problem import Problem
+from ..problem.variables import HUGE, Choice
+from .axes import axis_of
+from .conforming import compensated
+from .polytope import LENIENT, Polytope
+
+_BITS = 48  # of a float's 53; the rest absorb the rounding of a conversion there and back
+_BRANCHES_FOR_A_START = 3000  # far more than for a trial: without a start there is no run
+
+
+class Site(NamedTuple):
+    """A setting, packed, with the key of its position in the cache."""
+
+    x: bytes
+    key: bytes
+
+    @property
+    def setting(self) -> Floats:
+        return np.frombuffer(self.x)
+
+
+class Space:
+    """The variables of a problem, as arrays. Methods take one point, or one point per row."""
+
+    def __init__(self, problem: Problem, initial_size: float) -> None:
+        axes = [axis_of(variable) for variable in problem.variables]
+        self.problem, self.n = problem, len(axes)
+        self.initial_size = initial_size
+        self.start, self.x_lower, self.x_upper, scale = np.array([a[:4] for a in axes]).T.copy()
+        self.choice: Mask = np.array([isinstance(v, Choice) for v in problem.variables])
+        self.stepped: Mask = np.array([axis.grid is not None for axis in axes])
+        self.free: Mask = self.x_lower < self.x_upper
+        self.unit: Floats = np.where(self.choice, 1.0, scale * initial_size)
+
+        self._logs = np.flatnonzero([axis.log for axis in axes])
+        self._steps = np.flatnonzero(self.stepped)
+        grids = [(g.offset, g.stride, g.divisor) for axis in axes if (g := axis.grid)]
+        self._offset, self._stride, self._divisor = np.array(grids).reshape(-1, 3).T.copy()
+        self.polytope: Polytope | None = None
+        self.dependent: Mask = np.zeros(self.n, bool)  # given by the others, through equations
+        if problem.linear:
+            self._take_in_linear(problem)
+        self._origin = np.where(self.choice, 0.0, self._warp(self.start))
+        lower, upper = ((self._warp(x) - self._origin) / self.unit for x in self._sides())
+        extent = np.maximum(-lower, upper)
+        self.bounded: Mask = (upper - lower) * self.unit <= np.maximum(
+            2 * scale, self.choice * HUGE
+        )
+        self._shift = (np.abs(self._origin) + [axis.log for axis in axes]) / self.unit
+        self._near = np.where(self.bounded, extent, 16 / initial_size) + self._shift
+        # Steps must stay apart even where they are among the last bits of the values.
+        self._coarsest_resolution = np.where(
+            self.stepped, _resolution_at(self.spacing(self.x_upper) * 2.0**44), np.inf
+        )
+        self._resolution = np.minimum(_resolution_at(self._near), self._coarsest_resolution)
+        self._near_everywhere = float((self._near - self._shift)[~self.bounded].min(initial=1e150))
+        self.discrete = bool(self._steps.size)
+        self.lower, self.upper = (self.position(x) for x in self._sides())
+        margin = self.resolution(self.lower), self.resolution(self.upper)
+        self._safe_lower, self._safe_upper = self.lower + margin[0], self.upper - margin[1]
+        self.widest = float((self.upper - self.lower)[~self.choice].max(initial=1.0))
+        self.size = self._count()
+
+    def position(self, x: Floats) -> Floats:
+        z = (self._warp(x) - self._origin) / self.unit
+        resolution = self.resolution(z)
+        rounded: Floats = np.rint(z / resolution) * resolution + 0.0
+        return rounded
+
+    def setting(self, z: Floats) -> Floats:
+        """The allowed setting nearest to position `z`."""
+        inside = not np.count_nonzero((z <= self._safe_lower) | (z >= self._safe_upper))
+        if inside and not self._logs.size:
+            x: Floats = self._origin + z * self.unit
+            return self.snapped(x) if self.discrete else x
+        x = self._origin + np.minimum(np.maximum(z, self.lower), self.upper) * self.unit
+        if self._logs.size:
+            x[..., self._logs] = np.exp(x[..., self._logs])
+            np.copyto(x, self.start, where=(z == 0) & ~self.choice)
+        np.copyto(x, self.x_lower, where=z <= self.lower)
+        np.copyto(x, self.x_upper, where=z >= self.upper)
+        return self.snapped(x)
+
+    def snapped(self, x: Floats, steps: Floats | float = 0.0) -> Floats:
+        """`x` inside the bounds, with stepped variables on their grids and then `steps` further."""
+        if self._steps.size:
+            index = np.rint((x[..., self._steps] * self._divisor - self._offset) / self._stride)
+            x = x.copy()
+            x[..., self._steps] = (self._offset + (index + steps) * self._stride) / self._divisor
+        inside: Floats = np.minimum(np.maximum(x, self.x_lower), self.x_upper) + 0.0
+        return inside
+
+    def contains(self, x: Floats) -> bool:
+        inside = ((self.x_lower <= x) & (x <= self.x_upper)).all()
+        return bool(inside and self.holds(x))
+
+    def holds(self, x: Floats, leniency: float = LENIENT) -> Mask:
+        """Whether settings meet the linear constraints, give or take `leniency` roundings."""
+        if self.polytope is None:
+            return np.ones(x.shape[:-1], bool)
+        return self.polytope.holds(x, leniency)
+
+    def halfspaces(self, x: Floats, variables: Ints, axes: Floats) -> tuple[Floats, Floats]:
+        """The bounds and linear constraints that cut an ellipsoid, as normals @ u <= distances.
+
+        The ellipsoid is the steps axes @ u from `x`, in the positions of `variables`, for |u| <= 1.
+        """
+        z, numeric = self.position(x), ~self.choice[variables]
+        reach = np.sqrt(np.einsum("ij,ij->i", axes, axes)) * numeric
+        below, above = (z - self.lower)[variables], (self.upper - z)[variables]
+        low, high = below < reach, above < reach
+        normals = np.concatenate([-axes[low], axes[high]])
+        distances = np.concatenate([below[low], above[high]])
+        if (polytope := self.polytope) is None:
+            return normals, distances
+        rows, room = polytope.inequalities(x, polytope.lower, polytope.upper)
+        effects = (np.eye(self.n) + polytope.followers(self.dependent))[variables]
+        linear = rows @ (effects.T * (self.slopes(x)[variables] * numeric)) @ axes
+        lengths = np.linalg.norm(linear, axis=1)
+        # The dependent variables keep the equations, so only rounding is left of those rows.
+        rounding = 1e-9 * np.abs(rows) @ self.slopes(x) * np.abs(axes).max()
+        cuts = (room < lengths) & (lengths > rounding)
+        room = np.maximum(room[cuts], 0)
+        return np.concatenate([normals, linear[cuts]]), np.append(distances, room)
+
+    def slopes(self, x: Floats) -> Floats:
+        """The user's units per unit of position, at `x`."""
+        slopes = self.unit.copy()
+        slopes[self._logs] *= x[self._logs]
+        return slopes
+
+    def completed(self, x: Floats) -> Floats:
+        """Settings with their dependent variables as the equations require, if those allow."""
+        if self.polytope is None or not self.polytope.equations:
+            return x
+        return self.snapped(self.polytope.solved(x, self.dependent))
+
+    def projected(self, settings: Floats) -> Floats:
+        """The rows, each moved inside the linear constraints if need be, or else left out."""
+        if (polytope := self.polytope) is None:
+            return settings
+        moved = (
+            x
+            if polytope.holds(x)
+            else polytope.nearest(x, self.slopes(x), self._around, 4 * self.n + 20)
+            for x in settings
+        )
+        return np.array([x + 0.0 for x in moved if x is not None]).reshape(-1, self.n)
+
+    def resolution(self, z: Floats) -> Floats:
+        """The finest difference that positions near `z` can hold."""
+        if not np.count_nonzero(np.abs(z) > self._near_everywhere):
+            return self._resolution
+        return np.minimum(
+            _resolution_at(np.maximum(self._near, np.abs(z) + self._shift)),
+            self._coarsest_resolution,
+        )
+
+    def spacing(self, x: Floats) -> Floats:
+        """The distance in position from `x` to the next value of each stepped variable, else 0."""
+        step = np.zeros(self.n)
+        step[self._steps] = self._stride / self._divisor
+        step[self._logs] = np.log1p(step[self._logs] / x[self._logs])
+        return step / self.unit
+
+    def neighbours(self, x: Floats, which: Mask) -> Floats:
+        """The settings that differ from `x` in one of `which`: by a step, or by the choice."""
+        given, x = x, self.snapped(x)
+        sides = self.snapped(x, 1), self.snapped(x, -1)
+        moves = [
+            (i, value)
+            for i in np.flatnonzero(which)
+            for value in (
+                range(int(self.x_upper[i]) + 1) if self.choice[i] else (s[i] for s in sides)
+            )
+            if value != x[i]
+        ]
+        if not np.array_equal(given, x):  # from between steps, the nearest setting too
+            moves.append((np.intp(0), x[0]))
+        settings = np.tile(x, (len(moves), 1))
+        for row, (i, value) in enumerate(moves):
+            settings[row, i] = value
+        if self.polytope is None:
+            return settings
+        settings = np.concatenate([settings, self.snapped(compensated(self.polytope, x, settings))])
+        return settings[self.polytope.holds(settings)]
+
+    def sites(self, settings: Floats) -> list[Site]:
+        x, z, width = settings.tobytes(), self.position(settings).tobytes(), 8 * self.n
+        return [
+            Site(x[at : at + width], blake2b(z[at : at + width], digest_size=16).digest())
+            for at in range(0, len(x), width)
+        ]
+
+    def _around(self, x: Floats) -> tuple[Floats, Floats]:
+        """The allowed values just below and just above `x`."""
+        nearest = self.snapped(x)
+        below, above = self.snapped(x, -1), self.snapped(x, 1)
+        return np.where(nearest <= x, nearest, below), np.where(nearest >= x, nearest, above)
+
+    def _take_in_linear(self, problem: Problem) -> None:
+        """Take in the linear constraints, and move the start inside them where it was not given."""
+        names = [variable.name for variable in problem.variables]
+        self.polytope = Polytope(list(problem.linear), names, self.x_lower, self.x_upper)
+        self.dependent = self.polytope.pivots(self.spacing(self.start) * self.unit)
+        if self.polytope.holds(self.start):
+            return
+        given = np.array([variable.start is not None for variable in problem.variables])
+        start = self.polytope.nearest(
+            self.start, self.slopes(self.start), self._around, _BRANCHES_FOR_A_START, given
+        )
+        if start is None:
+            involved = ", ".join(np.array(names)[self.polytope.involved])
+            starts = ", given starts" * bool((given & self.polytope.involved).any())
+            raise InputError(
+                f"no setting of {involved} was found that meets the linear constraints, "
+                f"bounds{starts} and steps"
+            )
+        self.start = start + 0.0
+
+    def _sides(self) -> tuple[Floats, Floats]:
+        return self.x_lower, self.x_upper
+
+    def _warp(self, x: Floats) -> Floats:
+        if self._logs.size:
+            x = x.copy()
+            x[..., self._logs] = np.log(np.maximum(x[..., self._logs], 1e-300))
+        return x
+
+    def _count(self) -> float:
+        """How many settings there are."""
+        if (self.free & ~self.stepped).any():
+            return math.inf
+        steps = (self.x_upper - self.x_lower)[self._steps] * self._divisor / self._stride
+        return float(math.prod((np.rint(steps) + 1).tolist()))
+
+
+def _resolution_at(magnitude: Floats) -> Floats:
+    resolution: Floats = np.ldexp(1.0, np.frexp(magnitude)[1] - _BITS)
+    return resolution

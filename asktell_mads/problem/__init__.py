@@ -1,0 +1,1 @@
+"""The user's description of a problem, and the reading of what users pass."""

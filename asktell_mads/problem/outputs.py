@@ -1,0 +1,41 @@
+"""What is measured, beside the objective."""
+
+import attrs
+
+from .errors import InputError, finite, label, limits
+
+
+@attrs.frozen
+class Constraint:
+    """A measured output that must lie between `lower` and `upper`, give or take `tolerance`.
+
+    The search may cross a constraint on its way, unless it is `hard`: a point that violates a
+    hard constraint is a dead end (the extreme barrier).
+    """
+
+    name: str
+    lower: float | None = attrs.field(default=None, kw_only=True)
+    upper: float | None = attrs.field(default=None, kw_only=True)
+    tolerance: float = attrs.field(default=0.0, kw_only=True)
+    hard: bool = attrs.field(default=False, kw_only=True, converter=bool)
+    unit: str | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        owner = f"constraint {label(self.name, 'the name of a constraint')!r}"
+        lower, upper = limits(self.lower, self.upper, owner)
+        tolerance = finite(self.tolerance, f"tolerance of {owner}")
+        if lower is None and upper is None:
+            raise InputError(f"{owner} needs a lower or an upper limit, such as upper=0")
+        if self.unit is not None:
+            label(self.unit, f"unit of {owner}")
+        if tolerance < 0:
+            raise InputError(f"tolerance of {owner} must not be negative")
+        for field, value in (("lower", lower), ("upper", upper), ("tolerance", tolerance)):
+            object.__setattr__(self, field, value)
+
+
+def excesses(constraint: Constraint, output: float) -> list[float]:
+    """How far `output` is past each of the constraint's limits; 0 or less where it is within it."""
+    lower, upper, tolerance = constraint.lower, constraint.upper, constraint.tolerance
+    above = [] if upper is None else [output - (upper + tolerance)]
+    return above if lower is None else [*above, lower - tolerance - output]

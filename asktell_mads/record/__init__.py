@@ -1,0 +1,1 @@
+"""What has happened: trials, evaluations, their history, and which result is the better."""

@@ -1,0 +1,145 @@
+"""The facts of a run: an append-only record, and the indexes derived from it."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Floats
+from ..geometry.space import Site, Space
+from .comparison import is_better
+from .point import Point
+from .trial import Entry, Evaluation, Released, Retracted, Trial, frame_size_of, packed_setting
+
+Derived = TypeVar("Derived")
+
+
+def cache_key(site: Site, surrogate: bool) -> bytes:
+    return site.key + b"~" if surrogate else site.key
+
+
+class History:
+    """Everything here follows from `record`, and changes only by appending to it."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.record: list[Entry] = []
+        self.next_id = 0
+        self.trials: dict[int, Trial] = {}
+        self.pending: dict[int, Trial] = {}
+        self.results: dict[int, tuple[Evaluation, Point]] = {}
+        self._asked_at: dict[int, Site] = {}
+        self._reindex()
+
+    def append(self, entry: Entry, site: Site | None = None) -> None:
+        """Record `entry`. Pass its `site` where that is already known."""
+        self.record.append(entry)
+        if isinstance(entry, Released):
+            self._release(self.pending.pop(entry.id))
+            return
+        if isinstance(entry, Retracted):
+            del self.results[entry.id]
+            if entry.id in self.trials:
+                self.pending[entry.id] = self.trials[entry.id]
+            self._reindex()
+            return
+        self.next_id = max(self.next_id, entry.id + 1)
+        asked_at = self._asked_at.get(entry.id)
+        if site is None:
+            as_asked = asked_at is not None and asked_at.x == packed_setting(entry)
+            site = asked_at if asked_at and as_asked else self._sites(entry.x[None])[0]
+        if isinstance(entry, Trial):
+            self.trials[entry.id] = self.pending[entry.id] = entry
+            self._asked_at[entry.id] = site
+            self._reserve(entry)
+            return
+        if trial := self.pending.pop(entry.id, None):
+            self._release(trial)
+        point = Point(self.space, site, entry)
+        self.results[entry.id] = entry, point
+        self._index(entry, point)
+
+    def extend(self, entries: Sequence[Entry]) -> None:
+        """Record many entries, converting their settings in one go."""
+        settings = list(
+            {packed_setting(e): None for e in entries if isinstance(e, Trial | Evaluation)}
+        )
+        matrix = np.frombuffer(b"".join(settings)).reshape(-1, self.space.n)
+        sites = {site.x: site for site in self._sites(matrix)}
+        for entry in entries:
+            self.append(
+                entry,
+                sites[packed_setting(entry)] if isinstance(entry, Trial | Evaluation) else None,
+            )
+
+    def level_of(self, id: int) -> int:
+        """The level of the mesh on which a trial was asked; 0 for a result that was added."""
+        trial = self.trials.get(id)
+        return (
+            0 if trial is None else round(math.log2(self.space.initial_size / frame_size_of(trial)))
+        )
+
+    def is_new(self, key: bytes) -> bool:
+        return key not in self.cache and key not in self.in_flight
+
+    def derived(self, kind: Callable[[Space, Sequence[Point]], Derived]) -> Derived:
+        """One `kind(space, points)`, which is kept for as long as `points` only grows."""
+        if kind not in self._derived:
+            self._derived[kind] = kind(self.space, self.points)
+        derived: Derived = self._derived[kind]
+        return derived
+
+    def _sites(self, settings: Floats) -> list[Site]:
+        with np.errstate(all="ignore"):  # a user's own point may lie anywhere
+            return self.space.sites(settings)
+
+    def _reindex(self) -> None:
+        self.evaluations: list[Evaluation] = []  # of the true function
+        self.points: list[Point] = []  # the same, less those outside the bounds
+        self.cache: dict[bytes, Point] = {}
+        self.in_flight: dict[bytes, int] = {}  # how many pending trials have each key
+        self._derived: dict[object, Any] = {}
+        self.best: Point | None = None
+        self.spent = self.reserved = 0
+        self.visited = 0  # distinct allowed settings that have a true result
+        for trial in self.pending.values():
+            self._reserve(trial)
+        for evaluation, point in self.results.values():
+            self._index(evaluation, point)
+
+    def _reserve(self, trial: Trial) -> None:
+        key = cache_key(self._asked_at[trial.id], trial.surrogate)
+        self.in_flight[key] = self.in_flight.get(key, 0) + 1
+        self.reserved += not trial.surrogate
+
+    def _release(self, trial: Trial) -> None:
+        key = cache_key(self._asked_at[trial.id], trial.surrogate)
+        if (count := self.in_flight.pop(key)) > 1:
+            self.in_flight[key] = count - 1
+        self.reserved -= not trial.surrogate
+
+    def _index(self, evaluation: Evaluation, point: Point) -> None:
+        trial, asked_at = self.trials.get(evaluation.id), self._asked_at.get(evaluation.id)
+        surrogate = trial is not None and trial.surrogate
+        as_asked = asked_at is not None and asked_at.x == point.site.x
+        inside = as_asked or self.space.contains(point.x)
+        if asked_at is not None:
+            # A trial made at another setting still answers the question that was asked.
+            self._remember(asked_at, surrogate, point if inside else Point(self.space, asked_at))
+        if inside and not as_asked:
+            allowed = np.array_equal(self.space.snapped(point.x), point.x)
+            self._remember(point.site, surrogate, point, allowed)
+        if surrogate:
+            return
+        self.spent += trial is not None
+        self.evaluations.append(evaluation)
+        if inside:
+            self.points.append(point)
+            if not evaluation.failed and is_better(point, self.best):
+                self.best = point
+
+    def _remember(self, site: Site, surrogate: bool, point: Point, allowed: bool = True) -> None:
+        key = cache_key(site, surrogate)
+        self.visited += allowed and not surrogate and key not in self.cache
+        self.cache[key] = point

@@ -1,0 +1,72 @@
+"""An evaluation as the algorithms see it: a position, an objective to minimise, a violation."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..geometry.space import Site, Space
+from ..problem.outputs import excesses
+from .comparison import as_minimized
+from .trial import Evaluation, outputs_of
+
+
+class Point:
+    """An evaluation as barriers and searches see it, or a `site` that has no result.
+
+    `f` is to be minimised, and infinite if there is no value. `h` sums the squared violations of
+    the relaxable constraints and `hard` those of the hard ones; `c <= 0` lists them all.
+    """
+
+    __slots__ = ("_space", "_z", "c", "f", "h", "hard", "id", "site")
+
+    def __init__(self, space: Space, site: Site, evaluation: Evaluation | None = None) -> None:
+        self._space, self.site = space, site
+        self._z: Floats | None = None
+        self.id = -1 if evaluation is None else evaluation.id
+        self.f = self.h = self.hard = math.inf
+        self.c: Sequence[float] = ()
+        if evaluation is None or evaluation.failed:
+            return
+        problem = space.problem
+        if evaluation.value is not None:
+            self.f = as_minimized(problem, evaluation.value)
+        if not problem.constraints:
+            self.h = self.hard = 0.0
+            return
+        sums, every = [0.0, 0.0], []
+        for constraint, output in zip(problem.constraints, outputs_of(evaluation), strict=True):
+            for excess in excesses(constraint, output):
+                every.append(excess)
+                if excess > 0:
+                    sums[constraint.hard] += _square(excess)
+        (self.h, self.hard), self.c = sums, every
+
+    @property
+    def x(self) -> Floats:
+        """The setting, in the user's units."""
+        return np.frombuffer(self.site.x)
+
+    @property
+    def z(self) -> Floats:
+        """The position."""
+        # Made on demand: most points are never a centre, and a long run has many.
+        if self._z is None:
+            self._z = self._space.position(self.x)
+        return self._z
+
+    @property
+    def usable(self) -> bool:
+        """Whether it can guide a search: it did not fail, and is not hopelessly infeasible."""
+        return self.h + self.hard < math.inf
+
+    @property
+    def feasible(self) -> bool:
+        """Whether it meets every constraint."""
+        return self.h == 0 == self.hard
+
+
+def _square(excess: float) -> float:
+    """Kept from rounding to zero, which would be feasible, or to infinity, which is hopeless."""
+    return excess if excess == math.inf else min(max(excess, 1e-150), 1e150) ** 2

@@ -1,0 +1,53 @@
+"""The classes of this package that saved state may name. Reading builds no others.
+
+A class is found by its name alone, so it may move to another module. The names in `PARTS` are
+among the lasting facts, with the arguments of their constructors: neither may change.
+"""
+
+from ..barriers import Extreme, Filter, Outcome, Progressive
+from ..barriers.incumbents import Incumbents
+from ..directions import Coordinate, Frame, LowerTriangular, Orthogonal, Pattern, Simplex
+from ..engines.engine import Offer, StopReason
+from ..engines.first_run import FirstRun
+from ..engines.lane import Lane
+from ..engines.mads import Mads, NestedMads
+from ..engines.proposals import CacheSearch
+from ..engines.psd.coordinator import Coordinator, Role
+from ..engines.psd.recombiner import Gain, Recombiner
+from ..engines.psd.worker import Subproblem
+from ..engines.replicates import Replicates
+from ..engines.turns import Turns
+from ..geometry.mesh import Mesh, MeshSizes
+from ..problem.linear import Linear
+from ..problem.outputs import Constraint
+from ..problem.problem import Problem
+from ..problem.variables import Choice, Integer, Real
+from ..record.evaluations import Evaluations
+from ..record.trial import Evaluation, Trial
+from ..searches import VNS, Batch, Exchange, Jump, LatinHypercube, ModelSearch, Speculative
+from ..searches.model.descent import Descent, Sent
+from ..searches.model.metric import Metric
+from ..searches.model.models import Models, Prediction
+from ..searches.model.progress import Progress
+from ..searches.view import Move
+from ..strategy import Decomposition, Strategy, SurrogateUse
+
+
+def _by_name(*classes: type) -> dict[str, type]:
+    return {kind.__name__: kind for kind in classes}
+
+
+PARTS = _by_name(
+    *(Strategy, SurrogateUse, Decomposition),
+    *(Coordinate, LowerTriangular, Orthogonal, Pattern, Simplex),
+    *(Extreme, Filter, Progressive),
+    *(VNS, Exchange, Jump, LatinHypercube, ModelSearch, Speculative),
+)
+STATE = PARTS | _by_name(
+    *(Mads, NestedMads, Lane, Incumbents, Mesh, Move, Offer, Outcome, StopReason),
+    *(FirstRun, Replicates, Turns, Coordinator, Role, Subproblem, CacheSearch, Recombiner, Gain),
+    *(Descent, Sent, Metric, Models, Prediction, Progress),
+    # What a user's part may have kept of its view.
+    *(Problem, Real, Integer, Choice, Constraint, Linear),
+    *(Trial, Evaluation, Evaluations, MeshSizes, Frame, Batch),
+)

@@ -1,0 +1,124 @@
+"""What earlier releases stored opens, whole. No fixture here is ever written again."""
+
+import json
+import shutil
+import warnings
+from pathlib import Path
+
+import pytest
+from asktell_mads.adapters import Study
+from asktell_mads.adapters.files.export import as_json
+from helpers import ROOT, drive
+
+from asktell_mads import InputError, Optimizer, Strategy, SurrogateUse, presets, testing
+from asktell_mads.barriers import Filter, Progressive
+from asktell_mads.directions import Coordinate, LowerTriangular
+from asktell_mads.searches import (
+    VNS,
+    Exchange,
+    Jump,
+    LatinHypercube,
+    ModelSearch,
+    Search,
+    Speculative,
+)
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+@pytest.mark.parametrize("file", ["state-1.json", "study-1.study"])
+def test_every_released_format_opens_whole_and_goes_on(file, tmp_path):
+    copy = Path(shutil.copy(FIXTURES / file, tmp_path))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The algorithm's working state")  # it may be rebuilt
+        run = (
+            Study.open(copy)
+            if copy.suffix == ".study"
+            else Optimizer.from_dict(json.loads(copy.read_text("utf-8")))
+        )
+    expected = json.loads((FIXTURES / "contents-1.json").read_text("utf-8"))
+    assert [as_json(evaluation) for evaluation in run.history] == expected["history"]
+    assert [trial.id for trial in run.pending] == expected["pending"]
+    problem = run.problem
+    assert (problem.maximize, problem.unit, problem.linear[0].upper, problem.variables[1].log) == (
+        True,
+        "%",
+        12,
+        True,
+    )
+    assert (problem.variables[3].choices, problem.constraints[1].hard, run.budget) == (
+        ("é", 2, 0.5, True),
+        True,
+        30,
+    )
+    run.fail(run.pending[0])
+    drive(run, lambda x: (x[0], [0, 0]))
+    assert run.stop_reason == "budget"
+
+
+def test_the_released_problem_file_format(cli):
+    cli(f"init s '{FIXTURES / 'problem-1.toml'}'")
+    study = Study.open("s")
+    assert (study.budget, study.problem.noisy, study.problem.surrogate) == (30, True, True)
+    assert study.ask().params == {"a": 2.5, "rate": 0.01, "n": 4, "kind": 2}
+
+
+class Midpoint(Search):
+    def propose(self, view):
+        return [(view.center + view.history[0].x) / 2]
+
+
+SAVED = json.loads((FIXTURES / "strategies-1.json").read_text("utf-8"))
+COMPOSED = {
+    "progressive": presets.orthomads(barrier=Progressive(0.2), max_size=0.4, opportunistic=False),
+    "pattern": presets.gps(
+        basis=[[1, 0, 0], [0, 1, 0], [0, 0, 1], [-1, -1, -1]], dynamic_order=False
+    ),
+    "searches": Strategy(
+        directions=LowerTriangular(True),
+        barrier=Filter(),
+        searches=[
+            LatinHypercube(6, 1),
+            Jump(3, 0.2),
+            Exchange(),
+            VNS(0.05, stop_distance=0.01, max_points=9),
+            ModelSearch(metric=False),
+        ],
+        surrogate=SurrogateUse(first_run=5, screen=True),
+    ),
+    "groups": presets.psd_mads(workers=2, groups=[["a", "b"], [2]], recombine=True),
+}
+
+
+def finish(run):
+    while not run.done:
+        run.ask()
+        run.tell(trial := run.pending[0], *testing.rough_function(run.problem, trial.x))
+    return run
+
+
+@pytest.mark.parametrize("name", sorted(SAVED.keys() - {"own"}))
+def test_a_released_state_goes_on_with_the_strategy_that_it_was_saved_with(name):
+    strategy = COMPOSED.get(name) or SAVED[name]["facts"]["preset"]
+    with pytest.warns(UserWarning, match="rebuilt"):
+        found, given = (Optimizer.from_dict(SAVED[name], strategy=s) for s in (None, strategy))
+    assert found.to_dict()["facts"]["record"] == SAVED[name]["facts"]["record"]
+    assert finish(found).history == finish(given).history
+    assert len(found.history) == 60
+
+
+def test_a_released_study_goes_on_with_its_composed_strategy(tmp_path):
+    with pytest.warns(UserWarning, match="rebuilt"):
+        study = Study.open(shutil.copy(FIXTURES / "composed-1.study", tmp_path))
+        state = Optimizer.from_dict(SAVED["searches"], strategy=COMPOSED["searches"])
+    with study:
+        assert finish(study).history == finish(state).history
+
+
+def test_a_released_state_with_a_part_of_the_users_needs_that_part():
+    with pytest.raises(InputError, match="Midpoint"):
+        Optimizer.from_dict(SAVED["own"])
+    strategy = Strategy(directions=Coordinate(True), searches=[Midpoint(), Speculative()])
+    with pytest.warns(UserWarning, match="rebuilt"):
+        run = Optimizer.from_dict(SAVED["own"], strategy=strategy)
+    assert "Midpoint" in {evaluation.origin for evaluation in finish(run).history[16:]}

@@ -1,0 +1,55 @@
+"""The rules of docs/architecture.md that can be read off the source."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+from helpers import ROOT
+
+WORLDLY = {"os", "time", "threading", "subprocess", "sqlite3", "concurrent", "multiprocessing"}
+WORLDLY |= {"socket", "random", "pathlib", "scipy", "adapters", "logging", "datetime"}
+FOREIGN = {"_replace", "_asdict", "_fields", "_exit", "_storage", "_trial_id"}  # other libraries'
+
+
+def nodes_in(*folders):
+    for path in (path for folder in folders for path in (ROOT / folder).rglob("*.py")):
+        yield path, list(ast.walk(ast.parse(path.read_text("utf-8"))))
+
+
+def test_the_core_touches_nothing_outside():
+    for path, nodes in nodes_in("asktell_mads"):
+        for node in nodes:
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                modules = (
+                    [node.module or ""]
+                    if isinstance(node, ast.ImportFrom)
+                    else [a.name for a in node.names]
+                )
+                assert not WORLDLY & {part for name in modules for part in name.split(".")}, path
+            assert getattr(node, "id", "") not in ("print", "open"), path
+
+
+def test_imports_point_down_the_layers():
+    command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_imports_of_the_core_stand_at_the_top():
+    for path, (module, *nodes) in nodes_in("asktell_mads"):
+        imports = [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+        nested = [ast.unparse(node) for node in imports if node not in module.body]
+        assert all("hypothesis" in statement for statement in nested), path
+
+
+def test_a_name_with_an_underscore_is_private_to_its_module():
+    for path, nodes in nodes_in("asktell_mads", "adapters"):
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+        stored = [node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store)]
+        own |= {node.id for node in stored if isinstance(node, ast.Name)}
+        own |= {ast.unparse(node).removeprefix("self.") for node in stored}
+        used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        used |= {node.name for node in nodes if isinstance(node, ast.alias)}
+        private = {name for name in used if name.startswith("_") and not name.endswith("__")}
+        assert not private - own - FOREIGN, path
