@@ -5,7 +5,7 @@ import pytest
 from asktell_mads.adapters import Study
 from asktell_mads.adapters.cli.main import main
 from helpers import BENCH_TOML
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
     "quick",
@@ -13,10 +13,15 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=25,
+    phases=[Phase.explicit, Phase.generate],  # shrinking a whole run takes minutes
     suppress_health_check=list(HealthCheck),
 )
 settings.register_profile(
-    "thorough", settings.get_profile("quick"), derandomize=False, max_examples=400
+    "thorough",
+    settings.get_profile("quick"),
+    derandomize=False,
+    max_examples=400,
+    phases=list(Phase),
 )
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 

@@ -7,7 +7,7 @@ from ..record.point import Point
 from .base import Barrier, Outcome
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class Extreme(Barrier):
     """Infeasible points never count. From an infeasible start it first minimises the violation."""
 

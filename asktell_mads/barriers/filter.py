@@ -7,7 +7,7 @@ from ..record.point import Point
 from .base import Barrier, Outcome
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class Filter(Barrier):
     """A point succeeds if it is the best feasible one, or infeasible and undominated in (h, f).
 

@@ -9,7 +9,7 @@ from ..record.point import Point
 from .base import Barrier, Outcome
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class Progressive(Barrier):
     """Keeps a feasible and an infeasible incumbent, and lowers the violation it will tolerate.
 

@@ -7,7 +7,7 @@ from ..arrays import Ints
 from .base import Directions, Frame, completed
 
 
-@attrs.define(eq=False)
+@attrs.define(eq=False, getstate_setstate=False)
 class LowerTriangular(Directions):
     """LTMADS: 2n directions or, if `minimal`, n + 1. Each poll at level ℓ includes b(ℓ)."""
 

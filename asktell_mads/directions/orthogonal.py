@@ -18,7 +18,7 @@ def householder(q: Sequence[int]) -> Ints:
     return basis
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class Orthogonal(Directions):
     """OrthoMADS: an orthogonal basis made from the Halton sequence, and its negatives."""
 

@@ -11,7 +11,7 @@ from ..problem.errors import InputError
 from .base import Directions, Frame, completed
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class Coordinate(Directions):
     """The 2n axis directions or, if `minimal`, the n axes and their negative sum."""
 
@@ -34,7 +34,7 @@ def _positive_basis(rows: Any) -> Ints:
     return basis.astype(np.int64)
 
 
-@attrs.define(eq=False)
+@attrs.define(eq=False, getstate_setstate=False)
 class Pattern(Directions):
     """Your own positive basis: integer rows, with one column per variable of the problem."""
 

@@ -9,7 +9,7 @@ from .base import Directions, Frame
 from .lower_triangular import LowerTriangular
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class Simplex(Directions):
     """The n + 1 corners of a regular simplex, turned by a random reflection for each poll."""
 

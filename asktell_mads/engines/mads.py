@@ -31,6 +31,7 @@ from ..searches import Batch, Search, Speculative, View
 from ..searches.view import Move
 from ..strategy import Strategy, SurrogateUse
 from .engine import Offer, StopReason
+from .events import Began, Ended, Polled, Searched
 from .lane import Lane
 from .poll import (
     SCATTER_LEVEL,
@@ -183,6 +184,7 @@ class Mads:
         for index, search in enumerate(self.strategy.searches):
             self.lanes.append(Lane(search.name, index, search.limit, search.asynchronous))
         self.lanes.append(Lane("poll"))
+        context.report(Began(self))
 
     def _end_iteration(self, context: Context) -> None:
         self.lanes = []
@@ -194,6 +196,7 @@ class Mads:
             self.stop = StopReason.INFEASIBLE if self.iteration >= _MAX_FAILED_ITERATIONS else None
         elif self.outcome is Outcome.FAILURE:
             self._refine(context)
+        context.report(Ended(self))
 
     def _grow(self) -> None:
         level, fine = self.mesh.level, self.strategy.fine_mesh
@@ -233,6 +236,7 @@ class Mads:
             sites = [] if lane.round else self._poll(context, lane)
         elif lane.allowance > 0 and (not lane.round or self.strategy.searches[search].repeat):
             sites = self._search(context, lane, self.strategy.searches[search])
+            context.report(Searched(self, search, len(sites)))
         else:
             sites = []
         lane.round += 1
@@ -256,6 +260,7 @@ class Mads:
             steps = nearest_first(steps, self.heading)
         for search in self.strategy.searches:
             steps = in_rated_order(search, View(context, self, lane.round, spare=False), steps)
+        context.report(Polled(self, center, steps))
         sites = space.sites(poll_settings(space, mesh, center, steps, near))
         for side in self.side_centers:
             sites += sites_on_mesh(

@@ -56,8 +56,11 @@ def spans_positively(directions: Floats | Ints) -> bool:
     if not units.size or np.linalg.matrix_rank(units) < len(units):
         return False
     # Spanning rows span positively if a strictly positive combination of them is zero.
-    opposite = -units.sum(axis=1)
-    miss = units @ nonnegative_least_squares(units, opposite) - opposite
+    return is_in_cone(units, -units.sum(axis=1))
+
+
+def is_in_cone(columns: Floats, vector: Floats) -> bool:
+    miss = columns @ nonnegative_least_squares(columns, vector) - vector
     return bool(np.linalg.norm(miss) < _IN_CONE)
 
 

@@ -81,11 +81,12 @@ class Anchor(Protocol):
 def settings_on_mesh(space: Space, mesh: Mesh, anchor: Anchor, positions: Floats) -> Floats:
     """The settings nearest to `positions` on the mesh laid around `anchor`.
 
+    Where the mesh is finer than the resolution of positions, that takes its place.
     A bound counts as a mesh line, so that an optimum on a bound is hit exactly. So does the
     boundary of a linear constraint; a point that cannot be brought inside those is left out.
     """
     step, origin = mesh.step, anchor.z
-    z = origin + np.rint((positions - origin) / step) * step
+    z = space.representable(origin + np.rint((positions - origin) / step) * step)
     unrounded = (positions <= space.lower) | (positions >= space.upper)
     np.copyto(z, positions, where=unrounded | space.stepped if space.discrete else unrounded)
     x = space.setting(z)

@@ -80,7 +80,10 @@ class Space:
         self.size = self._count()
 
     def position(self, x: Floats) -> Floats:
-        z = (self._warp(x) - self._origin) / self.unit
+        return self.representable((self._warp(x) - self._origin) / self.unit)
+
+    def representable(self, z: Floats) -> Floats:
+        """`z` rounded to the resolution of positions."""
         resolution = self.resolution(z)
         rounded: Floats = np.rint(z / resolution) * resolution + 0.0
         return rounded

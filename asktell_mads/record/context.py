@@ -1,5 +1,8 @@
 """A run as its engines and searches read it."""
 
+from collections.abc import Callable
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -18,3 +21,8 @@ class Context:
     rng: np.random.Generator
     budget: int | None
     min_size: float | None
+    observer: Callable[[Any], None] | None = None  # of the engines' events, in a watched run
+
+    def report(self, event: object) -> None:
+        if self.observer is not None:
+            self.observer(event)

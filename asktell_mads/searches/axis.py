@@ -10,7 +10,7 @@ from .latin import latin_hypercube
 from .view import View
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class Jump(Search):
     """Points that each give one variable a random value, within `reach` of its range."""
 
@@ -31,7 +31,7 @@ class Jump(Search):
         return Batch(view.on_mesh(np.where(moved, anywhere, z)))
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class Exchange(Search):
     """For variables that are alike: swap the values of two, and copy in the values of others."""
 

@@ -25,7 +25,7 @@ def latin_hypercube(
     return positions
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class LatinHypercube(Search):
     """Points spread over the bounds: all of `initial` at first, then `per_iteration`.
 

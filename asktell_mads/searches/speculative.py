@@ -7,7 +7,7 @@ from .batch import Batch
 from .view import View
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class Speculative(Search):
     """After a successful step, try the point four such steps from where it began."""
 

@@ -14,7 +14,7 @@ from .batch import Batch
 from .view import NestedRun, View
 
 
-@attrs.define
+@attrs.define(getstate_setstate=False)
 class VNS(Search):
     """Shake the centre, then descend from there. Each failure shakes harder.
 

@@ -137,5 +137,7 @@ def test_the_progressive_barrier_from_an_infeasible_start():
     ("n", "kinds"), [(10, {"model"}), (24, {"model", "worker"}), (700, {"worker"})]
 )
 def test_the_default_decomposes_large_problems(n, kinds):
-    run = testing.check_run("default", Problem.box([1.0] * n), budget=160 if n < 100 else 20)
+    run = testing.check_run(
+        "default", Problem.box([1.0] * n), budget=160 if n < 100 else 20, all_levels=n < 100
+    )
     assert {e.origin.split()[0] for e in run.history} & {"model", "worker"} == kinds

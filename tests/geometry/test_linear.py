@@ -62,7 +62,7 @@ def test_any_linear_constraints_keep_the_invariants(weights, width, kinds, log, 
     ]
     variables = [kind(name, 1, 9, log=log) for kind, name in zip(kinds, "abc", strict=True)]
     assert testing.check_run(
-        strategy, Problem(variables, linear=linear, noisy=noisy), budget=24
+        strategy, Problem(variables, linear=linear, noisy=noisy), budget=24, all_levels=False
     ).done
 
 

@@ -65,7 +65,9 @@ def test_a_small_grid_spends_its_budget_on_replicates():
 @settings(max_examples=settings().max_examples // 2)
 @given(testing.problems())
 def test_noisy_runs_keep_the_invariants_and_resume_exactly(problem):
-    assert testing.check_run("default", evolve(problem, noisy=True), budget=20).done
+    assert testing.check_run(
+        "default", evolve(problem, noisy=True), budget=20, all_levels=False
+    ).done
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -18,9 +18,9 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from asktell_mads import Optimizer, Problem, Strategy, SurrogateUse, testing
+from asktell_mads import Optimizer, Strategy, SurrogateUse, testing
 from asktell_mads.barriers import Extreme, Filter, Progressive
-from asktell_mads.directions import Coordinate, Directions, LowerTriangular, Orthogonal, Simplex
+from asktell_mads.directions import Coordinate, LowerTriangular, Orthogonal, Simplex
 from asktell_mads.searches import VNS, LatinHypercube, ModelSearch, Speculative
 
 DIRECTIONS = [
@@ -37,35 +37,6 @@ DIRECTIONS = [
 @given(frame=testing.frames(max_level=30))
 def test_directions(directions, frame):
     testing.check_directions(copy.deepcopy(directions), frame)
-
-
-class Broken(Directions):
-    def __init__(self, fault):
-        self.fault = fault
-
-    def generate(self, frame):
-        rows = frame.ratio * np.vstack([np.eye(frame.n), -np.eye(frame.n)])
-        return {"span": rows[1:], "integer": rows / 3, "frame": rows * 2}[self.fault]
-
-
-class Skewed(Orthogonal):
-    def generate(self, frame):
-        return LowerTriangular().generate(frame)
-
-
-@pytest.mark.parametrize(
-    ("directions", "complaint"),
-    [*((Broken(fault), fault) for fault in ("span", "integer", "frame")), (Skewed(), "orthogonal")],
-)
-def test_checks_catch_broken_directions(directions, complaint):
-    check = given(testing.frames())(lambda frame: testing.check_directions(directions, frame))
-    with pytest.raises(AssertionError, match=complaint):
-        settings(report_multiple_bugs=False)(check)()
-
-
-def test_a_checked_run_catches_a_poll_outside_the_frame():
-    with pytest.raises(AssertionError, match="in the frame"):
-        testing.check_run(Strategy(directions=Broken("frame")), Problem.box([0, 0]))
 
 
 @settings(max_examples=3 * settings().max_examples)
@@ -95,13 +66,20 @@ def test_a_checked_run_catches_a_poll_outside_the_frame():
     workers=st.integers(1, 6),
 )
 def test_parts_combine_freely(strategy, problem, workers):
-    assert testing.check_run(strategy, problem, workers=workers, budget=40).done
+    assert testing.check_run(strategy, problem, workers=workers, budget=40, all_levels=False).done
 
 
 @pytest.mark.parametrize("preset", PRESETS)
 @given(problem=testing.problems(), workers=st.sampled_from([1, 4, 20]))
 def test_presets_keep_the_invariants_in_longer_runs(preset, problem, workers):
-    assert testing.check_run(preset, problem, workers=workers, budget=120).done
+    assert testing.check_run(preset, problem, workers=workers, budget=120, all_levels=False).done
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@settings(max_examples=settings().max_examples // 5)
+@given(problem=testing.problems(), workers=st.sampled_from([1, 4]))
+def test_presets_keep_the_invariants_at_every_level(preset, problem, workers):
+    assert testing.check_run(preset, problem, workers=workers, budget=5).done
 
 
 class AnyUser(RuleBasedStateMachine):

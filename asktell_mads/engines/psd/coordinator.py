@@ -23,12 +23,14 @@ from ...record.point import Point
 from ...searches.latin import latin_hypercube
 from ...strategy import Decomposition, Strategy
 from ..engine import Offer, StopReason
+from ..events import Ended, Polled
 from ..poll import SCATTER_LEVEL, convergence, scattered
 from . import rules
 from .recombiner import Recombiner
 from .worker import Subproblem, draw_variables
 
 _FINEST_LEVEL = 40  # a failing pollster's mesh would shrink without end; it is held here
+_DEEPEST_LEVEL = 200  # far below any frame that a float can show, and far above underflow
 _MOST_FAILURES = 3000  # with no usable result at all
 _BUSY_ROUNDS = 2  # of turns with no new point, before a spare evaluator gets a random one
 _IDLE_ROUNDS = 4, 20  # per variable and in all, with nothing out: every subproblem is spent
@@ -96,9 +98,8 @@ class Coordinator:
                 idle_rounds += 1  # all that a worker tried had been seen
                 if history.pending and idle_rounds > _BUSY_ROUNDS:
                     return self._scatter(context)
-                if not history.pending:
-                    most = _IDLE_ROUNDS[0] * context.space.n + _IDLE_ROUNDS[1]
-                    self._end_iteration(context, exhausted=idle_rounds > most)
+                if idle_rounds > _IDLE_ROUNDS[0] * context.space.n + _IDLE_ROUNDS[1]:
+                    self._stop_if_converged(context)
             else:
                 hired = sum(role.subproblem is not None for role in self.roles) + 1
                 self.roles.append(Role(f"worker {hired}"))
@@ -139,13 +140,15 @@ class Coordinator:
                 self.recombiner.remember(point, role.base, _GAINS_PER_ROLE * len(self.roles))
         return True
 
-    def _end_iteration(self, context: Context, exhausted: bool = False) -> None:
+    def _end_iteration(self, context: Context) -> None:
         outcome, self.outcome = self.outcome, Outcome.FAILURE
         self.incumbents.barrier.end_iteration(outcome)
-        if outcome is Outcome.PARTIAL:
-            return
+        if outcome is not Outcome.PARTIAL:
+            self._update_meshes(context, outcome is Outcome.SUCCESS)
+        context.report(Ended(self))
+
+    def _update_meshes(self, context: Context, success: bool) -> None:
         subproblems = [role.subproblem for role in self.roles if role.subproblem]
-        success = outcome is Outcome.SUCCESS
         cap = max((subproblem.floor for subproblem in subproblems), default=0)
         level, self.pollster_level = rules.next_iteration(self.pollster_level, success, cap)
         finest = _finest_level(context)
@@ -157,11 +160,15 @@ class Coordinator:
         arrived = 2 * sum(subproblem.level >= self.level for subproblem in subproblems) >= len(
             subproblems
         )
-        if exhausted or (arrived and self.points_read - self.last_success > patience):
-            unheld = self.mesh.at(min(self.pollster_level // 3, 200))
-            self.stop = convergence(
-                context, unheld, unheld.frame_size, self._center(), context.space.free
-            )
+        if arrived and self.points_read - self.last_success > patience:
+            self._stop_if_converged(context)
+
+    def _stop_if_converged(self, context: Context) -> None:
+        """By the coordinator's mesh as rule 4.5 would have it, were the pollster's never held."""
+        unheld = self.mesh.at(min(self.pollster_level // 3, _DEEPEST_LEVEL))
+        self.stop = convergence(
+            context, unheld, unheld.frame_size, self._center(), context.space.free
+        )
 
     # Turns
 
@@ -172,6 +179,8 @@ class Coordinator:
         """Find the role's next point, if it has one."""
         if role.name == "pollster":
             role.offered = self._poll(context)
+            if role.offered and not context.history.is_new(role.offered.site.key):
+                return False  # another role has that point out, and the pollster waits for it too
         elif role.name == "recombiner":
             role.offered, role.base = self._recombine(context), self.incumbents.best()
         else:
@@ -183,12 +192,12 @@ class Coordinator:
         variables = np.flatnonzero(space.free & ~space.choice)
         if variables.size:
             frame = Frame(variables.tolist(), self.mesh.level, self.mesh.ratio, context.rng)
-            z = center.z.copy()
-            z[variables] += self.directions.b(frame) * self.mesh.step
-            if offer := self._if_new(
-                context, sites_on_mesh(space, self.mesh, center, z[None]), "pollster"
-            ):
-                return offer
+            step = np.zeros((1, space.n))
+            step[0, variables] = self.directions.b(frame) * self.mesh.step
+            context.report(Polled(self, center, step))
+            for site in sites_on_mesh(space, self.mesh, center, center.z + step):
+                if site.key not in context.history.cache:
+                    return Offer(site, "pollster", False, self.mesh)
         # A known point ends the iteration at no cost; once a turn, lest the mesh race away.
         self._end_iteration(context)
         return None

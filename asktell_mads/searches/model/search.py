@@ -31,7 +31,7 @@ class _Restart(NamedTuple):
 _RESTARTS = (_Restart(0, 0, 1.5), _Restart(2, 5, 1), _Restart(0, 0, 3), _Restart(math.inf, 3, 1))
 
 
-@attrs.define(eq=False)
+@attrs.define(eq=False, getstate_setstate=False)
 class ModelSearch(Search):
     """Trust-region steps on quadratic models of the objective and the constraints.
 
