@@ -54,10 +54,7 @@ class Optimizer:
 
     def ask_many(self, k: int) -> list[Trial]:
         """Up to `k` trials."""
-        count, trials = whole(k, "k", 0), list[Trial]()
-        while len(trials) < count and (trial := self.ask()):
-            trials.append(trial)
-        return trials
+        return self._machine.ask_many(whole(k, "k", 0))
 
     # Telling
 

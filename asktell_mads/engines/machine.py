@@ -9,6 +9,8 @@ that is how `retract` works, and how a later release opens a state that it canno
 """
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import attrs
 import numpy as np
@@ -61,10 +63,14 @@ class Machine:
         self.context = Context(setup.problem, space, self.history, rng, None, setup.min_size)
         self.engine = engine_for(setup.strategy, self.context, level=0)
         self.prepared: Offer | None = None  # the next point, if it has been worked out
+        self._fault: Exception | None = None  # of a part, which the next `ask` raises
 
     # Transitions
 
     def ask(self) -> Trial | None:
+        if (fault := self._fault) is not None:
+            self._fault = None
+            raise fault
         offer, self.prepared = self.prepared or self._offer(), None
         if offer is None:
             return None
@@ -74,6 +80,15 @@ class Machine:
         )
         self.history.append(trial, site)
         return trial
+
+    def ask_many(self, count: int) -> list[Trial]:
+        trials: list[Trial] = []
+        if count and (first := self.ask()):
+            trials.append(first)
+            with self._fault_deferred():
+                while len(trials) < count and (trial := self.ask()):
+                    trials.append(trial)
+        return trials
 
     def settle(self, entry: Evaluation | Released) -> None:
         """Record how a pending trial has ended."""
@@ -88,7 +103,8 @@ class Machine:
         if not (self.prepared and history.is_new(self.prepared.site.key) and outdone):
             self.prepared = None
             if self.engine.stop is not None or (history.spent and not history.pending):
-                self.prepared = self._offer()  # a better point lets a converged run go on
+                with self._fault_deferred():
+                    self.prepared = self._offer()  # a better point lets a converged run go on
 
     def retract(self, id: int) -> None:
         self.history.append(Retracted(id))
@@ -142,7 +158,18 @@ class Machine:
 
     def _look_ahead(self) -> None:
         """Work out the next point now, so that `done` already knows if there is none."""
-        self.prepared = None if self.history.pending else self._offer()
+        self.prepared = None
+        if not self.history.pending:
+            with self._fault_deferred():
+                self.prepared = self._offer()
+
+    @contextmanager
+    def _fault_deferred(self) -> Iterator[None]:
+        """A call that has changed the record must not look refused, whatever a part raises."""
+        try:
+            yield
+        except Exception as fault:
+            self._fault = fault
 
     def _new_engine(self, level: int) -> None:
         self.engine = engine_for(self.setup.strategy, self.context, level)

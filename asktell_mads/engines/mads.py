@@ -153,9 +153,9 @@ class Mads:
 
     def _read_history(self, context: Context) -> None:
         points = context.history.points
-        for point in points[self.points_read :]:
-            self._take(point)
-        self.points_read = len(points)
+        while self.points_read < len(points):
+            self._take(points[self.points_read])
+            self.points_read += 1
         if self.stop is not None and self.outcome is Outcome.SUCCESS:
             # A better point has turned up after the end: go on at the scale of its distance.
             level = min(self._level_of_success(), self.mesh.level - 1)

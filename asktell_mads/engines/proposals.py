@@ -14,6 +14,8 @@ from ..problem.reading import read_setting
 from ..record.point import Point
 from ..searches import Batch, Search, View
 
+_MOST_PROPOSALS = 100_000  # in one call, so that an endless generator with no real limit ends
+
 
 def batch_from(search: Search, view: View, space: Space, most: int) -> Batch | None:
     proposals = search.propose(view)
@@ -21,7 +23,11 @@ def batch_from(search: Search, view: View, space: Space, most: int) -> Batch | N
         return proposals
     what = f"a point from the search {search.name}"
     settings = []
-    for proposal in islice(proposals, most):
+    for count, proposal in enumerate(islice(proposals, min(most, _MOST_PROPOSALS + 1))):
+        if count == _MOST_PROPOSALS:
+            raise InputError(
+                f"the search {search.name} gave over {count:,} points: lower its limit"
+            )
         if isinstance(proposal, Mapping):
             x = read_setting(view.problem, proposal, what, view.center).tolist()
         else:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import bowl, drive, ripples, square
+from helpers import bowl, drive, ripples, square, through_json
 
 from asktell_mads import (
     InputError,
@@ -16,7 +16,7 @@ from asktell_mads import (
     presets,
     testing,
 )
-from asktell_mads.searches import VNS, LatinHypercube, Search
+from asktell_mads.searches import VNS, Jump, LatinHypercube, Search
 
 
 def test_a_latin_hypercube_fills_each_slice_once():
@@ -83,3 +83,56 @@ def test_a_search_with_the_wrong_shape_is_named():
 
     with pytest.raises(InputError, match="Short"):
         square(strategy=Strategy(searches=[Short()])).ask_many(2)
+
+
+class Faulty(Search):
+    """It goes wrong from the third iteration on."""
+
+    def __init__(self, answer):
+        self.answer = answer
+
+    def propose(self, view):
+        return self.answer() if view.iteration >= 2 else None
+
+
+@pytest.mark.parametrize("answer", [lambda: [[1.0]], lambda: 1 / 0, lambda: 7])
+@pytest.mark.parametrize("call", ["tell", "fail", "add"])
+def test_an_error_from_a_part_comes_from_ask_and_never_from_a_call_that_is_stored(answer, call):
+    optimizer, stored = square(strategy=Strategy(searches=[Faulty(answer)])), 0
+    while True:
+        try:
+            trial = optimizer.ask()
+        except (InputError, ZeroDivisionError, TypeError):
+            break
+        optimizer.fail(trial) if call == "fail" else optimizer.tell(trial, bowl(trial.x))
+        if call == "add":
+            optimizer.add(trial.x / 2, -trial.id)
+        stored += 1 + (call == "add")
+    assert (len(optimizer.history), optimizer.pending, optimizer.done) == (stored, [], False)
+    optimizer.budget = 99
+    optimizer.retract(0)
+
+
+def test_the_trials_before_a_parts_error_are_handed_out():
+    class Later(Search):
+        def propose(self, view):
+            raise RuntimeError("once")
+
+    optimizer = square(strategy=Strategy(searches=[LatinHypercube(3), Later()]))
+    assert optimizer.ask_many(9) == optimizer.pending != []
+    with pytest.raises(RuntimeError, match="once"):
+        optimizer.ask_many(9)
+
+
+def test_an_endless_generator_without_a_real_limit_is_refused():
+    wild = Wild()
+    wild.limit = 10**9
+    with pytest.raises(InputError, match=r"Wild gave over 100,000"):
+        square(strategy=Strategy(searches=[wild])).ask_many(2)
+
+
+def test_a_built_in_search_keeps_what_is_set_on_it():
+    search = Jump(points=5)
+    search.limit, search.name = 1, "leap"
+    optimizer = through_json(square(strategy=Strategy(searches=[search])))
+    assert [trial.origin for trial in optimizer.ask_many(3)] == ["start", "leap", "poll"]

@@ -115,7 +115,7 @@ class Coordinator:
                 self.outcome = max(self.outcome, outcome)
             if outcome is Outcome.SUCCESS:
                 self.successes, self.last_success, self.stop = self.successes + 1, index, None
-        self.points_read = len(points)
+            self.points_read = index + 1
 
     def _settle(self, context: Context, role: Role) -> bool:
         """Free the role if its point is back. False if that point has yet to be asked."""
