@@ -25,12 +25,14 @@ def gps(
     *, minimal: bool = False, basis: Sequence[Sequence[int]] | None = None, **options: Any
 ) -> Strategy:
     """Generalized pattern search with the filter (1.3): 2n directions, n + 1, or your `basis`."""
+    _refuse_both(minimal=minimal, basis=basis is not None, directions="directions" in options)
     directions = Coordinate(minimal) if basis is None else Pattern(basis)
     return _compose(options, directions=directions, barrier=Filter(), searches=[Speculative()])
 
 
 def ltmads(*, minimal: bool = False, **options: Any) -> Strategy:
     """MADS with random directions (1.4.3), 2n or n + 1 of them, and the extreme barrier."""
+    _refuse_both(minimal=minimal, directions="directions" in options)
     directions = LowerTriangular(minimal)
     return _compose(options, directions=directions, barrier=Extreme(), searches=[Speculative()])
 
@@ -48,6 +50,8 @@ def mads_vns(
     **options: Any,
 ) -> Strategy:
     """LTMADS with a complete poll, the filter and a variable neighbourhood search (chapter 3)."""
+    _refuse_both(shake_size=shake_size != VNS().shake_size, searches="searches" in options)
+    _refuse_both(stop_distance=stop_distance is not None, searches="searches" in options)
     return _compose(
         options,
         directions=LowerTriangular(),
@@ -77,6 +81,11 @@ def psd_mads(
         groups=groups,
         recombine=recombine,
     )
+    _refuse_both(
+        variables=variables != Decomposition().variables, groups=bool(decomposition.groups)
+    )
+    if "decomposition" in options and decomposition != Decomposition():
+        raise InputError("decomposition replaces the other options of psd_mads: set them in it")
     return _compose(
         options,
         directions=LowerTriangular(),
@@ -107,6 +116,11 @@ StrategyLike = Strategy | Callable[[], Strategy] | str
 
 def _compose(options: dict[str, Any], **parts: Any) -> Strategy:
     return Strategy(**parts | options)
+
+
+def _refuse_both(**given: bool) -> None:
+    if len(names := [name for name in given if given[name]]) > 1:
+        raise InputError(f"{names[1]} would leave {names[0]} unused: give only one of them")
 
 
 def resolve(strategy: StrategyLike) -> Strategy:

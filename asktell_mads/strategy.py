@@ -1,13 +1,15 @@
 """A strategy: the parts and settings that together make an algorithm."""
 
+import math
 from collections.abc import Sequence
 from copy import deepcopy
+from typing import Any
 
 import attrs
 
 from .barriers import Barrier, Progressive
 from .directions import Directions, Orthogonal
-from .problem.errors import InputError, listed, positive, whole
+from .problem.errors import InputError, label, listed, positive, whole
 from .searches import Search
 
 
@@ -35,7 +37,8 @@ class Decomposition:
     They take random subsets, or else one of your `groups` of names or indices. With `recombine`,
     gains that were made at the same time are tried together. Workers run the strategy's own parts,
     or `searches` in place of its searches. Problems with fewer than `min_variables` are left whole.
-    With `alternate`, up to 600 variables, it takes turns with the strategy on the whole problem.
+    With `alternate`, it takes turns with the strategy on the whole problem; above 600 variables,
+    `ModelSearch` is left out of that.
     """
 
     workers: int = 11
@@ -52,7 +55,12 @@ class Decomposition:
             object.__setattr__(self, name, whole(getattr(self, name), name, 1))
         whole(self.min_variables, "min_variables", 0)
         groups = [listed(group, "each of groups") for group in listed(self.groups, "groups")]
+        for member in (member for group in groups for member in group):
+            if not isinstance(member, str):
+                whole(member, "each index in groups", 0)
         object.__setattr__(self, "groups", groups)
+        if self.searches is not None:
+            _checked_searches(self.searches)
 
 
 @attrs.frozen(kw_only=True)
@@ -83,7 +91,7 @@ class Strategy:
     decomposition: Decomposition | None = None
 
     def __attrs_post_init__(self) -> None:
-        given = listed(self.searches, "searches")
+        given = _checked_searches(self.searches)
         # A search that is listed twice runs twice, and each needs its own state.
         own = [deepcopy(s) if any(s is t for t in given[:i]) else s for i, s in enumerate(given)]
         object.__setattr__(self, "searches", tuple(own))
@@ -91,11 +99,28 @@ class Strategy:
             ("directions", self.directions, Directions),
             ("barrier", self.barrier, Barrier),
             ("surrogate", self.surrogate, SurrogateUse),
-            ("decomposition", self.decomposition or Decomposition(), Decomposition),
-            *(("each of searches", search, Search) for search in self.searches),
+            (
+                "decomposition",
+                Decomposition() if self.decomposition is None else self.decomposition,
+                Decomposition,
+            ),
         ]:
-            if not isinstance(part, kind):
-                raise InputError(f"{what} must be an instance of {kind.__name__}, not {part!r}")
+            _check_kind(what, part, kind)
         positive(self.initial_size, "initial_size")
         if self.max_size is not None and positive(self.max_size, "max_size") < self.initial_size:
             raise InputError("max_size must be at least initial_size")
+
+
+def _check_kind(what: str, part: object, kind: type) -> None:
+    if not isinstance(part, kind):
+        raise InputError(f"{what} must be an instance of {kind.__name__}, not {part!r}")
+
+
+def _checked_searches(searches: object) -> list[Any]:
+    given: list[Any] = listed(searches, "searches")
+    for search in given:
+        _check_kind("each of searches", search, Search)
+        label(search.name, f"the name of the search {type(search).__name__}")
+        if search.limit != math.inf:
+            whole(search.limit, f"the limit of the search {search.name}", 0)
+    return given

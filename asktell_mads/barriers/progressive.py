@@ -4,6 +4,7 @@ import math
 
 import attrs
 
+from ..problem.errors import number
 from ..record.comparison import insert_undominated, is_better, is_no_worse, objective_gain
 from ..record.point import Point
 from .base import Barrier, Outcome
@@ -23,6 +24,9 @@ class Progressive(Barrier):
     front: list[Point] = attrs.field(factory=list, init=False, repr=False)
     """The infeasible points that none dominates, by rising violation."""
     _h_max: float = attrs.field(default=math.inf, init=False, repr=False)
+
+    def __attrs_post_init__(self) -> None:
+        self.lead = number(self.lead, "lead")
 
     def insert(self, point: Point) -> Outcome:
         if point.h == 0:

@@ -5,10 +5,12 @@ import copy
 import attrs
 
 from ..geometry.mesh import Mesh
+from ..geometry.space import Site
 from ..record.context import Context
 from ..strategy import Strategy
 from .engine import Engine, Offer, StopReason
 from .mads import Mads
+from .main_engine import main_engine
 
 _FINEST_LEVEL = 12  # a start needs no more digits
 
@@ -19,7 +21,8 @@ class FirstRun:
     engine: Engine  # the cheap run, and then the true one
 
     @classmethod
-    def before(cls, main: Mads, strategy: Strategy) -> "FirstRun":
+    def begin(cls, strategy: Strategy, context: Context, start: Site, level: int) -> "FirstRun":
+        main = Mads.main(strategy, context, start, level)
         parts = attrs.evolve(copy.deepcopy(strategy), searches=())
         levels = main.coarsest, _FINEST_LEVEL
         return cls(strategy, Mads.nested(parts, main.mesh, main.center, main.free, levels, True))
@@ -42,7 +45,7 @@ class FirstRun:
             return offer and offer._replace(origin="first_run")
         if cheap.stop is None and history.pending:
             return None
-        self.engine = Mads.main(
+        self.engine = main_engine(
             self.strategy, context, (cheap.incumbents.best() or cheap.center).site, 0
         )
         return self.engine.offer(context)

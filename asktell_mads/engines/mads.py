@@ -23,7 +23,7 @@ from ..arrays import Floats, Mask
 from ..barriers import Filter, Outcome
 from ..barriers.incumbents import Incumbents
 from ..directions import Coordinate
-from ..geometry.mesh import Mesh, sites_on_mesh
+from ..geometry.mesh import Mesh, coarsest_level, sites_on_mesh
 from ..geometry.space import Site
 from ..record.context import Context
 from ..record.point import Point
@@ -75,10 +75,7 @@ class Mads:
     def main(cls, strategy: Strategy, context: Context, start: Site, level: int) -> "Mads":
         """A run on the whole problem, which takes in every result."""
         space = context.space
-        largest = (
-            space.widest if strategy.max_size is None else strategy.max_size / space.initial_size
-        )
-        coarsest = -max(math.floor(math.log2(largest) + 1e-9), 0)
+        coarsest = coarsest_level(space, strategy.max_size)
         mesh = Mesh(
             max(level, coarsest), space.initial_size, strategy.directions.dense, strategy.fine_mesh
         )
@@ -182,7 +179,9 @@ class Mads:
         self.outcome, self.winner = Outcome.FAILURE, None
         self.last_move, self.move = self.move, None
         for index, search in enumerate(self.strategy.searches):
-            self.lanes.append(Lane(search.name, index, search.limit, search.asynchronous))
+            self.lanes.append(
+                Lane(search.name, index, int(min(search.limit, 2**53)), search.asynchronous)
+            )
         self.lanes.append(Lane("poll"))
         context.report(Began(self))
 
@@ -282,8 +281,7 @@ class Mads:
     # For searches, through their view
 
     def restarts(self, context: Context) -> bool:
-        open_ended = context.budget is not None and context.min_size is None
-        return self.strategy.restart and open_ended and self.finest is None
+        return self.strategy.restart and context.spends_its_budget and self.finest is None
 
     def descent_from(self, context: Context, start: Site, surrogate: bool) -> "NestedMads":
         """The descent of VNS (thesis 3.3.1)."""

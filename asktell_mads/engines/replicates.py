@@ -35,9 +35,7 @@ class Replicates:
         if not exhausted and (offer := self.engine.offer(context)):
             return offer
         ending = StopReason.EXHAUSTED if exhausted else self.engine.stop
-        offer = (
-            self._repeat(context) if ending and context.budget and not context.min_size else None
-        )
+        offer = self._repeat(context) if ending and context.spends_its_budget else None
         self.stop = None if offer else ending
         return offer
 

@@ -4,6 +4,7 @@ In positions, the frame size is 2^-ℓ. The mesh size is 4^-ℓ from level 0 on,
 (thesis 1.4.3). A pattern search has a mesh as coarse as its frame.
 """
 
+import math
 from typing import Protocol
 
 import attrs
@@ -66,6 +67,12 @@ class Mesh:
 
     def at(self, level: int) -> "Mesh":
         return Mesh(level, self.initial_size, self.dense, self.fine)
+
+
+def coarsest_level(space: Space, max_size: float | None) -> int:
+    """The level of the largest frame: within `max_size` or, if that is None, the widest range."""
+    largest = space.widest if max_size is None else max_size / space.initial_size
+    return -max(math.floor(math.log2(largest) + 1e-9), 0)
 
 
 class Anchor(Protocol):

@@ -23,6 +23,11 @@ class Context:
     min_size: float | None
     observer: Callable[[Any], None] | None = None  # of the engines' events, in a watched run
 
+    @property
+    def spends_its_budget(self) -> bool:
+        """Whether the user has left it to the budget alone to end the run."""
+        return self.budget is not None and self.min_size is None
+
     def report(self, event: object) -> None:
         if self.observer is not None:
             self.observer(event)

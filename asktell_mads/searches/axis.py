@@ -19,7 +19,7 @@ class Jump(Search):
     name = "jump"
 
     def __attrs_post_init__(self) -> None:
-        whole(self.points, "points", 1)
+        self.points = whole(self.points, "points", 1)
         positive(self.reach, "reach")
 
     def propose(self, view: View) -> Batch | None:

@@ -39,7 +39,7 @@ class VNS(Search):
 
     def __attrs_post_init__(self) -> None:
         positive(self.shake_size, "shake_size")
-        whole(self.max_amplitude, "max_amplitude", 1)
+        self.max_amplitude = whole(self.max_amplitude, "max_amplitude", 1)
         self.limit = whole(self.max_points, "max_points", 1) + 1
         if self.stop_distance is not None:
             positive(self.stop_distance, "stop_distance")

@@ -14,7 +14,7 @@ import numpy as np
 from ...barriers import Outcome
 from ...barriers.incumbents import Incumbents
 from ...directions import Frame, LowerTriangular
-from ...geometry.mesh import Mesh, sites_on_mesh
+from ...geometry.mesh import Mesh, coarsest_level, sites_on_mesh
 from ...geometry.space import Site
 from ...record.comparison import is_better
 from ...record.context import Context
@@ -63,6 +63,7 @@ class Coordinator:
     successes: int = 0
     points_read: int = 0
     last_success: int = 0  # the length of the history then
+    restarted_at: int = 0  # the number of trials then
     stop: StopReason | None = None
 
     @classmethod
@@ -169,6 +170,14 @@ class Coordinator:
         self.stop = convergence(
             context, unheld, unheld.frame_size, self._center(), context.space.free
         )
+        # Only if the last round found new points, or a spent lattice would loop for ever.
+        fruitful = context.history.next_id > self.restarted_at
+        if self.stop and self.strategy.restart and context.spends_its_budget and fruitful:
+            self.stop, self.mesh, self.level, self.pollster_level = None, self.mesh.at(0), 0, 0
+            self.restarted_at, self.last_success = context.history.next_id, self.points_read
+            for role in self.roles:
+                role.subproblem = role.subproblem and self._next_subproblem(context, None)
+                role.offered = None
 
     # Turns
 
@@ -221,9 +230,10 @@ class Coordinator:
             )
         kept = last is not None and last.improved
         variables = last.mads.free if last and kept else draw_variables(self.decomposition, context)
-        mesh = self.mesh.at(level)
+        mesh, max_size = self.mesh.at(level), self.strategy.max_size
+        levels = 0 if max_size is None else coarsest_level(context.space, max_size), self.level
         return Subproblem.begin(
-            self.strategy, self._center(), variables, mesh, self.level, self.successes
+            self.strategy, self._center(), variables, mesh, levels, self.successes
         )
 
     def _recombine(self, context: Context) -> Offer | None:

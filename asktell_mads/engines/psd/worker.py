@@ -31,12 +31,12 @@ class Subproblem:
         start: Point,
         variables: Mask,
         mesh: Mesh,
-        floor: int,
+        levels: tuple[int, int],
         successes: int,
     ) -> "Subproblem":
         directions, searches = copy.deepcopy((strategy.directions, strategy.searches))
         own = attrs.evolve(strategy, directions=directions, searches=[CacheSearch(), *searches])
-        mads = Mads.nested(own, mesh, start, variables, (0, floor))
+        mads = Mads.nested(own, mesh, start, variables, levels)
         mads.incumbents.insert(start)
         return cls(mads, successes)
 
