@@ -1,7 +1,6 @@
 """Taking points from a search. Those in the user's units may lie anywhere, and go on the mesh."""
 
 import math
-from collections.abc import Mapping
 from itertools import islice
 
 import attrs
@@ -10,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..geometry.space import Space
 from ..problem.errors import InputError, in_order, number
-from ..problem.reading import read_setting
+from ..problem.reading import read_setting, setting_by_label
 from ..record.point import Point
 from ..searches import Batch, Search, View
 
@@ -28,7 +27,7 @@ def batch_from(search: Search, view: View, space: Space, most: int) -> Batch | N
             raise InputError(
                 f"the search {search.name} gave over {count:,} points: lower its limit"
             )
-        if isinstance(proposal, Mapping):
+        if setting_by_label(view.problem, proposal) is not None:
             x = read_setting(view.problem, proposal, what, view.center).tolist()
         else:
             values = in_order(proposal, space.n, what, "variable")

@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +14,26 @@ class InputError(ValueError):
 
 
 def number(value: object, what: str) -> float:
-    """`value` as a float, NaN and infinities included. Text is refused, even "1.5"."""
+    """`value` as a float, infinities included, and NaN for a missing one. Text is refused.
+
+    Anything that can say its value will do: a tensor, or an array or Series of one element.
+    """
     if isinstance(value, float):
         return float(value)
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    if isinstance(value, numbers.Real | np.bool_) or type(value).__name__ == "Decimal":
+    given: Any = value
+    if (shape := getattr(given, "shape", None)) is not None and math.prod(shape) == 1:
+        if np.ma.is_masked(given):
+            return math.nan
+        given = given.item() if hasattr(given, "item") else np.asarray(given).item()
+    if type(given).__name__ == "NAType":  # pandas' own missing value
+        return math.nan
+    if hasattr(given, "__float__") and not isinstance(given, str | bytes | np.ndarray):
         try:
-            return float(value)  # type: ignore[arg-type]
+            return float(given)
         except OverflowError:
-            return math.inf if value > 0 else -math.inf  # type: ignore[operator]
+            return math.inf if given > 0 else -math.inf
+        except (TypeError, ValueError, RuntimeError):  # as for a tensor of several elements
+            pass
     raise InputError(f"{what} must be a number, not {value!r:.60}")
 
 
@@ -60,6 +71,8 @@ def listed(values: object, what: str) -> list[object]:
     if not isinstance(values, str | bytes | set | frozenset) and isinstance(values, Iterable):
         if not isinstance(values, np.ndarray):
             return list(values)
+        if values.ndim and np.ma.is_masked(values):
+            return list(values)  # `tolist` would give None for the masked ones
         if values.ndim:
             return list(values.tolist())
     raise InputError(f"{what} must be a list, not {values!r:.60}")

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from .errors import InputError, in_order, label, limits, listed, unknown, whole
+from .labels import aligned
 from .linear import Linear
 from .outputs import Constraint
 from .variables import Choice, Integer, Real, Variable
@@ -84,8 +85,8 @@ class Problem:
         if indices and max(indices) >= len(starts):
             raise InputError(f"integers has index {max(indices)}, but x0 has {len(starts)} values")
         sides = (
-            _per_variable(lower, len(starts), "lower"),
-            _per_variable(upper, len(starts), "upper"),
+            _per_variable(aligned(lower, x0), len(starts), "lower"),
+            _per_variable(aligned(upper, x0), len(starts), "upper"),
         )
         variables = [
             (_box_integer if i in indices else Real)(f"x{i}", low, high, start=start)  # type: ignore[arg-type]

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from .errors import InputError, in_order, number, unknown, whole
-from .problem import Numbers, Problem
+from .labels import by_label
+from .problem import Numbers, Problem, is_box
 from .variables import Choice, Variable, to_number, to_value
 
 Setting: TypeAlias = Mapping[str, Any] | Numbers
@@ -30,14 +31,20 @@ def params_of(problem: Problem, x: Floats) -> dict[str, Any]:
     return {v.name: to_value(v, at) for v, at in zip(problem.variables, x.tolist(), strict=True)}
 
 
+def setting_by_label(problem: Problem, setting: object) -> Mapping[str, Any] | None:
+    if type(setting) in (list, tuple, np.ndarray):
+        return None
+    return by_label(setting, [v.name for v in problem.variables], strict=not is_box(problem))
+
+
 def read_setting(
     problem: Problem, setting: Setting, what: str, base: Floats | None = None
 ) -> Floats:
     """`setting` as a vector. By name, it may leave out what `base` supplies."""
     variables = problem.variables
-    if isinstance(setting, Mapping):
+    if (named := setting_by_label(problem, setting)) is not None:
         defaults = {} if base is None else params_of(problem, base)
-        values = _by_name(defaults, setting, [v.name for v in variables], "variable")
+        values = _by_name(defaults, named, [v.name for v in variables], "variable")
         entries = [to_number(v, at) for v, at in zip(variables, values, strict=True)]
     else:
         values = in_order(setting, len(variables), what, "variable")
@@ -62,17 +69,19 @@ def read_result(problem: Problem, value: object, constraints: Outputs | None) ->
     return Result(value, outputs, None)
 
 
-def split_result(problem: Problem, result: Any) -> tuple[Any, Outputs]:
-    """The value and the constraints in f, (f, constraints), or a dict of all outputs by name."""
-    if isinstance(result, Mapping):
-        if problem.objective not in result:
+def split_result(problem: Problem, result: Any) -> tuple[Any, Any]:
+    """The value and the constraints in f, (f, constraints), or all outputs by name."""
+    if type(result) is float:
+        return result, ()
+    names = [problem.objective, *(constraint.name for constraint in problem.constraints)]
+    if (named := by_label(result, names, strict=False)) is not None:
+        if problem.objective not in named:
             raise InputError(f"the function's result has no {problem.objective!r}: {result!r:.80}")
-        return result[problem.objective], {
-            k: v for k, v in result.items() if k != problem.objective
-        }
+        return named[problem.objective], {k: v for k, v in named.items() if k != problem.objective}
     if isinstance(result, tuple | list) and len(result) == 2:
         value, outputs = result
-        return value, outputs if isinstance(outputs, Iterable) else [outputs]  # type: ignore[return-value]
+        several = isinstance(outputs, Iterable) and getattr(outputs, "ndim", 1) > 0
+        return value, outputs if several else [outputs]
     return result, ()
 
 
@@ -82,8 +91,9 @@ def check_surrogate(problem: Problem, surrogate: object) -> None:
 
 
 def _read_constraints(problem: Problem, outputs: Outputs) -> tuple[float, ...]:
-    if isinstance(outputs, Mapping):
-        values = _by_name({}, outputs, [c.name for c in problem.constraints], "constraint")
+    names = [constraint.name for constraint in problem.constraints]
+    if (named := by_label(outputs, names, strict=not is_box(problem))) is not None:
+        values = _by_name({}, named, names, "constraint")
     else:
         values = in_order(outputs, len(problem.constraints), "constraints", "constraint")
     return tuple(

@@ -113,6 +113,7 @@ def to_number(variable: Variable, value: object, what: str = "") -> float:
     if isinstance(variable, Integer):
         return float(whole(value, what))
     choices = variable.choices
+    value = value.item() if isinstance(value, np.generic) else value
     equal = [i for i, choice in enumerate(choices) if choice is value or choice == value]
     if not equal:
         raise InputError(f"{what} must be one of {list(choices)}, not {value!r}")
