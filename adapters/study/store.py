@@ -12,8 +12,15 @@ from asktell_mads.engines.machine import Machine
 from asktell_mads.optimizer import machine_of, optimizer_around
 from asktell_mads.record.trial import Entry
 from asktell_mads.saving.codec import MissingPartError
-from asktell_mads.saving.facts import read_entries, write_entry
-from asktell_mads.saving.state import DAMAGE, read_setup, resume, write_setup, write_working
+from asktell_mads.saving.entries import read_entries, write_entry
+from asktell_mads.saving.state import (
+    DAMAGE,
+    cause_of,
+    read_setup,
+    resume,
+    write_setup,
+    write_working,
+)
 
 from . import presence
 from .database import Database, Head, StudyError
@@ -120,11 +127,12 @@ class Store:
             machine = machine_of(self.optimizer)
             machine.context.budget = head.budget
             record = database.entries(known.entries if known else 0, head.entries)
-            resume(machine, read_entries(machine.problem, record), database.get("working"))
+            machine.history.extend(read_entries(machine.history, record))
+            resume(machine, database.get("working"), facts=head.entries)
         except (StudyError, MissingPartError):
             raise
         except DAMAGE as error:
-            raise database.damaged(repr(error)) from error
+            raise database.damaged(cause_of(error)) from error
         return head
 
 
@@ -151,7 +159,8 @@ def _collector_paused() -> Iterator[None]:
 def _store(database: Database, optimizer: Optimizer, head: Head) -> Head:
     record = machine_of(optimizer).history.record
     database.append(head.entries, map(write_entry, record[head.entries :]))
-    database.put("working", write_working(machine_of(optimizer)))
+    # Each entry has a checksum of its own, so their number can stand for them.
+    database.put("working", write_working(machine_of(optimizer), facts=len(record)))
     head = Head(head.revision + 1, len(record), optimizer.budget)
     database.set_head(head)
     return head

@@ -145,8 +145,8 @@ class Reader:
         return instance
 
     def find(self, name: str) -> Any:
-        _, ours, member = name.partition(":")
-        if ours and member not in STATE:
+        module, ours, member = name.partition(":")
+        if ours and (member not in STATE or not module.startswith("asktell_mads.")):
             raise ValueError(f"{name} is not a class that saved state may hold")
         if not ours and name not in self.foreign:
             raise MissingPartError(

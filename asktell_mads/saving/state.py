@@ -1,29 +1,43 @@
-"""The saved state: the facts, which last, and the working state, which may be rebuilt."""
+"""The saved state: the facts, which last, and the working state, which may be rebuilt.
 
+The facts are checked value by value. The working state is too intricate for that, and is used only
+if its checksum shows it to be exactly as it was written, for these facts and this strategy.
+"""
+
+import json
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
+from hashlib import blake2b
 from typing import Any
 
 import attrs
 
 from ..engines.machine import Machine, Setup
-from ..problem.errors import InputError
-from ..record.trial import Entry
+from ..problem.errors import InputError, label
 from ..strategy import Strategy
 from .codec import MissingPartError, Reader, Writer
-from .facts import Json, read_entries, read_problem, write_entry, write_problem
+from .entries import read_entries, write_entry
+from .problems import Json, read_problem, write_problem
 from .strategies import outline, read_strategy
 
 FORMAT = 1  # of the facts; a change needs a migration
 WORKING_VERSION = 2  # raise it when the meaning of any engine's or part's attributes changes
-DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, ArithmeticError)
+DAMAGE = (
+    KeyError,
+    IndexError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+)
 
 
 def write_state(machine: Machine) -> Json:
     record = [write_entry(entry) for entry in machine.history.record]
     facts = write_setup(machine.setup) | {"budget": machine.context.budget, "record": record}
-    return {"format": FORMAT, "facts": facts, "working": write_working(machine)}
+    return {"format": FORMAT, "facts": facts, "working": write_working(machine, facts)}
 
 
 def read_state(state: Mapping[str, Any], strategy: Strategy | None) -> Machine:
@@ -38,11 +52,12 @@ def read_state(state: Mapping[str, Any], strategy: Strategy | None) -> Machine:
         facts = state["facts"]
         machine = Machine(read_setup(facts, strategy))
         machine.set_budget(facts["budget"])
-        resume(machine, read_entries(machine.problem, facts["record"]), state.get("working"))
+        machine.history.extend(read_entries(machine.history, facts["record"]))
+        resume(machine, state.get("working"), facts)
     except MissingPartError:
         raise
     except DAMAGE as error:
-        raise InputError(f"state is damaged: {error!r}") from error
+        raise InputError(f"state is damaged: {cause_of(error)}") from error
     return machine
 
 
@@ -59,16 +74,23 @@ def write_setup(setup: Setup) -> Json:
 
 def read_setup(data: Mapping[str, Any], strategy: Strategy | None) -> Setup:
     """The saved setup, with `strategy` in place of its own if that is given."""
-    preset = data["preset"]
+    preset = None if data["preset"] is None else label(data["preset"], "the preset")
     if strategy is None:
-        strategy = read_strategy(data["strategy"])
+        try:
+            strategy = read_strategy(data["strategy"])
+        except MissingPartError:
+            raise
+        except DAMAGE as error:
+            cure = "to go on, pass the strategy as strategy="
+            raise ValueError(f"its strategy cannot be read: {cause_of(error)}; {cure}") from None
     elif Writer().write(strategy) != data["strategy"]:
         preset = None
     problem = read_problem(data["problem"])
     return Setup(problem, strategy, preset, data["seed"], data["target"], data["min_size"])
 
 
-def write_working(machine: Machine) -> Json:
+def write_working(machine: Machine, facts: object) -> Json:
+    """With a checksum that ties it to the strategy and to `facts`, or to what stands for them."""
     writer, strategy = _writer(machine), machine.setup.strategy
     known = set(writer.foreign)
     state = writer.write([strategy, machine.engine, machine.context.rng, machine.prepared])
@@ -77,28 +99,37 @@ def write_working(machine: Machine) -> Json:
             f"a part holds {', '.join(sorted(strangers))}, which it did not hold at the start and "
             "so could not be restored: keep its state in numbers, text, arrays, lists and dicts"
         )
-    return {"version": WORKING_VERSION, "strategy": outline(strategy), "state": state}
+    return {
+        "version": WORKING_VERSION,
+        "state": state,
+        "checksum": _checksum(machine, facts, state),
+    }
 
 
-def resume(machine: Machine, entries: Sequence[Entry], working: Any) -> None:
-    """Bring `machine` up to date. If `working` is of no use, warn and rebuild it."""
-    machine.history.extend(entries)
-    machine.prepared = None
+def resume(machine: Machine, working: Any, facts: object) -> None:
+    """Give `machine` its working state. If `working` is of no use, warn and rebuild it."""
     with suppress(*DAMAGE):
-        if (working["version"], working["strategy"]) == (
-            WORKING_VERSION,
-            outline(machine.setup.strategy),
-        ):
+        intact = working["checksum"] == _checksum(machine, facts, working["state"])
+        if intact and working["version"] == WORKING_VERSION:
             state = Reader(_writer(machine).foreign, machine.context).read(working["state"])
             strategy, machine.engine, machine.context.rng, machine.prepared = state
             machine.setup = attrs.evolve(machine.setup, strategy=strategy)
             return
     warnings.warn(
-        "The algorithm's working state is from another release or strategy, so it was rebuilt "
-        "from the record. All trials and results are kept.",
+        "The algorithm's working state is from another release or strategy, or has been altered, "
+        "so it was rebuilt from the record. All trials and results are kept.",
         stacklevel=4,
     )
     machine.rebuild()
+
+
+def cause_of(damage: Exception) -> str:
+    return f"it has no {damage}" if isinstance(damage, KeyError) else str(damage)
+
+
+def _checksum(machine: Machine, facts: object, state: object) -> str:
+    text = json.dumps([outline(machine.setup.strategy), facts, state], sort_keys=True)
+    return blake2b(text.encode(), digest_size=8).hexdigest()
 
 
 def _writer(machine: Machine) -> Writer:

@@ -26,7 +26,11 @@ class _PartReader(Reader):
         arguments = [field.name for field in attrs.fields(kind) if field.init]
         if missing := [argument for argument in arguments if argument not in fields]:
             raise ValueError(f"its {kind.__name__} lacks {', '.join(missing)}")
-        part = kind(**{argument: self.read(fields[argument]) for argument in arguments})
+        values = {argument: self.read(fields[argument]) for argument in arguments}
+        for field in attrs.fields(kind):
+            if field.type is bool and field.init and isinstance(values[field.name], str | list):
+                raise ValueError(f"{field.name} of its {kind.__name__} is not true or false")
+        part = kind(**values)
         for setting in fields.keys() & _SEARCH_SETTINGS:
             setattr(part, setting, self.read(fields[setting]))
         return part

@@ -1,9 +1,8 @@
-"""The facts of a run as JSON data. Every later release must be able to read this."""
+"""A problem as JSON data. Every later release must be able to read this."""
 
 import math
-from array import array
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 
@@ -11,20 +10,10 @@ from ..problem.errors import InputError
 from ..problem.linear import Linear
 from ..problem.outputs import Constraint
 from ..problem.problem import Problem, is_box, marked_as_box
-from ..problem.reading import Result
 from ..problem.variables import Choice, Integer, Real, Variable
-from ..record.trial import (
-    Entry,
-    Evaluation,
-    Released,
-    Retracted,
-    Trial,
-    evaluation_of,
-    frame_size_of,
-    outputs_of,
-)
 
 Json = dict[str, Any]
+Built = TypeVar("Built")
 _KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "choice": Choice}
 
 
@@ -40,48 +29,13 @@ def write_problem(problem: Problem) -> Json:
 
 def read_problem(data: Mapping[str, Any]) -> Problem:
     fields = dict(data)
+    _require_all(Problem, fields)
     box = fields.pop("box")
     fields["variables"] = [_read_variable(**variable) for variable in data["variables"]]
-    fields["constraints"] = [Constraint(**constraint) for constraint in data["constraints"]]
-    fields["linear"] = [Linear(**constraint) for constraint in data["linear"]]
+    fields["constraints"] = [_built(Constraint, constraint) for constraint in data["constraints"]]
+    fields["linear"] = [_built(Linear, constraint) for constraint in data["linear"]]
     problem = Problem(**fields)
     return marked_as_box(problem) if box else problem
-
-
-def write_entry(entry: Entry) -> Json:
-    if isinstance(entry, Released | Retracted):
-        return {"event": "release" if isinstance(entry, Released) else "retract", "id": entry.id}
-    data = {"event": "ask", "id": entry.id, "x": entry.x.tolist(), "origin": entry.origin}
-    if isinstance(entry, Trial):
-        return data | {"surrogate": entry.surrogate, "frame_size": frame_size_of(entry)}
-    outputs = [output if math.isfinite(output) else str(output) for output in outputs_of(entry)]
-    result = {"value": entry.value, "constraints": outputs, "failure": entry.reason}
-    return data | {"event": "result", **result, "note": entry.note}
-
-
-def read_entries(problem: Problem, record: Iterable[Mapping[str, Any]]) -> list[Entry]:
-    entries: list[Entry] = []
-    for data in record:
-        event, id = data["event"], int(data["id"])
-        if event in ("release", "retract"):
-            entries.append(Released(id) if event == "release" else Retracted(id))
-            continue
-        if len(data["x"]) != len(problem.variables):
-            raise ValueError(f"trial {id} has {len(data['x'])} values")
-        x = array("d", data["x"]).tobytes()
-        if event == "ask":
-            entries.append(
-                Trial(problem, id, x, data["origin"], data["surrogate"], data["frame_size"])
-            )
-        else:
-            entries.append(_read_result(problem, id, x, data))
-    return entries
-
-
-def _read_result(problem: Problem, id: int, x: bytes, data: Mapping[str, Any]) -> Evaluation:
-    value = None if data["value"] is None else float(data["value"])
-    result = Result(value, tuple(map(float, data["constraints"])), data["failure"])
-    return evaluation_of(problem, id, x, data["origin"], result, data["note"])
 
 
 def _write_variable(variable: Variable) -> Json:
@@ -97,7 +51,22 @@ def _read_variable(kind: str, **fields: Any) -> Variable:
     if kind == "choice":
         fields["choices"] = [_read_choice(choice) for choice in fields["choices"]]
         fields["start"] = _read_choice(fields["start"])
-    return _KINDS[kind](**fields)
+    variable: Variable = _built(_KINDS[kind], fields)
+    return variable
+
+
+def _built(kind: type[Built], fields: Mapping[str, Any]) -> Built:
+    _require_all(kind, fields)
+    return kind(**fields)
+
+
+def _require_all(kind: type, fields: Mapping[str, Any]) -> None:
+    """A default must not stand in for a field that was lost, nor a flag be anything but one."""
+    for field in attrs.fields(kind):
+        if field.init and field.name not in fields:
+            raise ValueError(f"a {kind.__name__} lacks {field.name}")
+        if field.init and field.type is bool and not isinstance(fields[field.name], bool):
+            raise ValueError(f"{field.name} of a {kind.__name__} is {fields[field.name]!r:.40}")
 
 
 def _write_choice(variable: Choice, choice: object) -> object:

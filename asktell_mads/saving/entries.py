@@ -1,0 +1,146 @@
+"""The record as JSON data. Every later release must be able to read this.
+
+Reading refuses any entry that no sequence of calls could have made.
+"""
+
+import math
+from array import array
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..geometry.space import Space
+from ..problem.errors import finite, positive
+from ..problem.outputs import excesses
+from ..problem.reading import Result
+from ..problem.variables import Choice
+from ..record.history import History
+from ..record.trial import (
+    Entry,
+    Released,
+    Retracted,
+    Trial,
+    evaluation_of,
+    frame_size_of,
+    outputs_of,
+    packed_setting,
+)
+from .problems import Json
+
+_LARGEST_LEVEL = 1000  # either way; no frame comes near it, and its size is still a float
+_NEXT_STAGE = {  # of an id, by its stage and the event
+    ("new", "ask"): "pending",
+    ("new", "result"): "added",
+    ("pending", "result"): "answered",
+    ("pending", "release"): "ended",
+    ("answered", "retract"): "pending",
+    ("added", "retract"): "ended",
+}
+
+
+def write_entry(entry: Entry) -> Json:
+    if isinstance(entry, Released | Retracted):
+        return {"event": "release" if isinstance(entry, Released) else "retract", "id": entry.id}
+    data = {"event": "ask", "id": entry.id, "x": entry.x.tolist(), "origin": entry.origin}
+    if isinstance(entry, Trial):
+        return data | {"surrogate": entry.surrogate, "frame_size": frame_size_of(entry)}
+    outputs = [output if math.isfinite(output) else str(output) for output in outputs_of(entry)]
+    result = {"value": entry.value, "constraints": outputs, "failure": entry.reason}
+    return data | {"event": "result", **result, "note": entry.note}
+
+
+def read_entries(history: History, record: Iterable[Mapping[str, Any]]) -> list[Entry]:
+    """The entries that follow those in `history`."""
+    reader, entries = _RecordReader(history), list[Entry]()
+    for position, data in enumerate(record, len(history.record)):
+        try:
+            entries.append(reader.read(data))
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            cause = f"it has no {error}" if isinstance(error, KeyError) else error
+            raise ValueError(f"entry {position} of the record, {data!r:.120}: {cause}") from None
+    _check_trials(history.space, entries)
+    return entries
+
+
+class _RecordReader:
+    def __init__(self, history: History) -> None:
+        self._history, self._problem = history, history.space.problem
+        self._stages: dict[int, str] = {}  # of the ids that it has met
+        variables = enumerate(self._problem.variables)
+        self._choices = [(i, v) for i, v in variables if isinstance(v, Choice)]
+
+    def read(self, data: Mapping[str, Any]) -> Entry:
+        event, id = data["event"], data["id"]
+        if type(id) is not int or not 0 <= id < 2**53:
+            raise ValueError("its id is not a whole number")
+        stage = self._stage(id)
+        if (stage, event) not in _NEXT_STAGE:
+            raise ValueError(f"{event!r} cannot happen to an id that is {stage}")
+        self._stages[id] = _NEXT_STAGE[stage, event]
+        if event in ("release", "retract"):
+            return Released(id) if event == "release" else Retracted(id)
+        x, origin = self._setting(data["x"]), data["origin"]
+        if not isinstance(origin, str):
+            raise ValueError("its origin is not text")
+        if event == "result":
+            return evaluation_of(self._problem, id, x, origin, self._result(data), data["note"])
+        size, surrogate = data["frame_size"], data["surrogate"]
+        level = math.log2(self._history.space.initial_size / positive(size, "its frame_size"))
+        if abs(level) > _LARGEST_LEVEL or not isinstance(surrogate, bool):
+            raise ValueError("its frame_size or surrogate is out of range")
+        return Trial(self._problem, id, x, origin, surrogate, size)
+
+    def _stage(self, id: int) -> str:
+        history = self._history
+        if id in self._stages:
+            return self._stages[id]
+        if id in history.results:
+            return "answered" if id in history.trials else "added"
+        return "pending" if id in history.pending else "ended" if id in history.trials else "new"
+
+    def _setting(self, values: Any) -> bytes:
+        x = array("d", values if isinstance(values, list) else ())
+        if len(x) != len(self._problem.variables) or not all(map(math.isfinite, x)):
+            raise ValueError("its setting is not one finite number for each variable")
+        for i, variable in self._choices:
+            if not (x[i].is_integer() and 0 <= x[i] < len(variable.choices)):
+                raise ValueError(f"its {variable.name} is not among the choices")
+        return x.tobytes()
+
+    def _result(self, data: Mapping[str, Any]) -> Result:
+        value, failure = data["value"], data["failure"]
+        if not isinstance(data["constraints"], list):
+            raise ValueError("its constraints are not a list")
+        outputs = tuple(
+            float(c) if c in ("inf", "-inf") else finite(c, "each constraint")
+            for c in data["constraints"]
+        )
+        if failure is not None:
+            if value is not None or outputs:
+                raise ValueError("it failed, and yet has a value")
+            return Result.failed(failure)
+        limits = self._problem.constraints
+        if len(outputs) != len(limits):
+            raise ValueError("it does not have one value for each constraint")
+        if value is None and all(
+            max(excesses(*pair)) <= 0 for pair in zip(limits, outputs, strict=True)
+        ):
+            raise ValueError("it is feasible, and yet has no value")
+        return Result(None if value is None else finite(value, "its value"), outputs, None)
+
+
+def _check_trials(space: Space, entries: list[Entry]) -> None:
+    """Trials lie inside the bounds, but for released ones, which may be from another problem."""
+    released = {entry.id for entry in entries if isinstance(entry, Released)}
+    trials = [e for e in entries if isinstance(e, Trial) and e.id not in released]
+    x = np.frombuffer(b"".join(map(packed_setting, trials))).reshape(-1, space.n)
+    for row in np.flatnonzero(
+        ((x < space.x_lower) | (x > space.x_upper)).any(axis=1) | ~space.holds(x)
+    ):
+        raise ValueError(f"trial {trials[row].id} of the record lies outside the bounds")
+    for trial in trials:
+        if trial.surrogate and not space.problem.surrogate:
+            raise ValueError(
+                f"trial {trial.id} of the record is for a surrogate, and there is none"
+            )
