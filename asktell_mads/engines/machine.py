@@ -83,11 +83,13 @@ class Machine:
 
     def ask_many(self, count: int) -> list[Trial]:
         trials: list[Trial] = []
-        if count and (first := self.ask()):
-            trials.append(first)
-            with self._fault_deferred():
-                while len(trials) < count and (trial := self.ask()):
-                    trials.append(trial)
+        try:
+            while len(trials) < count and (trial := self.ask()):
+                trials.append(trial)
+        except Exception:
+            for trial in trials:  # the caller will never get them
+                self.history.append(Released(trial.id))
+            raise
         return trials
 
     def settle(self, entry: Evaluation | Released) -> None:

@@ -1,10 +1,11 @@
 """The settings that the linear constraints allow, and the nearest of them to any other."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Ints, Mask
 from ..problem.linear import Linear
 from .cones import nonnegative_least_squares
 
@@ -36,6 +37,20 @@ class Polytope:
         sizes = np.abs(x) @ np.abs(self.rows.T) + np.abs(self.limits)
         held: Mask = (excess <= leniency * _TOLERANCE * sizes).all(axis=-1)
         return held
+
+    def one_sided(self) -> tuple[Floats, Floats]:
+        """The rows and limits with each equation as two inequalities."""
+        equations = slice(self.equations)
+        return np.vstack([self.rows, -self.rows[equations]]), np.append(
+            self.limits, -self.limits[equations]
+        )
+
+    def restricted(self, variables: Ints) -> "Polytope":
+        """With only the rows that have one of these variables."""
+        kept, part = np.flatnonzero(self.rows[:, variables].any(axis=1)), copy.copy(self)
+        part.rows, part.limits = self.rows[kept], self.limits[kept]
+        part.equations = int(np.count_nonzero(kept < self.equations))
+        return part
 
     def inequalities(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Every row and bound, as normals @ step <= room, for a step from `x`."""

@@ -17,9 +17,10 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..problem.errors import InputError
 from ..problem.problem import Problem
-from ..problem.variables import HUGE, Choice
+from ..problem.variables import HUGE, Choice, Grid
 from .axes import axis_of
 from .conforming import compensated
+from .lattice import Lattice, lattices
 from .polytope import LENIENT, Polytope
 
 _BITS = 48  # of a float's 53; the rest absorb the rounding of a conversion there and back
@@ -56,8 +57,10 @@ class Space:
         self._offset, self._stride, self._divisor = np.array(grids).reshape(-1, 3).T.copy()
         self.polytope: Polytope | None = None
         self.dependent: Mask = np.zeros(self.n, bool)  # given by the others, through equations
+        self.lattices: list[Lattice] = []
+        self._listed: Mask = np.zeros(self.n, bool)  # the variables of those
         if problem.linear:
-            self._take_in_linear(problem)
+            self._take_in_linear(problem, [axis.grid for axis in axes])
         self._origin = np.where(self.choice, 0.0, self._warp(self.start))
         lower, upper = ((self._warp(x) - self._origin) / self.unit for x in self._sides())
         extent = np.maximum(-lower, upper)
@@ -160,10 +163,14 @@ class Space:
         """The rows, each moved inside the linear constraints if need be, or else left out."""
         if (polytope := self.polytope) is None:
             return settings
+        if self.lattices:
+            settings = np.array([self._as_listed(x, polytope) for x in settings]).reshape(
+                -1, self.n
+            )
         moved = (
             x
             if polytope.holds(x)
-            else polytope.nearest(x, self.slopes(x), self._around, 4 * self.n + 20)
+            else polytope.nearest(x, self.slopes(x), self._around, 4 * self.n + 20, self._listed)
             for x in settings
         )
         return np.array([x + 0.0 for x in moved if x is not None]).reshape(-1, self.n)
@@ -204,7 +211,14 @@ class Space:
         if self.polytope is None:
             return settings
         settings = np.concatenate([settings, self.snapped(compensated(self.polytope, x, settings))])
-        return settings[self.polytope.holds(settings)]
+        settings = settings[self.polytope.holds(settings)]
+        for lattice in self.lattices:
+            if which[lattice.variables].any():  # its next combination may be many steps away
+                nearest = lattice.nearest(x, self.slopes(x), 2 * len(lattice.variables) + 1)[1:]
+                jumps = np.tile(x, (len(nearest), 1))
+                jumps[:, lattice.variables] = nearest
+                settings = np.concatenate([settings, jumps])
+        return self.projected(settings)
 
     def sites(self, settings: Floats) -> list[Site]:
         x, z, width = settings.tobytes(), self.position(settings).tobytes(), 8 * self.n
@@ -213,26 +227,41 @@ class Space:
             for at in range(0, len(x), width)
         ]
 
+    def _as_listed(self, x: Floats, polytope: Polytope) -> Floats:
+        """`x` with the nearest listed combination in each lattice."""
+        x, inside = x.copy(), polytope.holds(x)
+        for lattice in self.lattices:
+            if not (inside and self.stepped[lattice.variables].all()):
+                x[lattice.variables] = lattice.nearest(x, self.slopes(x))
+        return x
+
     def _around(self, x: Floats) -> tuple[Floats, Floats]:
         """The allowed values just below and just above `x`."""
         nearest = self.snapped(x)
         below, above = self.snapped(x, -1), self.snapped(x, 1)
         return np.where(nearest <= x, nearest, below), np.where(nearest >= x, nearest, above)
 
-    def _take_in_linear(self, problem: Problem) -> None:
+    def _take_in_linear(self, problem: Problem, grids: list[Grid | None]) -> None:
         """Take in the linear constraints, and move the start inside them where it was not given."""
         names = [variable.name for variable in problem.variables]
         self.polytope = Polytope(list(problem.linear), names, self.x_lower, self.x_upper)
         self.dependent = self.polytope.pivots(self.spacing(self.start) * self.unit)
-        if self.polytope.holds(self.start):
-            return
+        if not self.polytope.holds(self.start):
+            self._move_start_inside(problem, self.polytope)
+        self.lattices = lattices(self.polytope, grids, self.dependent, self.start)
+        for variables, settings in self.lattices:
+            self._listed[variables] = True
+            self.free[variables] = np.ptp(settings, axis=0) > 0
+
+    def _move_start_inside(self, problem: Problem, polytope: Polytope) -> None:
+        names = [variable.name for variable in problem.variables]
         given = np.array([variable.start is not None for variable in problem.variables])
-        start = self.polytope.nearest(
+        start = polytope.nearest(
             self.start, self.slopes(self.start), self._around, _BRANCHES_FOR_A_START, given
         )
         if start is None:
-            involved = ", ".join(np.array(names)[self.polytope.involved])
-            starts = ", given starts" * bool((given & self.polytope.involved).any())
+            involved = ", ".join(np.array(names)[polytope.involved])
+            starts = ", given starts" * bool((given & polytope.involved).any())
             raise InputError(
                 f"no setting of {involved} was found that meets the linear constraints, "
                 f"bounds{starts} and steps"
@@ -249,11 +278,12 @@ class Space:
         return x
 
     def _count(self) -> float:
-        """How many settings there are."""
-        if (self.free & ~self.stepped).any():
+        """How many settings there are. It may be more than linear constraints leave."""
+        if (self.free & ~self.stepped & ~self._listed).any():
             return math.inf
         steps = (self.x_upper - self.x_lower)[self._steps] * self._divisor / self._stride
-        return float(math.prod((np.rint(steps) + 1).tolist()))
+        counts = (np.rint(steps) + 1)[~self._listed[self._steps]].tolist()
+        return float(math.prod(counts + [len(lattice.settings) for lattice in self.lattices]))
 
 
 def _resolution_at(magnitude: Floats) -> Floats:

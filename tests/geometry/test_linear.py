@@ -98,3 +98,37 @@ def test_a_small_corner_of_a_wide_box_is_found(limit):
         [Real("a", 0, 1e5), Real("b", 0, 1e6)], linear=[Linear({"a": 1, "b": 1}, upper=limit)]
     )
     assert Optimizer(problem).ask().x.sum() == pytest.approx(limit)
+
+
+KNAPSACK = Linear({"a": 3, "b": 5, "c": 7}, lower=50, upper=50)
+FEW_SETTINGS = {
+    "whole numbers": ([Integer(name, 0, 10) for name in "abc"], [KNAPSACK], 13),
+    "a real that an equation fixes": (
+        [Real("a", 1, 9), Integer("b", 0, 4)],
+        [Linear({"a": 3}, lower=7, upper=7)],
+        5,
+    ),
+    "a real that follows an integer": (
+        [Real("a", 1, 9, log=True), Integer("b", 1, 9)],
+        [Linear({"a": 3, "b": 2}, lower=13, upper=13)],
+        5,
+    ),
+    "two groups": (
+        [Integer(name, 0, 10) for name in "abcd"],
+        [Linear({"a": 1, "b": 1}, upper=1), Linear({"c": 2, "d": -3}, lower=1, upper=1)],
+        3 * 3,
+    ),
+}
+
+
+@pytest.mark.parametrize("strategy", PRESETS)
+@pytest.mark.parametrize("case", FEW_SETTINGS)
+def test_constraints_that_leave_few_settings(case, strategy):
+    variables, linear, count = FEW_SETTINGS[case]
+    exact, noisy = (
+        testing.check_run(strategy, Problem(variables, linear=linear, noisy=noisy), budget=30)
+        for noisy in (False, True)
+    )
+    assert (exact.stop_reason == "exhausted") == (len(exact.history) == count)
+    assert len(exact.history) > 1
+    assert len({e.x.tobytes() for e in noisy.history}) <= count

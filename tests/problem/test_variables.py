@@ -55,7 +55,7 @@ def test_a_start_on_a_bound_is_fine(strategy):
 
 def test_each_variable_has_its_own_scale(strategy):
     variables = [Real("small", 0, 1e-6), Real("large", 0, 1e6)]
-    _, run = solve(strategy, variables, lambda x: ((x / [1e-6, 1e6] - 0.123) ** 2).sum())
+    _, run = solve(strategy, variables, lambda x: ((x / [1e-6, 1e6] - 0.123) ** 2).sum(), 2000)
     assert run.best.x == pytest.approx([0.123e-6, 0.123e6], rel=0.02)
 
 

@@ -44,8 +44,13 @@ def step(optimizer, count):
 
 
 def saved(strategy, problem):
-    optimizer = Optimizer(problem, budget=40, strategy=strategy, target=-99)
+    optimizer = Optimizer(
+        problem, budget=40, strategy=strategy, target=99 if problem.maximize else -99
+    )
     step(optimizer, 12)
+    while len(optimizer.history) < 2:
+        step(optimizer, 1)
+    optimizer.ask()
     optimizer.release(optimizer.pending[0])
     optimizer.add(optimizer.history[0].x, None)
     optimizer.retract(optimizer.history[1])

@@ -113,15 +113,15 @@ def test_an_error_from_a_part_comes_from_ask_and_never_from_a_call_that_is_store
     optimizer.retract(0)
 
 
-def test_the_trials_before_a_parts_error_are_handed_out():
+def test_a_parts_error_leaves_no_trial_pending_that_the_caller_never_got():
     class Later(Search):
         def propose(self, view):
             raise RuntimeError("once")
 
     optimizer = square(strategy=Strategy(searches=[LatinHypercube(3), Later()]))
-    assert optimizer.ask_many(9) == optimizer.pending != []
     with pytest.raises(RuntimeError, match="once"):
         optimizer.ask_many(9)
+    assert (optimizer.pending, optimizer.ask().origin) == ([], "start")
 
 
 def test_an_endless_generator_without_a_real_limit_is_refused():

@@ -90,7 +90,7 @@ class Coordinator:
                 return role.offered  # nothing has happened since it was offered
         idle_rounds = 0
         while self.stop is None:
-            for role in self.roles:
+            for role in self._takers(idle_rounds):
                 if role.offered is None and self._turn(context, role):
                     self.roles.remove(role)
                     self.roles.append(role)
@@ -183,6 +183,16 @@ class Coordinator:
 
     def _center(self) -> Point:
         return (self.incumbents.centers() or [self.start])[0]
+
+    def _takers(self, idle_rounds: int) -> list[Role]:
+        """Who gets a turn. Once all have found nothing new, one worker a round will do."""
+        idle = [role for role in self.roles if role.subproblem and not role.offered]
+        if idle_rounds <= _BUSY_ROUNDS or not idle:
+            return self.roles
+        return [
+            *(role for role in self.roles if not role.subproblem),
+            idle[idle_rounds % len(idle)],
+        ]
 
     def _turn(self, context: Context, role: Role) -> bool:
         """Find the role's next point, if it has one."""
