@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from .engines.engine import StopReason
+from .engines.estimates import Prediction, predictions
 from .engines.machine import Machine, Setup
 from .geometry.mesh import MeshSizes
 from .presets import StrategyLike, resolve
@@ -151,8 +152,8 @@ class Optimizer:
     def best(self) -> Evaluation | None:
         """The best feasible evaluation, else the least violating, else None.
 
-        For a noisy problem its `value` is an estimate, from replicates and neighbours, and it has
-        a `standard_error`.
+        For a noisy problem its `value` and `constraints` are estimates, from replicates and
+        neighbours, and it has a `standard_error`.
         """
         return self._machine.best()
 
@@ -193,6 +194,14 @@ class Optimizer:
             return f"{reason.message} No feasible point was found."
         return reason and reason.message
 
+    def predict(self, params: Setting) -> dict[str, Prediction]:
+        """For the objective and each constraint, by name: the estimated `value` at a setting.
+
+        Its `standard_error` is that of the true value, and leaves out the noise of a new reading.
+        It needs two results with a value, and changes nothing.
+        """
+        return predictions(self._machine.history, read_setting(self.problem, params, "params"))
+
     # Saving
 
     def to_dict(self) -> dict[str, Any]:
@@ -205,7 +214,9 @@ class Optimizer:
     ) -> "Optimizer":
         """The optimizer that `to_dict` saved. Pass `strategy` again if it has parts of your own."""
         optimizer = cls.__new__(cls)
-        optimizer._machine = read_state(state, None if strategy is None else resolve(strategy))
+        optimizer._machine = read_state(
+            state, None if strategy is None else resolve(strategy), resolve
+        )
         return optimizer
 
     # The rest is private

@@ -1,4 +1,4 @@
-"""Ready-made strategies. All but `default` have the settings of Le Digabel's thesis.
+"""Ready-made strategies. All but `default` and `local` have the settings of Le Digabel's thesis.
 
 Sizes are shares of each variable's range. Further options replace fields of the `Strategy`, as
 in `orthomads(barrier=Progressive())`.
@@ -10,10 +10,19 @@ from typing import Any
 from .barriers import Extreme, Filter
 from .directions import Coordinate, LowerTriangular, Orthogonal, Pattern, Simplex
 from .problem.errors import InputError, unknown
-from .searches import VNS, Jump, ModelSearch, Speculative
+from .searches import VNS, Alternation, Jump, ModelSearch, Speculative
 from .strategy import Decomposition, Strategy, SurrogateUse
 
-__all__ = ["coordinate_search", "default", "gps", "ltmads", "mads_vns", "orthomads", "psd_mads"]
+__all__ = [
+    "coordinate_search",
+    "default",
+    "gps",
+    "local",
+    "ltmads",
+    "mads_vns",
+    "orthomads",
+    "psd_mads",
+]
 
 
 def coordinate_search(**options: Any) -> Strategy:
@@ -96,8 +105,8 @@ def psd_mads(
     )
 
 
-def default(**options: Any) -> Strategy:
-    """The strategy that needs the fewest evaluations. It may improve from release to release."""
+def local(**options: Any) -> Strategy:
+    """Refines a start that you trust: the default, without its first design and global search."""
     return _compose(
         options,
         directions=Simplex(),
@@ -109,6 +118,11 @@ def default(**options: Any) -> Strategy:
             min_variables=20, alternate=True, recombine=True, searches=[Speculative(), Jump(1)]
         ),
     )
+
+
+def default(**options: Any) -> Strategy:
+    """The strategy that needs the fewest evaluations. It may improve from release to release."""
+    return local(**{"searches": [Alternation()]} | options)
 
 
 StrategyLike = Strategy | Callable[[], Strategy] | str

@@ -38,7 +38,7 @@ class Decomposition:
     gains that were made at the same time are tried together. Workers run the strategy's own parts,
     or `searches` in place of its searches. Problems with fewer than `min_variables` are left whole.
     With `alternate`, it takes turns with the strategy on the whole problem; above 600 variables,
-    `ModelSearch` is left out of that.
+    the searches that fit models are left out of that.
     """
 
     workers: int = 11

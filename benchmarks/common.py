@@ -1,7 +1,9 @@
 """What the benchmarks share: processes, a simulated clock, and tables in the docs."""
 
 import argparse
+import hashlib
 import heapq
+import json
 import re
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -9,11 +11,21 @@ from pathlib import Path
 import numpy as np
 
 DOCS = Path(__file__).parents[1] / "docs"
+CACHE = Path(__file__).with_name("cache")
 
 
 def in_parallel(function, *arguments):
     with ProcessPoolExecutor() as pool:
         return list(pool.map(function, *arguments))
+
+
+def kept(key, make):
+    """A peer's runs. They are slow to make, so they are kept between calls, under `key`."""
+    file = CACHE / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
+    if not file.exists():
+        CACHE.mkdir(exist_ok=True)
+        file.write_text(json.dumps(make()))
+    return json.loads(file.read_text())
 
 
 def simulate(optimizer, evaluate, workers, seed):

@@ -39,15 +39,15 @@ def experiment(shape, size, seed):
     return variables + [Choice(f"c{i}", range(count)) for i, count in enumerate(counts)], function
 
 
-def in_fours(optimizer, function):
-    while trials := optimizer.ask_many(4):
+def in_batches(optimizer, function, size=4):
+    while trials := optimizer.ask_many(size):
         for trial in trials:
             optimizer.tell(trial, function(trial.x))
     return optimizer
 
 
 def ours(variables, function, budget, seed):
-    return in_fours(Optimizer(Problem(variables), budget=budget, seed=seed), function).best.value
+    return in_batches(Optimizer(Problem(variables), budget=budget, seed=seed), function).best.value
 
 
 def best_of_sample(variables, function, shares):
@@ -116,25 +116,56 @@ def noisy_gaps(shape, seed):
     variables, function = experiment(shape, (3, 1), seed)
     rng = np.random.default_rng(seed)
     told, untold = (
-        in_fours(
+        in_batches(
             Optimizer(Problem(variables, noisy=noisy), budget=60, seed=seed),
             lambda x: function(x) + 0.1 * rng.normal(),
         )
         for noisy in (True, False)
     )
     best, luckiest = told.best, min(told.history, key=lambda evaluation: evaluation.value)
-    covered = abs(best.value - function(best.x)) <= 2 * best.standard_error
-    return function(best.x), function(luckiest.x), function(untold.best.x), covered
+    return function(best.x), function(luckiest.x), function(untold.best.x)
 
 
 def noise():
     rows = []
     for shape in SHAPES:
-        *gaps, covered = np.mean(in_parallel(noisy_gaps, [shape] * 20, range(20)), axis=0)
-        rows.append([shape, *(f"{gap:.3f}" for gap in gaps), f"{covered:.0%}"])
-    header = ["", "`best`", "the best reading", "without `noisy`", "truth within 2 standard errors"]
+        gaps = np.mean(in_parallel(noisy_gaps, [shape] * 20, range(20)), axis=0)
+        rows.append([shape, *(f"{gap:.3f}" for gap in gaps)])
+    header = ["", "`best`", "the best reading", "without `noisy`"]
     publish("noise", header, rows)
 
 
+def covered(shape, budget, seed):
+    """The share of truths within two standard errors: anywhere, where tried, and at the best."""
+    variables, function = experiment(shape, (3, 1), seed)
+    if seed % 2:
+        variables[:3] = [Real(variable.name, 0, 1) for variable in variables[:3]]
+    rng, run = (
+        np.random.default_rng(seed),
+        Optimizer(Problem(variables, noisy=True), budget=budget, seed=seed),
+    )
+    in_batches(run, lambda x: function(x) + 0.1 * rng.normal(), max(budget // 50, 4))
+    anywhere = [
+        np.append(rng.random(3), rng.integers(len(variables[3].choices))) for _ in range(30)
+    ]
+    tried = [run.history[row].x for row in rng.choice(budget, 30)]
+
+    def holds(x, estimate):
+        return abs(estimate.value - function(x)) <= 2 * estimate.standard_error
+
+    shares = [np.mean([holds(x, run.predict(x)["f"]) for x in xs]) for xs in (anywhere, tried)]
+    return *shares, holds(run.best.x, run.best)
+
+
+def errors():
+    rows = [[shape] for shape in SHAPES]
+    for budget, seeds in ((60, 40), (1000, 10)):
+        for row in rows:
+            shares = in_parallel(covered, [row[0]] * seeds, [budget] * seeds, range(seeds))
+            row += [f"{100 * share:.0f}" for share in np.mean(shares, axis=0)]
+    kinds = ("anywhere", "tried", "`best`")
+    publish("errors", ["", *(f"{kind}, {n}" for n in ("60", "1,000") for kind in kinds)], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, batches, noise)
+    main(__doc__, batches, noise, errors)

@@ -164,6 +164,7 @@ def passes(tests, path=None, number=None):
         "--timeout=8",
         "--timeout-method=thread",
     ]
+    options += ["--assert=plain", "-p", "no:hypothesispytest"]
     options += ["-k", "not endless_generator and not catch_broken"]  # slow, and for other code
     os._exit(int(pytest.main([*options, *(str(ROOT / "tests" / test) for test in tests)])))
 

@@ -10,6 +10,7 @@ from typing import Any
 from asktell_mads import InputError, Optimizer, Strategy, Trial
 from asktell_mads.engines.machine import Machine
 from asktell_mads.optimizer import machine_of, optimizer_around
+from asktell_mads.presets import resolve
 from asktell_mads.record.trial import Entry
 from asktell_mads.saving.codec import MissingPartError
 from asktell_mads.saving.entries import read_entries, write_entry
@@ -122,7 +123,7 @@ class Store:
         self._head = None
         try:
             if known is None:
-                setup = read_setup(database.get("setup"), self.strategy)
+                setup = read_setup(database.get("setup"), self.strategy, resolve)
                 self.optimizer = optimizer_around(Machine(setup))
             machine = machine_of(self.optimizer)
             machine.context.budget = head.budget

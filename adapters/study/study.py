@@ -98,6 +98,7 @@ class Study:
     add = _call(Optimizer.add)
     retract = _call(Optimizer.retract)
     to_dict = _call(Optimizer.to_dict, write=False)
+    predict = _call(Optimizer.predict, write=False)
     history = _Attribute(lambda optimizer: optimizer.history)
     best = _Attribute(lambda optimizer: optimizer.best)
     pending = _Attribute(lambda optimizer: optimizer.pending)

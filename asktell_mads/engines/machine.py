@@ -18,14 +18,14 @@ import numpy as np
 from ..geometry.space import Space
 from ..problem.errors import InputError, finite, positive, whole
 from ..problem.problem import Problem
-from ..record.comparison import as_minimized, reaches
+from ..record.comparison import reaches
 from ..record.context import Context
 from ..record.history import History
 from ..record.trial import Evaluation, Released, Retracted, Trial
-from ..searches.noisy.estimate import Estimate
 from ..strategy import Strategy
 from .assembly import engine_for
 from .engine import Offer, StopReason
+from .estimates import estimated_best
 
 _SURE = 2  # standard errors by which an estimate must pass the target
 
@@ -129,10 +129,8 @@ class Machine:
 
     def best(self) -> Evaluation | None:
         history = self.history
-        if self.problem.noisy and (found := history.derived(Estimate).current().best()):
-            point, f, error = found
-            value = as_minimized(self.problem, f)
-            return attrs.evolve(history.results[point.id][0], value=value, standard_error=error)
+        if self.problem.noisy and (estimated := estimated_best(history)):
+            return estimated
         return None if history.best is None else history.results[history.best.id][0]
 
     def stop_reason(self) -> StopReason | None:

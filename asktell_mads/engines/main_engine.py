@@ -5,7 +5,7 @@ import numpy as np
 
 from ..geometry.space import Site
 from ..record.context import Context
-from ..searches import ModelSearch
+from ..searches import Alternation, GlobalSearch, ModelSearch
 from ..strategy import Strategy
 from .engine import Engine
 from .mads import Mads
@@ -13,6 +13,7 @@ from .psd.coordinator import Coordinator
 from .turns import Turns
 
 _MOST_FOR_MODELS = 600  # variables; the cost of a fit grows with their cube
+_MODELLING = (Alternation, GlobalSearch, ModelSearch)
 
 
 def main_engine(strategy: Strategy, context: Context, start: Site, level: int) -> Engine:
@@ -23,7 +24,7 @@ def main_engine(strategy: Strategy, context: Context, start: Site, level: int) -
     if not decomposition.alternate:
         return split
     if free > _MOST_FOR_MODELS:
-        affordable = [search for search in strategy.searches if type(search) is not ModelSearch]
+        affordable = [search for search in strategy.searches if type(search) not in _MODELLING]
         if not affordable:
             return split
         strategy = attrs.evolve(strategy, searches=affordable)

@@ -1,15 +1,18 @@
 """Asking again for a setting that has been measured."""
 
+from itertools import islice
+
 import attrs
 import numpy as np
 
 from ..geometry.mesh import Mesh
 from ..record.context import Context
 from ..record.point import Point
-from ..searches.noisy.estimate import Estimate
+from ..searches.bayesian.estimate import Estimate
 from .engine import Engine, Offer, StopReason
 
 _EVERY = 6  # trials
+_LEADERS = 8  # settings that are worth repeating at one time
 
 
 @attrs.define(eq=False)
@@ -35,18 +38,26 @@ class Replicates:
         if not exhausted and (offer := self.engine.offer(context)):
             return offer
         ending = StopReason.EXHAUSTED if exhausted else self.engine.stop
-        offer = self._repeat(context) if ending and context.spends_its_budget else None
+        offer = self._repeat(context, anyway=True) if ending and context.spends_its_budget else None
         self.stop = None if offer else ending
         return offer
 
-    def _repeat(self, context: Context) -> Offer | None:
-        space = context.space
+    def _repeat(self, context: Context, anyway: bool = False) -> Offer | None:
+        """A setting that might be the best, and is not out already; or `anyway`, the least out."""
+        history, space = context.history, context.space
+        if (estimate := history.derived(Estimate).current()).is_ready:
+            points, _ = estimate.tried()
+            leaders = [points[row] for row in estimate.ranking(caution=-1)]
+        else:
+            leaders = [history.best] if anyway and history.best else []
+        allowed = (
+            p for p in leaders if np.array_equal(space.snapped(p.x), p.x) and space.holds(p.x, 1)
+        )
 
-        def allowed(point: Point) -> bool:
-            on_steps = np.array_equal(space.snapped(point.x), point.x)
-            return on_steps and (space.polytope is None or bool(space.polytope.holds(point.x)))
+        def times_out(point: Point) -> int:
+            return history.in_flight.get(point.site.key, 0)
 
-        found = (
-            context.history.derived(Estimate).current().best(-1, allowed)
-        )  # one that might be the best
-        return found and Offer(found[0].site, "replicate", False, self.mesh)
+        chosen = min(islice(allowed, _LEADERS), key=times_out, default=None)
+        if chosen is None or (times_out(chosen) and not anyway):
+            return None
+        return Offer(chosen.site, "replicate", False, self.mesh)

@@ -37,7 +37,8 @@ class Turns:
         history = context.history
         if self.best_then is None and history.points:
             self.best_then = history.points[0]
-        if history.next_id - self.began_at >= _TRIALS_PER_VARIABLE * context.space.n:
+        turn_is_over = history.next_id - self.began_at >= _TRIALS_PER_VARIABLE * context.space.n
+        if turn_is_over and history.points:  # a first batch, however large, is all one design
             before, after = self.best_then, history.best
             self.gains[self.current] = improvement(after, before) if before and after else 0.0
             self.began_at, self.best_then = history.next_id, history.best

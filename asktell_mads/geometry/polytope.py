@@ -11,6 +11,7 @@ from .cones import nonnegative_least_squares
 
 _TOLERANCE = 1e-12  # of the size of a constraint's terms
 LENIENT = 1e3  # times that, for a setting that has been through some arithmetic
+_SWEEPS = 6  # of cyclic projection; each one can only bring more variables onto their bounds
 _FAR = 1e6  # times the worst violation: a row with so much room cannot become tight
 _ON_BOUND = 1e-14  # of a variable's scale: nearer than this to a bound is rounding
 
@@ -86,6 +87,22 @@ class Polytope:
         excess = x @ equations.T - self.limits[: self.equations]
         solved[:, pivots] -= excess @ np.linalg.pinv(equations[:, pivots]).T
         return solved
+
+    def relaxed(self, x: Floats, scale: Floats) -> Floats:
+        """Rows of settings, moved toward the polytope by projecting on each constraint in turn.
+
+        That is quick for many at once, and not exact. A variable on a bound is not pushed past it.
+        """
+        x = x.copy()
+        for _ in range(_SWEEPS):
+            for index, (row, limit) in enumerate(zip(self.rows, self.limits, strict=True)):
+                excess = (x @ row - limit)[:, None]
+                excess = excess if index < self.equations else np.maximum(excess, 0)
+                can_move = np.where(excess * row > 0, x > self.lower, x < self.upper)
+                direction = can_move * row * scale**2
+                x -= direction * excess / np.maximum(direction @ row, 1e-300)[:, None]
+                np.clip(x, self.lower, self.upper, out=x)
+        return x
 
     def nearest(
         self,

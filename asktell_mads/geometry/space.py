@@ -24,6 +24,7 @@ from .lattice import Lattice, lattices
 from .polytope import LENIENT, Polytope
 
 _BITS = 48  # of a float's 53; the rest absorb the rounding of a conversion there and back
+_ROUGHLY = 1e8  # roundings, which is 1e-4 of a constraint's terms: `projected` does the rest
 _BRANCHES_FOR_A_START = 3000  # far more than for a trial: without a start there is no run
 
 
@@ -158,6 +159,14 @@ class Space:
         if self.polytope is None or not self.polytope.equations:
             return x
         return self.snapped(self.polytope.solved(x, self.dependent))
+
+    def inside(self, x: Floats) -> Floats:
+        """Many settings, each moved roughly inside the linear constraints, or else left out."""
+        if self.polytope is None:
+            return x
+        moved = self.completed(self.snapped(self.polytope.relaxed(x, self.slopes(self.start))))
+        kept: Floats = moved[self.holds(moved, _ROUGHLY)]
+        return kept
 
     def projected(self, settings: Floats) -> Floats:
         """The rows, each moved inside the linear constraints if need be, or else left out."""

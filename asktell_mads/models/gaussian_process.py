@@ -1,67 +1,150 @@
-"""Gaussian process regression, with its lengths and noise level chosen by likelihood."""
+"""Gaussian process regression (Rasmussen and Williams 2006, chapters 2 and 5).
+
+Each column y of the values is modelled as level + f + noise, with covariance σ² A, where
+
+    A = K + offset + η diag(1 / counts).
+
+K is the kernel, the offset leaves the level free, and a value that is the mean of several readings
+has less noise. The columns share K. The signal's variance σ² is integrated out, which leaves
+
+    log p(y | θ) = -(ν log Q + log |A| + r log η) / 2,      Q = yᵀ A⁻¹ y + scatter / η,
+
+for ν readings, of which r repeat a setting and have the sum of squares `scatter`.
+"""
 
 import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
+from .kernel import NOISE, Pairs, Prior
 
-_NOISE_SHARES = np.logspace(-6, 1, 22)  # the noise's variance, over the signal's
-_OFFSET = 1.0  # the variance of the level, likewise
+_OFFSET = 1.0  # the variance of the level, over the signal's
+_LEAST_NOISE = 1e-9  # η, so that A stays positive definite in floats
+_NOISE_RATIOS = np.logspace(-8, 2, 51)  # among which each column's η is chosen
+_BLOCK = 30_000  # numbers in one table of distances, so that it stays in the processor's cache
+_LEAST_ROWS = 16  # in a block, or calls would cost more than the cache saves
+_PRIOR_COUNT = 1.0  # the values' own spread counts as one more observation of σ²
+
+
+class Observations:
+    """Points of the unit cube, with one column of `values` for each output."""
+
+    def __init__(
+        self,
+        points: Floats,
+        choice: Mask,
+        values: Floats,
+        counts: Floats,
+        scatter: Floats,
+        repeats: float,
+    ) -> None:
+        self.points, self.choice, self.counts, self.repeats = points, choice, counts, repeats
+        self.level = values.mean(axis=0)
+        spread = np.sqrt(values.var(axis=0) + scatter / max(repeats, 1) / counts.mean())
+        self.varies: Mask = spread > 0
+        self.spread = np.where(self.varies, spread, 1.0)
+        self.values, self.scatter = (values - self.level) / self.spread, scatter / self.spread**2
+        self.pairs = Pairs(points, points, choice)
+        self.freedom = len(points) + repeats + _PRIOR_COUNT
+
+    def log_likelihood(self, theta: Floats) -> float:
+        n, m = self.values.shape
+        # The last rows of the Cholesky factor of [A y; yᵀ large] are L⁻¹ y, with no solve.
+        bordered = np.diag(np.full(n + m, 1e30))
+        bordered[:n, :n], bordered[n:, :n] = self._matrix(theta), self.values.T
+        try:
+            factor = np.linalg.cholesky(bordered)
+        except np.linalg.LinAlgError:
+            return -math.inf
+        noise = _noise(theta)
+        misfit = (factor[n:, :n] ** 2).sum(axis=1) + self.scatter / noise + _PRIOR_COUNT
+        log_determinant = 2 * np.log(factor.diagonal()[:n]).sum() + self.repeats * math.log(noise)
+        costs = self.freedom * np.log(misfit) + log_determinant
+        return -float(costs[self.varies].sum()) / 2
+
+    def gradient(self, theta: Floats) -> Floats:
+        """Of `log_likelihood`."""
+        inverse, noise = np.linalg.inv(self._matrix(theta)), _noise(theta)
+        values, scatter = self.values[:, self.varies], self.scatter[self.varies]
+        weights = inverse @ values
+        precisions = self.freedom / (
+            (weights * values).sum(axis=0) + scatter / noise + _PRIOR_COUNT
+        )
+        sensitivity = ((weights * precisions) @ weights.T - len(scatter) * inverse) / 2
+        repeated = (precisions @ scatter / noise - len(scatter) * self.repeats) / 2
+        by_noise = noise * sensitivity.diagonal() @ (1 / self.counts) + repeated
+        return np.append(self.pairs.gradient(theta, sensitivity), by_noise)
+
+    def _matrix(self, theta: Floats) -> Floats:
+        matrix = self.pairs.covariance(theta) + _OFFSET
+        matrix.ravel()[:: len(matrix) + 1] += _noise(theta) / self.counts
+        return matrix
 
 
 class GaussianProcess:
-    """The smooth function behind noisy `values` at the rows of `points`."""
+    """The posterior for one θ. Each column gets the noise ratio η that suits it best."""
 
-    def __init__(self, points: Floats, values: Floats, lengths: Floats) -> None:
-        self.points, self.lengths = points, lengths
-        self._level, self.spread = float(values.mean()), float(np.ptp(values)) or 1.0
-        sizes, self._axes = np.linalg.eigh(self._correlation(points, points))
-        shares = ((values - self._level) / self.spread) @ self._axes
-        variances = np.maximum(sizes, 0) + _NOISE_SHARES[:, None]
-        signals = (shares**2 / variances).mean(axis=1) + 1e-30
-        costs = len(values) * np.log(signals) + np.log(variances).sum(axis=1)
-        # Few points can be threaded exactly, so doubt very little noise, and odd lengths.
-        costs += (np.log(_NOISE_SHARES / 0.01) / 3) ** 2 + (np.log(lengths) ** 2).sum()
-        best = costs.argmin()
-        self.cost, self._variances = float(costs[best]), variances[best]
-        self._signal = self.spread * math.sqrt(signals[best])
-        self.noise = self._signal * math.sqrt(_NOISE_SHARES[best])
-        self._weights = self._axes @ (shares / self._variances)
-
-    @classmethod
-    def best_lengths(cls, points: Floats, values: Floats) -> Floats:
-        """First one length for all coordinates, then, if they are few, each on its own."""
-        d = points.shape[1]
-        best = min(
-            (cls(points, values, np.full(d, length)) for length in (0.1, 0.3, 1, 3)),
-            key=lambda p: p.cost,
+    def __init__(self, observations: Observations, theta: Floats, prior: Prior) -> None:
+        self._observations, self._theta = observations, theta
+        self._pending: tuple[Floats, Floats, Floats] | None = None
+        roots, values = np.sqrt(observations.counts), observations.values
+        # In the eigenvectors of the weighted kernel, A is diagonal for every η.
+        eigenvalues, axes = np.linalg.eigh(
+            (observations.pairs.covariance(theta) + _OFFSET) * np.outer(roots, roots)
         )
-        for factor in (2.5, 1.6) if d <= 20 else ():
-            for axis in np.eye(d):
-                tried = (
-                    cls(points, values, best.lengths * factor ** (sign * axis)) for sign in (1, -1)
-                )
-                best = min([best, *tried], key=lambda p: p.cost)
-        return best.lengths
+        self._axes = axes * roots[:, None]
+        components, diagonals = (
+            self._axes.T @ values,
+            np.maximum(eigenvalues, 0) + _NOISE_RATIOS[:, None],
+        )
+        misfits = (
+            (1 / diagonals) @ components**2
+            + observations.scatter / _NOISE_RATIOS[:, None]
+            + _PRIOR_COUNT
+        )
+        logs = np.log(_NOISE_RATIOS)
+        costs = (
+            np.log(diagonals).sum(axis=1)
+            + observations.repeats * logs
+            + ((logs - prior.mean[NOISE]) / prior.deviation[NOISE]) ** 2
+        )
+        best = (observations.freedom * np.log(misfits) + costs[:, None]).argmin(axis=0)
+        self._ratios, self._precisions = _NOISE_RATIOS[best], 1 / diagonals[best].T
+        self._weights = components * self._precisions
+        variances = misfits[best, np.arange(len(best))] / max(observations.freedom - 2, 1)
+        self._signal = observations.spread * np.sqrt(variances)
+        self.noise: Floats = self._signal * np.sqrt(self._ratios)
+        """The standard deviation of one reading of each column."""
 
-    def at(self, places: Floats, promised: Floats | None = None) -> tuple[Floats, Floats]:
-        """The estimate and its standard error, once readings at `promised` have come too."""
-        links = self._correlation(places, self.points)
-        mean = self._level + self.spread * links @ self._weights
-        if promised is None or not len(promised):
-            explained = ((links @ self._axes) ** 2 / self._variances).sum(axis=1)
-        else:
-            known = np.concatenate([self.points, promised])
-            links, noise = self._correlation(places, known), (self.noise / self._signal) ** 2
-            matrix = self._correlation(known, known) + noise * np.eye(len(known))
-            explained = (links * np.linalg.solve(matrix, links.T).T).sum(axis=1)
-        return mean, self._signal * np.sqrt(np.maximum(1 + _OFFSET - explained, 1e-12))
+    def expect(self, pending: Floats) -> None:
+        """Count on readings at `pending`. They lower the first column's deviation, and no mean."""
+        links = self._links(pending)
+        explained = links * self._precisions[:, 0]
+        sizes, axes = np.linalg.eigh(self._covariance(pending, pending) - explained @ links.T)
+        self._pending = pending, explained, axes / np.sqrt(np.maximum(sizes, 0) + self._ratios[0])
 
-    def _correlation(self, first: Floats, second: Floats) -> Floats:
-        """Matérn's 5/2 kernel, and a constant for the unknown level."""
-        a, b = first / self.lengths, second / self.lengths
-        squared = (a * a).sum(axis=1)[:, None] - 2 * a @ b.T + (b * b).sum(axis=1)
-        r = np.sqrt(5 * np.maximum(squared, 0))
-        correlation: Floats = (1 + r + r * r / 3) * np.exp(-r) + _OFFSET
-        return correlation
+    def at(self, places: Floats) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of level + f, with a row for each place."""
+        observations, links = self._observations, self._links(places)
+        mean = observations.level + observations.spread * (links @ self._weights)
+        variance = 1 + _OFFSET - links**2 @ self._precisions
+        if self._pending is not None:
+            pending, explained, whitening = self._pending
+            shared = (self._covariance(places, pending) - links @ explained.T) @ whitening
+            variance[:, 0] -= np.einsum("ij,ij->i", shared, shared)
+        return mean, self._signal * np.sqrt(np.maximum(variance, _LEAST_NOISE**2))
+
+    def _covariance(self, first: Floats, second: Floats) -> Floats:
+        choice = self._observations.choice
+        rows = max(_BLOCK // second.size, _LEAST_ROWS)
+        blocks = (Pairs(first[at : at + rows], second, choice) for at in range(0, len(first), rows))
+        return np.concatenate([block.covariance(self._theta) for block in blocks]) + _OFFSET
+
+    def _links(self, places: Floats) -> Floats:
+        links: Floats = self._covariance(places, self._observations.points) @ self._axes
+        return links
+
+
+def _noise(theta: Floats) -> float:
+    return math.exp(theta[NOISE]) + _LEAST_NOISE

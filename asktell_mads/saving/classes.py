@@ -24,11 +24,25 @@ from ..problem.problem import Problem
 from ..problem.variables import Choice, Integer, Real
 from ..record.evaluations import Evaluations
 from ..record.trial import Evaluation, Trial
-from ..searches import VNS, Batch, Exchange, Jump, LatinHypercube, ModelSearch, Speculative
+from ..searches import (
+    VNS,
+    Alternation,
+    Batch,
+    Exchange,
+    GlobalSearch,
+    Jump,
+    LatinHypercube,
+    ModelSearch,
+    Speculative,
+)
+from ..searches.bayesian.explorer import Explorer
+from ..searches.bayesian.promise import Chains
 from ..searches.model.descent import Descent, Sent
+from ..searches.model.descents import Descents
 from ..searches.model.metric import Metric
-from ..searches.model.models import Models, Prediction
+from ..searches.model.models import Forecast, Models
 from ..searches.model.progress import Progress
+from ..searches.sharing import Round
 from ..searches.view import Move
 from ..strategy import Decomposition, Strategy, SurrogateUse
 
@@ -41,12 +55,12 @@ PARTS = _by_name(
     *(Strategy, SurrogateUse, Decomposition),
     *(Coordinate, LowerTriangular, Orthogonal, Pattern, Simplex),
     *(Extreme, Filter, Progressive),
-    *(VNS, Exchange, Jump, LatinHypercube, ModelSearch, Speculative),
+    *(VNS, Alternation, Exchange, GlobalSearch, Jump, LatinHypercube, ModelSearch, Speculative),
 )
 STATE = PARTS | _by_name(
     *(Mads, NestedMads, Lane, Incumbents, Mesh, Move, Offer, Outcome, StopReason),
     *(FirstRun, Replicates, Turns, Coordinator, Role, Subproblem, CacheSearch, Recombiner, Gain),
-    *(Descent, Sent, Metric, Models, Prediction, Progress),
+    *(Descents, Descent, Sent, Metric, Models, Forecast, Progress, Explorer, Chains, Round),
     # What a user's part may have kept of its view.
     *(Problem, Real, Integer, Choice, Constraint, Linear),
     *(Trial, Evaluation, Evaluations, MeshSizes, Frame, Batch),

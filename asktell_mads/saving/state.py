@@ -6,10 +6,10 @@ if its checksum shows it to be exactly as it was written, for these facts and th
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from hashlib import blake2b
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
@@ -32,6 +32,7 @@ DAMAGE = (
     ArithmeticError,
     RecursionError,
 )
+Presets: TypeAlias = Callable[[str], Strategy]
 
 
 def write_state(machine: Machine) -> Json:
@@ -40,7 +41,7 @@ def write_state(machine: Machine) -> Json:
     return {"format": FORMAT, "facts": facts, "working": write_working(machine, facts)}
 
 
-def read_state(state: Mapping[str, Any], strategy: Strategy | None) -> Machine:
+def read_state(state: Mapping[str, Any], strategy: Strategy | None, presets: Presets) -> Machine:
     if not isinstance(state, Mapping) or not isinstance(state.get("format"), int):
         raise InputError("state is not a saved optimizer: it has no format version")
     if state["format"] > FORMAT:
@@ -50,7 +51,7 @@ def read_state(state: Mapping[str, Any], strategy: Strategy | None) -> Machine:
         )
     try:
         facts = state["facts"]
-        machine = Machine(read_setup(facts, strategy))
+        machine = Machine(read_setup(facts, strategy, presets))
         machine.set_budget(facts["budget"])
         machine.history.extend(read_entries(machine.history, facts["record"]))
         resume(machine, state.get("working"), facts)
@@ -72,10 +73,15 @@ def write_setup(setup: Setup) -> Json:
     }
 
 
-def read_setup(data: Mapping[str, Any], strategy: Strategy | None) -> Setup:
-    """The saved setup, with `strategy` in place of its own if that is given."""
+def read_setup(data: Mapping[str, Any], strategy: Strategy | None, presets: Presets) -> Setup:
+    """The saved setup, with `strategy` in place of its own if that is given.
+
+    A preset that was chosen by name is this release's preset of that name.
+    """
     preset = None if data["preset"] is None else label(data["preset"], "the preset")
-    if strategy is None:
+    if strategy is None and preset is not None:
+        strategy = presets(preset)
+    elif strategy is None:
         try:
             strategy = read_strategy(data["strategy"])
         except MissingPartError:
@@ -83,7 +89,7 @@ def read_setup(data: Mapping[str, Any], strategy: Strategy | None) -> Setup:
         except DAMAGE as error:
             cure = "to go on, pass the strategy as strategy="
             raise ValueError(f"its strategy cannot be read: {cause_of(error)}; {cure}") from None
-    elif Writer().write(strategy) != data["strategy"]:
+    elif preset is not None and outline(strategy) != outline(presets(preset)):
         preset = None
     problem = read_problem(data["problem"])
     return Setup(problem, strategy, preset, data["seed"], data["target"], data["min_size"])

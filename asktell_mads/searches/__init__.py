@@ -3,17 +3,21 @@
 from .axis import Exchange, Jump
 from .base import Search
 from .batch import Batch
+from .bayesian.search import GlobalSearch
 from .latin import LatinHypercube
 from .model import ModelSearch
 from .positions import Positions
+from .sharing import Alternation
 from .speculative import Speculative
 from .view import View
 from .vns import VNS
 
 __all__ = [
     "VNS",
+    "Alternation",
     "Batch",
     "Exchange",
+    "GlobalSearch",
     "Jump",
     "LatinHypercube",
     "ModelSearch",

@@ -45,6 +45,9 @@ class Positions(Protocol):
     def holds(self, x: Floats, leniency: float = LENIENT) -> Mask:
         """Whether settings meet the linear constraints, give or take `leniency` roundings."""
 
+    def inside(self, x: Floats) -> Floats:
+        """Many settings, each moved roughly inside the linear constraints, or else left out."""
+
     def spacing(self, x: Floats) -> Floats:
         """The distance in position from `x` to the next value of each stepped variable, else 0."""
 

@@ -1,5 +1,6 @@
 """What a search is given. The built-in searches have nothing else."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -103,6 +104,17 @@ class View:
     def restarts(self) -> bool:
         """Whether the run is to look for other minima after it has converged."""
         return self._engine.restarts(self._context)
+
+    @property
+    def budget(self) -> int | None:
+        """The optimizer's `budget`."""
+        return self._context.budget
+
+    @property
+    def remaining(self) -> float:
+        """How many more true evaluations may be asked for; infinite without a budget."""
+        history = self._context.history
+        return math.inf if self.budget is None else self.budget - history.spent - history.reserved
 
     @property
     def min_size(self) -> float | None:

@@ -1,15 +1,13 @@
 """Running solvers on the suites, and scoring them by Moré and Wild's (2009) convergence test."""
 
-import json
 import time
 import warnings
 import zlib
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from ..common import in_parallel
+from ..common import in_parallel, kept
 from .solvers import PEERS
 from .suites import cases
 
@@ -17,7 +15,6 @@ BUDGETS = np.arange(1, 101)  # in units of n + 1 evaluations
 SCORED = np.isin(BUDGETS, (10, 25, 50, 100))
 TOLERANCES = np.array([1e-1, 1e-3, 1e-5])
 FEASIBLE = 1e-6  # the largest constraint value that counts as feasible
-CACHE = Path(__file__).with_name("cache")
 
 
 def run(solve, suite, unseen, seed, index):
@@ -59,12 +56,8 @@ def run_suite(solve, suite, unseen, seeds):
 
 
 def peer_runs(peer, suite, unseen):
-    """A peer's runs with one seed. They are slow to make, so they are kept between calls."""
-    file = CACHE / f"{suite}{'-unseen' * unseen}.{peer}.json"
-    if not file.exists():
-        CACHE.mkdir(exist_ok=True)
-        file.write_text(json.dumps(run_suite(PEERS[peer], suite, unseen, 1)))
-    return json.loads(file.read_text())
+    """With one seed."""
+    return kept(f"{peer} {suite} {unseen}", partial(run_suite, PEERS[peer], suite, unseen, 1))
 
 
 def profiles(results, suite, unseen):

@@ -240,12 +240,19 @@ def test_a_search_may_order_the_poll_but_not_change_it():
         line(Rates([], rated=1)).ask()
 
 
-def test_the_default_polls_between_descents():
-    trials = drive(square(budget=400), bowl)
+def test_the_model_search_polls_between_descents():
+    trials = drive(square(budget=400, strategy="local"), bowl)
     steps = [origin for origin, _ in itertools.groupby(t.origin for t in trials)]
     before_restarts = [a for a, b in itertools.pairwise(steps) if b == "restart"]
     assert steps.count("poll") >= len(before_restarts) >= 2
     assert set(before_restarts) == {"poll"}
+
+
+def test_the_default_polls_after_each_round_that_gains_nothing():
+    steps = [origin for origin, _ in itertools.groupby(t.origin for t in drive(square(budget=250)))]
+    between_restarts = " ".join(steps).split("restart")[1:-1]
+    assert len(between_restarts) >= 2
+    assert all("poll" in origins for origins in between_restarts)
 
 
 def test_the_default_polls_after_at_most_300_failures_of_its_search():

@@ -137,7 +137,7 @@ def test_a_strategy_that_lacks_a_field_is_never_replaced_in_silence(preset):
     "name", ["asktell_mads.adapters.program:Program", "asktell_mads.optimizer:Optimizer", "os:Mads"]
 )
 def test_only_listed_classes_are_built(name):
-    state = square().to_dict()
+    state = square(strategy=Strategy()).to_dict()
     state["facts"]["strategy"]["object"][1]["barrier"] = {"object": [name, {}]}
     with pytest.raises(InputError, match=f"{re.escape(name)} is not a class that saved state may"):
         Optimizer.from_dict(state)

@@ -107,6 +107,12 @@ def test_a_released_state_goes_on_with_the_strategy_that_it_was_saved_with(name)
     assert len(found.history) == 60
 
 
+def test_a_released_default_goes_on_as_the_present_default():
+    with pytest.warns(UserWarning, match="rebuilt"):
+        run = finish(Optimizer.from_dict(SAVED["default"]))
+    assert "global" in {evaluation.origin for evaluation in run.history}
+
+
 def test_a_released_study_goes_on_with_its_composed_strategy(tmp_path):
     with pytest.warns(UserWarning, match="rebuilt"):
         study = Study.open(shutil.copy(FIXTURES / "composed-1.study", tmp_path))

@@ -88,10 +88,8 @@ def test_restarts_spend_a_budget_on_finding_a_better_minimum():
     def two_basins(x):
         return min(bowl(x - 3), bowl(x + 2) - 1)
 
-    settled = minimize(
-        two_basins, [4, 4], -5, 5, budget=900, strategy=presets.default(restart=False)
-    )
-    restless = minimize(two_basins, [4, 4], -5, 5, budget=900)
+    settled = minimize(two_basins, [4, 4], -5, 5, budget=900, strategy=presets.local(restart=False))
+    restless = minimize(two_basins, [4, 4], -5, 5, budget=900, strategy="local")
     assert (settled.stop_reason, round(settled.best.value, 6)) == ("min_size", 0)
     assert (restless.stop_reason, round(restless.best.value, 6)) == ("budget", -1)
 
@@ -136,7 +134,7 @@ def test_a_descent_is_not_given_up_for_the_stale_results_of_many_workers():
     def rosenbrock(x):
         return float((100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum())
 
-    optimizer = Optimizer(Problem.box([-1.2] * 6, -5, 5), budget=5000, target=3)
+    optimizer = Optimizer(Problem.box([-1.2] * 6, -5, 5), budget=5000, target=3, strategy="local")
     rng = np.random.default_rng(0)
     while not optimizer.done:
         optimizer.ask_many(128 - len(optimizer.pending))

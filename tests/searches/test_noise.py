@@ -47,6 +47,47 @@ def test_a_noisy_campaign_with_a_constraint_and_failures():
     assert abs(best.value - extract(best.x)[0]) < 3 * best.standard_error
 
 
+def test_the_estimate_is_unbiased_in_a_long_history():
+    rng, optimizer = (
+        np.random.default_rng(0),
+        Optimizer(Problem.box([0] * 4, -2, 4, noisy=True), target=-0.3),
+    )
+    for x in 1 + rng.normal(size=(1000, 4)) * np.geomspace(1, 0.1, 1000)[:, None]:
+        optimizer.add(x, ((x - 1) ** 2).sum() + rng.normal())
+    best = optimizer.best
+    assert abs(best.value - ((best.x - 1) ** 2).sum()) < 2 * best.standard_error < 0.3
+    assert not optimizer.done
+
+
+def test_one_lucky_reading_does_not_make_a_setting_feasible():
+    optimizer = Optimizer(extraction(noisy=True))
+    for temperature, product, impurity in [(30, 40, 1.0), (45, 60, 1.4), (55, 70, 1.6)]:
+        optimizer.add([temperature, 3, 0], product, [impurity])
+    for impurity in (1.7, 2.3, 2.2, 2.1, 2.2):
+        optimizer.add([80, 5, 1], 90, [impurity])
+    best = optimizer.best
+    assert (best.feasible, best.params["temperature"] < 80) == (True, True)
+    assert best.constraints["impurity"] == pytest.approx(
+        optimizer.predict(best.params)["impurity"].value
+    )
+
+
+def test_a_constraint_without_noise_keeps_its_readings():
+    rng, optimizer = (
+        np.random.default_rng(0),
+        Optimizer(Problem.box([0, 0], -1, 1, constraints=1, noisy=True), budget=40),
+    )
+    drive(optimizer, lambda x: (x.sum() + rng.normal() / 10, [float(x[0] < -0.5)]))
+    assert (optimizer.best.constraints, optimizer.best.x.sum() < -0.8) == ({"c0": 0}, True)
+
+
+def test_pending_replicates_count():
+    rng, optimizer = np.random.default_rng(0), Optimizer(Problem.box([0, 0], -1, 1, noisy=True))
+    drive(optimizer, lambda x: bowl(x) + rng.normal(), count=20)
+    repeated = [t.x.tobytes() for t in optimizer.ask_many(70) if t.origin == "replicate"]
+    assert len(repeated) == len(set(repeated)) > 1
+
+
 def test_replicates_go_on_when_the_best_lies_between_steps():
     optimizer = Optimizer(Problem([Real("a", 0, 1, step=0.5)], noisy=True), budget=12)
     optimizer.add([0.3], -5)

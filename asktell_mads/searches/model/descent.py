@@ -17,11 +17,12 @@ from ...geometry.space import Site
 from ...models.quadratic import OBJECTIVE, Quadratics
 from ...models.separation import separating_halfspace
 from ...models.subproblem import best_step
+from ...record.comparison import is_better
 from ...record.point import Point
 from ..batch import Batch
 from ..view import View
 from .metric import Metric
-from .models import Models, Prediction
+from .models import Forecast, Models
 from .progress import Progress
 from .region import Region, squared_lengths
 from .samples import coordinates_of
@@ -32,6 +33,7 @@ _LOW_RATIO = 0.1  # below this the step was bad
 _HIGH_RATIO = 0.7  # above this the models are good, and the region grows to twice the step
 _SHRINK = 0.92  # after a bad step; any faster, and the region collapses at a kink
 _SHRINK_AFTER_GAIN = 0.7  # at most, toward the length of a short good step
+_WIDEN = 1.5  # with each probe on a plateau, up to the whole range
 _LARGEST_RADIUS = 1e60  # on an unbounded objective; squares of it are still finite
 # The radius when there is no step to take. Pending points slow these down: they may yet show one.
 _SHRINK_AT_MINIMUM = 0.3  # the models see no gain at this scale
@@ -44,7 +46,11 @@ _BELOW_MIN_SIZE = 10  # the radius may go this many times below the run's `min_s
 _SHORTEST_STEP = 0.01  # a shorter one says that the radius is too large
 _NEAR_PENDING = 0.3  # of its length: a step this near to a pending point would tell nothing new
 _INNER_STEP = 0.5  # squared: a shorter step is solved again with margins for its own length
+# Judging the recent gain, in results.
+_LONG_WINDOW = 2.5  # per variable, while the models still expect more
+_RESULTS_PER_PENDING = 4  # more, since results that come late answer old questions
 # Probes.
+_WELL_COVERED = 0.6  # in every direction: the fault of a bad step is then not the points'
 _POORLY_COVERED = 0.3  # of `Region.coverage`, where one point at the edge gives 0.5
 _VARIABLES_PER_PROBE = 16  # in many variables, one fit serves several probes
 _RANDOM_PROBES = (1, 1.3, 1.6)  # lengths to try, when the chosen probes are all known
@@ -64,7 +70,7 @@ class Sent(NamedTuple):
     site: Site
     base: Point
     length: float  # in the metric, so comparable with the radius
-    prediction: Prediction | None  # None for a probe, which is not meant to be better
+    forecast: Forecast | None  # None for a probe, which is not meant to be better
 
 
 @attrs.define(eq=False)
@@ -84,6 +90,8 @@ class Descent:
     failures_in_a_row: int = 0
     failure_rate: float = 0.0  # of recent steps
     ended: bool = False
+    on_plateau: bool = True  # every result so far has tied with the centre
+    expected: float = math.inf  # the gain that the models last saw in the region
 
     @classmethod
     def begin(cls, view: View, center: Point, radius: float, adapts: bool) -> "Descent":
@@ -115,21 +123,31 @@ class Descent:
         if self.models.gain(point, self.center) > 0:
             self.center = point
 
+    def gains_less_than(self, amount: float) -> bool:
+        """Whether the latest results have gained less, a few of them if the models agree."""
+        centers, size = self.progress.centers, len(self.metric.shape) + 1
+        late = _RESULTS_PER_PENDING * len(self.out)
+        window = late + 1 + (size if self.expected < amount else int(_LONG_WINDOW * size) + 1)
+        return (
+            len(centers) > window and self.models.gain(self.center, centers[-window - 1]) < amount
+        )
+
     def _review(self, sent: Sent, point: Point) -> None:
+        self.on_plateau &= not (is_better(point, self.center) or is_better(self.center, point))
         self.consider(point)
         metric, failed = self.metric, point.f == math.inf and point is not self.center
         self.progress.note(point, self.center, len(metric.shape))
         self.failures_in_a_row = self.failures_in_a_row + 1 if failed else 0
         if self.failures_in_a_row >= _NOT_CHANCE:
             metric.radius *= _SHRINK
-        if sent.prediction is None:
+        if sent.forecast is None:
             return
         self.failure_rate += (failed - self.failure_rate) / _FAILURE_MEMORY
         if failed:
             return
         self.reviewed = True
-        self.models.update_errors(sent.prediction, point, sent.length)
-        predicted = sent.prediction.gain
+        self.models.update_errors(sent.forecast, point, sent.length)
+        predicted = sent.forecast.gain
         ratio = self.models.gain(point, sent.base) / predicted if predicted > 0 else 0
         if ratio > _LOW_RATIO:
             reach = min(sent.length, metric.radius) * (2 if ratio > _HIGH_RATIO else 1)
@@ -168,13 +186,13 @@ class Descent:
         z: Floats,
         origin: str,
         length: float = 0,
-        prediction: Prediction | None = None,
+        forecast: Forecast | None = None,
     ) -> Batch | None:
         """The mesh point nearest to `z`, unless it has been asked before."""
         site = next(iter(view.on_mesh(z[None], self.center)), None)
         if site is None or not view.is_new(site):
             return None
-        self.out.append(Sent(site, self.center, length * self.metric.radius, prediction))
+        self.out.append(Sent(site, self.center, length * self.metric.radius, forecast))
         self.sent += 1
         return Batch([site], origin)
 
@@ -190,8 +208,15 @@ class Descent:
         fit = self.models.fit(region)
         if (outgrown := self.metric.outgrown(view, self.center)).any():
             return self._freeze(view, region, fit, outgrown)
-        if self.probes_due:
-            count, self.probes_due = self.probes_due, 0
+        if (
+            self.on_plateau
+            and view.space.bounded.any()
+            and not np.ptp(region.outputs, axis=0).any()
+        ):
+            self.metric.radius = min(_WIDEN * self.metric.radius, 1 / view.space.initial_size)
+            return self._probe(view, region, fit)
+        count, self.probes_due = self.probes_due, 0
+        if count and np.linalg.eigvalsh(region.coverage())[0] <= _WELL_COVERED:
             return self._probe(view, region, fit, count)
         u = self._solve(region, fit)
         if view.space.stepped.any() and region.coarse().any():
@@ -244,10 +269,11 @@ class Descent:
             _NEAR_PENDING * length
         ) ** 2:
             return None
-        prediction = self.models.predict(fit, u)
-        if prediction.gain > 0 and length > _SHORTEST_STEP:
+        forecast = self.models.forecast(fit, u)
+        self.expected = forecast.gain
+        if forecast.gain > 0 and length > _SHORTEST_STEP:
             z = onto_near_bounds(region, region.positions(u[None])[0])
-            if batch := self.send(view, z, "model", length, prediction):
+            if batch := self.send(view, z, "model", length, forecast):
                 return batch
         self._shrink_unless_pending(_SHRINK_AT_MINIMUM)
         return None
@@ -267,7 +293,7 @@ class Descent:
         self, view: View, region: Region, fit: Quadratics, lattice: Floats
     ) -> Batch | None:
         for z, u in best_rated(region, self.models, fit, lattice):
-            if batch := self.send(view, z, "model", 1, self.models.predict(fit, u)):
+            if batch := self.send(view, z, "model", 1, self.models.forecast(fit, u)):
                 return batch
         return None
 

@@ -25,7 +25,7 @@ _MARGIN = 0.5  # of a constraint model's recent error: steps aim this far inside
 _OVERFLOW = 1e100  # products of such numbers are still finite
 
 
-class Prediction(NamedTuple):
+class Forecast(NamedTuple):
     """What the models expect of a step."""
 
     gain: float  # in merit
@@ -91,14 +91,14 @@ class Models:
         relief = np.clip(base.c, 0, _OVERFLOW) - np.clip(point.c, 0, _OVERFLOW)
         return objective_gain(point, base) + float(self.penalties @ relief)
 
-    def predict(self, fit: Quadratics, u: Floats) -> Prediction:
+    def forecast(self, fit: Quadratics, u: Floats) -> Forecast:
         outputs = fit.at(u)
-        return Prediction(float(self.merit(fit.value) - self.merit(outputs)), outputs[CONSTRAINTS])
+        return Forecast(float(self.merit(fit.value) - self.merit(outputs)), outputs[CONSTRAINTS])
 
-    def update_errors(self, prediction: Prediction, point: Point, length: float) -> None:
-        """Average in how far the constraints were from their prediction, per squared length."""
+    def update_errors(self, forecast: Forecast, point: Point, length: float) -> None:
+        """Average in how far the constraints were from their forecast, per squared length."""
         if point.c:
-            errors = np.abs(np.clip(point.c, -1e60, 1e60) - prediction.constraints)
+            errors = np.abs(np.clip(point.c, -1e60, 1e60) - forecast.constraints)
             self.errors += (errors / max(length, 1e-30) ** 2 - self.errors) / 2
 
 

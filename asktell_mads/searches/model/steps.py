@@ -23,7 +23,7 @@ _APART = 0.05  # nearer than this to a known point, little is learnt
 _TABU = 4.0  # within this, one try is enough to judge a combination of discrete values
 _LATTICE_REACH = 4.5  # two steps of a discrete variable, each at most 1 long, and a little more
 
-Candidates: TypeAlias = Iterator[tuple[Floats, Floats]]  # positions, with local coordinates
+Rated: TypeAlias = Iterator[tuple[Floats, Floats]]  # positions, with local coordinates
 
 
 def onto_near_bounds(region: Region, z: Floats) -> Floats:
@@ -49,7 +49,7 @@ def lattice_around(region: Region, relaxed: Floats, rng: np.random.Generator) ->
     return space.position(np.concatenate([rounded, *(space.neighbours(x, stepped) for x in homes)]))
 
 
-def best_rated(region: Region, models: Models, fit: Quadratics, z: Floats) -> Candidates:
+def best_rated(region: Region, models: Models, fit: Quadratics, z: Floats) -> Rated:
     """The most promising of the lattice points `z` that are new, their continuous part retuned."""
     space, stepped = region.space, region.coarse()
     if space.problem.linear:

@@ -1,0 +1,81 @@
+"""The Gaussian process's estimates, in the user's terms."""
+
+import math
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ..arrays import Floats
+from ..models.quadratic import CONSTRAINTS, OBJECTIVE
+from ..problem.errors import InputError
+from ..problem.outputs import excesses
+from ..problem.problem import Problem
+from ..problem.reading import Result
+from ..record.comparison import as_minimized
+from ..record.history import History
+from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting
+from ..searches.bayesian.estimate import Estimate
+
+
+class Prediction(NamedTuple):
+    value: float
+    standard_error: float
+
+
+def predictions(history: History, x: Floats) -> dict[str, Prediction]:
+    """The objective and each constraint at the setting `x`."""
+    space, problem = history.space, history.space.problem
+    names = [problem.objective, *(constraint.name for constraint in problem.constraints)]
+    with np.errstate(all="ignore"):  # the user's setting may lie anywhere
+        (site,), z = space.sites(x[None]), space.position(x[None])
+    known = history.cache.get(site.key)
+    if (
+        not problem.noisy
+        and known is not None
+        and known.f < math.inf
+        and known.site.key == site.key
+    ):
+        evaluation = history.results[known.id][0]
+        readings = [as_minimized(problem, known.f), *outputs_of(evaluation)]
+        return {name: Prediction(value, 0.0) for name, value in zip(names, readings, strict=True)}
+    if not (estimate := history.derived(Estimate).current()).is_ready:
+        raise InputError("predict needs at least two results with a value, inside the bounds")
+    (means,), (errors,) = estimate.at(z)
+    return dict(zip(names, _as_outputs(problem, means, errors), strict=True))
+
+
+def estimated_best(history: History) -> Evaluation | None:
+    """The tried setting whose estimates are best, with those in place of its readings."""
+    if not (estimate := history.derived(Estimate).current()).is_ready:
+        return None
+    (points, (means, errors)), row = estimate.tried(), estimate.ranking()[0]
+    problem, evaluation = history.space.problem, history.results[points[row].id][0]
+    objective, *limited = _as_outputs(problem, means[row], errors[row])
+    pairs = zip(limited, outputs_of(evaluation), strict=True)
+    outputs = tuple(
+        estimated.value if estimated.standard_error else read for estimated, read in pairs
+    )
+    result = Result(objective.value, outputs, None)
+    best = evaluation_of(
+        problem,
+        evaluation.id,
+        packed_setting(evaluation),
+        evaluation.origin,
+        result,
+        evaluation.note,
+    )
+    return attrs.evolve(best, standard_error=objective.standard_error)
+
+
+def _as_outputs(problem: Problem, means: Floats, errors: Floats) -> list[Prediction]:
+    """The models see the objective minimised, and each constraint as its excess over each limit."""
+    outputs = [Prediction(as_minimized(problem, float(means[OBJECTIVE])), float(errors[OBJECTIVE]))]
+    column = CONSTRAINTS.start
+    for constraint in problem.constraints:
+        at_zero, sign = excesses(constraint, 0), -1 if constraint.upper is None else 1
+        outputs.append(
+            Prediction(sign * (float(means[column]) - at_zero[0]), float(errors[column]))
+        )
+        column += len(at_zero)
+    return outputs

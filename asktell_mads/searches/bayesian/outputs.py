@@ -1,0 +1,68 @@
+"""The Gaussian process of some of a table's outputs."""
+
+import copy
+
+import numpy as np
+
+from ...arrays import Floats
+from ...models.compression import Compression
+from ...models.gaussian_process import GaussianProcess, Observations
+from ...models.kernel import Prior
+from ...models.quadratic import CONSTRAINTS, OBJECTIVE
+from .summary import Table
+
+
+class OutputModel:
+    """It sees the rows in which its outputs are known, with outliers compressed."""
+
+    process: GaussianProcess  # once it is `fitted`
+
+    def __init__(self, table: Table, outputs: Floats, scatter: Floats, keep_low: bool) -> None:
+        rows = self.rows = np.flatnonzero(~np.isnan(outputs).any(axis=1))
+        self.coarse = table.cube.coarse
+        places, values = table.places[rows], outputs[rows]
+        # A run may travel many nominal ranges along a variable that has no bounds.
+        self._spans = np.where(table.cube.bounded, 1, np.maximum(np.ptp(places, axis=0), 1))
+        self.compression = Compression(values, keep_low)
+        scatter = (scatter[rows] * self.compression.slope(values) ** 2).sum(axis=0)
+        self.values = self.compression.applied(values)
+        self.observations = Observations(
+            places / self._spans,
+            table.cube.choice,
+            self.values,
+            table.counts[rows],
+            scatter,
+            float(table.repeats[rows].sum()),
+        )
+
+    @classmethod
+    def of_objective(cls, table: Table) -> "OutputModel":
+        return cls(
+            table, table.outputs[:, [OBJECTIVE]], table.scatter[:, [OBJECTIVE]], keep_low=True
+        )
+
+    @classmethod
+    def of_constraints(cls, table: Table) -> "OutputModel":
+        return cls(
+            table, table.outputs[:, CONSTRAINTS], table.scatter[:, CONSTRAINTS], keep_low=False
+        )
+
+    @classmethod
+    def of_failures(cls, table: Table) -> "OutputModel":
+        """A regression on +1 for no value and -1 for a value: then a constraint like others."""
+        labels = np.where(table.valued, -1.0, 1.0)[:, None]
+        unrepeated = table._replace(repeats=0 * table.repeats)
+        return cls(unrepeated, labels, 0 * labels, keep_low=False)
+
+    def fitted(self, theta: Floats, prior: Prior) -> "OutputModel":
+        model = copy.copy(self)
+        model.process = GaussianProcess(self.observations, theta, prior)
+        return model
+
+    def expect(self, pending: Floats) -> None:
+        if len(pending):
+            self.process.expect(pending / self._spans)
+
+    def at(self, places: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation, on the compressed scale."""
+        return self.process.at(places / self._spans)

@@ -1,0 +1,66 @@
+"""`predict`."""
+
+import numpy as np
+import pytest
+from asktell_mads.adapters import Study
+from helpers import bowl, drive, extract, extraction, square, through_json
+
+from asktell_mads import Constraint, InputError, Optimizer, Problem, Real
+
+
+def test_every_output_is_estimated_in_the_users_terms():
+    limits = [
+        Constraint("low", lower=5, tolerance=1),
+        Constraint("both", lower=-1, upper=100),
+        Constraint("high", upper=-3),
+    ]
+    optimizer = Optimizer(Problem([Real("a", 0, 1)], limits, objective="gain", maximize=True))
+    for a in np.linspace(0, 1, 9):
+        optimizer.add([a], 10 * a, [2 + a, 50 * a, -a])
+    predicted = optimizer.predict({"a": 0.3})
+    assert {name: value for name, (value, _) in predicted.items()} == pytest.approx(
+        {"gain": 3, "low": 2.3, "both": 15, "high": -0.3}, rel=0.02
+    )
+    assert (
+        0 < predicted["gain"].standard_error < 0.3 < optimizer.predict([5])["gain"].standard_error
+    )
+    assert optimizer.predict([0.25])["both"] == (12.5, 0)  # it was measured, and without noise
+
+
+def test_it_changes_nothing_and_is_the_same_in_a_study_and_after_a_restore(tmp_path):
+    plain, setting = (
+        Optimizer(extraction(noisy=True)),
+        {"temperature": 61, "passes": 2, "solvent": "water"},
+    )
+    with Study.create(tmp_path / "s", plain.problem) as study:
+        for _ in range(4):
+            assert drive(study, extract, count=5) == drive(plain, extract, count=5)
+            predicted = study.predict(setting)
+    assert predicted == through_json(plain).predict(setting)
+
+
+def test_it_needs_results_and_a_whole_setting():
+    optimizer = square()
+    with pytest.raises(InputError, match="two results"):
+        optimizer.predict([0, 0])
+    drive(optimizer, count=2)
+    with pytest.raises(InputError, match="x1"):
+        optimizer.predict({"x0": 0})
+
+
+@pytest.mark.parametrize("count", [60, 1000])
+@pytest.mark.parametrize(
+    "shape",
+    [bowl, lambda x: np.abs(x - 0.3).sum(), lambda x: -np.exp(-3 * bowl(x))],
+    ids=["bowl", "kinked", "peak"],
+)
+def test_its_errors_are_honest(shape, count):
+    rng, covered = np.random.default_rng(count), []
+    for _ in range(6 if count < 100 else 2):
+        optimizer = Optimizer(Problem.box([0, 0, 0], -1, 1, noisy=True))
+        for x in rng.uniform(-1, 1, (count, 3)):
+            optimizer.add(x, shape(x) + rng.normal() / 10)
+        for x in rng.uniform(-1, 1, (100, 3)):
+            value, error = optimizer.predict(x)["f"]
+            covered.append(abs(value - shape(x)) <= 2 * error)
+    assert 0.85 <= np.mean(covered) <= 0.99
