@@ -33,19 +33,19 @@ TARGETS = [
 ]
 STAGES = {
     "tests": [
+        "engines/test_iteration.py",
+        "engines/test_poll.py",
         "barriers",
         "geometry/test_mesh.py",
-        "engines/test_poll.py",
-        "engines/test_iteration.py",
         "directions",
-        "engines/test_thesis.py",
         "engines/test_surrogate.py",
+        "engines/test_thesis.py",
         "searches/test_searches.py",
         "testing/test_checks.py",
     ],
     "recorded runs": ["test_recorded_runs.py"],
 }
-SECONDS = 60
+SECONDS = 4  # for one test
 SWAPS = {
     ast.Add: ast.Sub,
     ast.Sub: ast.Add,
@@ -140,11 +140,17 @@ def mutated(path, number):
     return compile(ast.unparse(ast.fix_missing_locations(tree)), path, "exec")
 
 
+class Clock:
+    """Ends a test that a mutant has made endless, by processor time, which load does not alter."""
+
+    def pytest_runtest_setup(self):
+        signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS)
+
+
 def passes(tests, path=None, number=None):
     """Whether the tests pass in a process of their own, where the module is mutated."""
     if (child := os.fork()) != 0:
         return os.waitpid(child, 0)[1] == 0
-    signal.alarm(SECONDS)
     resource.setrlimit(resource.RLIMIT_AS, (2**32, 2**32))
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
@@ -153,20 +159,15 @@ def passes(tests, path=None, number=None):
     loader.get_code = lambda self, name: (
         mutated(path, number) if self.path == str(path) else original(self, name)
     )
-    options = [
-        "-x",
-        "--tb=no",
-        "--noconftest",
-        "-p",
-        "no:cacheprovider",
-        "-p",
-        "no:xdist",
-        "--timeout=8",
-        "--timeout-method=thread",
-    ]
-    options += ["--assert=plain", "-p", "no:hypothesispytest"]
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    options = ["-x", "--tb=no", "--assert=plain", "--noconftest", "-c", os.devnull, "-W", "error"]
+    options += ["-p", "no:cacheprovider", "--rootdir", str(ROOT)]
     options += ["-k", "not endless_generator and not catch_broken"]  # slow, and for other code
-    os._exit(int(pytest.main([*options, *(str(ROOT / "tests" / test) for test in tests)])))
+    nearest_first = sorted(tests, key=lambda test: not (path and test.startswith(path.parent.name)))
+    runs = (
+        pytest.main([*options, str(ROOT / "tests" / test)], [Clock()]) for test in nearest_first
+    )
+    os._exit(any(runs))
 
 
 def fate(mutant):

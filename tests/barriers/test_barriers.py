@@ -8,6 +8,7 @@ from helpers import drive
 
 from asktell_mads import (
     Constraint,
+    InputError,
     Optimizer,
     Problem,
     Real,
@@ -103,3 +104,22 @@ def test_hard_constraints_come_before_any_barrier():
         optimizer.tell(optimizer.ask(), f, [c])
         levels.append(optimizer.mesh.level)
     assert levels == [0, -1, -1, -1, -2, -2, -2]
+
+
+def test_the_lead_must_be_a_number():
+    with pytest.raises(InputError, match="lead"):
+        Progressive("much")
+
+
+def test_a_barrier_hears_how_each_iteration_ended():
+    class Listens(Extreme):
+        def end_iteration(self, outcome):
+            heard.append(outcome.name)
+
+    heard = []
+    drive(
+        Optimizer(Problem.box([0]), strategy=Strategy(barrier=Listens())),
+        lambda x: -float(x[0] != 0),
+        count=4,
+    )
+    assert heard[:3] == ["FAILURE", "SUCCESS", "FAILURE"]

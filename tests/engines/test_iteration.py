@@ -9,6 +9,9 @@ from helpers import bowl, drive, square
 
 from asktell_mads import Choice, InputError, Integer, Optimizer, Problem, Real, Strategy, presets
 from asktell_mads.directions import Coordinate, Directions
+from asktell_mads.engines.events import Ended
+from asktell_mads.engines.psd.worker import Subproblem
+from asktell_mads.optimizer import machine_of
 from asktell_mads.searches import Batch, Search
 
 
@@ -261,3 +264,47 @@ def test_the_default_polls_after_at_most_300_failures_of_its_search():
     )
     asked = [trial.origin for trial in optimizer.ask_many(303)]
     assert asked.index("poll") == 1 + 300
+
+
+def test_a_search_sees_the_start_as_soon_as_it_is_back():
+    class Reads(Search):
+        repeat, asynchronous = True, True
+
+        def propose(self, view):
+            return Batch(view.on_mesh(np.array([[9.0 + view.round]])), f"f = {view.incumbent.f}")
+
+    optimizer = Optimizer(Problem.box([0.0]), strategy=Strategy(searches=[Reads()]))
+    start, early = optimizer.ask_many(2)
+    optimizer.tell(start, 7)
+    assert (early.origin, optimizer.ask().origin) == ("f = inf", "f = 7.0")
+
+
+def test_a_run_that_was_given_results_still_asks_for_its_start_unless_it_has_it():
+    with_other, with_start = (Optimizer(Problem.box([0.0]), strategy="gps") for _ in range(2))
+    with_other.add([5], 1)
+    with_start.add([0], 1)
+    assert (with_other.ask().origin, with_start.ask().origin) == ("start", "poll")
+
+
+def test_on_a_fine_mesh_a_failure_before_any_success_halves_the_frame():
+    assert [level for level, _ in answer(line(fine_mesh=True), 1, 1, 1)] == [0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("found_at", "floor", "resumes_at"), [(0, 5, -1), (2, 5, 1), (9, 5, 4), (9, 0, 0)]
+)
+def test_a_worker_takes_up_a_cached_point_at_the_mesh_that_found_it(found_at, floor, resumes_at):
+    """Rule 4.3, but no finer than the worker's floor. The success then doubles its frame."""
+    optimizer = line()
+    drive(optimizer, lambda x: 1, count=2 * found_at)
+    drive(optimizer, lambda x: -1, count=1)
+    machine, levels = machine_of(optimizer), []
+    start, mesh = machine.history.points[0], machine.engine.mesh.at(min(3, floor))
+    worker = Subproblem.begin(
+        machine.setup.strategy, start, machine.context.space.free, mesh, (-floor, floor), 0
+    )
+    machine.context.observer = lambda event: (
+        isinstance(event, Ended) and levels.append(event.engine.mesh.level)
+    )
+    worker.offer(machine.context, [machine.history.best])
+    assert levels[0] == resumes_at

@@ -1,14 +1,19 @@
 """The uses of a static surrogate."""
 
+import numpy as np
+import pytest
 from helpers import bowl, drive, ripples, square
 
 from asktell_mads import (
+    Optimizer,
+    Problem,
     Strategy,
     SurrogateUse,
     minimize,
     presets,
 )
-from asktell_mads.searches import VNS, LatinHypercube
+from asktell_mads.directions import Coordinate
+from asktell_mads.searches import VNS, LatinHypercube, Search
 
 
 def with_surrogate(strategy, function=bowl, **options):
@@ -62,3 +67,49 @@ def test_a_descent_on_the_surrogate_costs_one_true_evaluation():
 def test_no_cheap_trials_unless_the_problem_declares_a_surrogate():
     strategy = presets.mads_vns(surrogate=SurrogateUse(first_run=50, screen=True))
     assert not any(trial.surrogate for trial in drive(square(budget=200, strategy=strategy)))
+
+
+def cheap_and_true(use, cheap, searches=(), count=9, **options):
+    """The settings asked of each, on a line where no true value is better than the start's."""
+    strategy = Strategy(directions=Coordinate(), searches=searches, surrogate=use, **options)
+    optimizer, asked = Optimizer(Problem.box([0.0], surrogate=True), strategy=strategy), []
+    for _ in range(count):
+        trial = optimizer.ask()
+        asked.append(("~" if trial.surrogate else "") + f"{trial.x[0]:g}")
+        optimizer.tell(trial, cheap(trial.x[0]) if trial.surrogate else 1)
+    return " ".join(asked)
+
+
+class Three(Search):
+    def propose(self, view):
+        return [[5], [-6], [-7]] if view.iteration == 0 else [[5], [9]]
+
+
+@pytest.mark.parametrize(
+    ("use", "cheap", "options", "asked"),
+    [
+        (SurrogateUse(), lambda x: x, {}, "0 ~1 ~-1 -1 1 ~0.5 ~-0.5 -0.5 0.5"),
+        (SurrogateUse(order=False), lambda x: x, {}, "0 1 -1 0.5 -0.5"),
+        (SurrogateUse(), lambda x: x, {"opportunistic": False}, "0 1 -1 0.5 -0.5"),
+        (
+            SurrogateUse(),
+            lambda x: x,
+            {"searches": [Three()]},
+            "0 ~5 ~-6 ~-7 -7 -6 5 ~1 ~-1 -1 1 ~9 9",
+        ),
+        (
+            SurrogateUse(order=False, screen=True),
+            lambda x: x,
+            {"searches": [Three()]},
+            "0 ~0 ~5 ~-6 ~-7 -6 -7 1 -1 ~9 0.5",
+        ),
+        (
+            SurrogateUse(screen=True),
+            lambda x: x or np.nan,
+            {"searches": [Three()]},
+            "0 ~0 ~5 ~-6 ~-7 -7 -6 5",
+        ),
+    ],
+)
+def test_the_exact_order_of_cheap_and_true_trials(use, cheap, options, asked):
+    assert cheap_and_true(use, cheap, count=len(asked.split()), **options) == asked

@@ -72,6 +72,7 @@ def rounded(variables, point, center=None):
 def test_points_are_rounded_to_the_mesh_but_bounds_and_steps_are_lines_of_their_own():
     variables = [Real(name, 0, 10, start=5.25) for name in "abcd"]
     assert rounded(variables, [7.7, 7.8, 0, 10]) == [7.25, 8.25, 0, 10]
+    assert rounded([Real("a", 0, 10, start=5.75)], [10]) == [10]
     variables.append(Integer("e", 0, 100, start=50))
     assert rounded(variables, [7.7, 7.8, 0, 10, 53]) == [7.25, 8.25, 0, 10, 53]
 
