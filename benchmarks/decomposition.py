@@ -96,10 +96,10 @@ def rippled(x):
 
 
 def variants():
-    default = presets.default()
+    default = presets.local()
     split = attrs.evolve(default.decomposition, alternate=False)
     whole, decomposed = (attrs.evolve(default, decomposition=d) for d in (None, split))
-    return {"whole": whole, "decomposed": decomposed, "in turns (default)": default}
+    return {"whole": whole, "decomposed": decomposed, "in turns": default}
 
 
 def share_left(strategy, n, function):

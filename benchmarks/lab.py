@@ -159,7 +159,7 @@ def covered(shape, budget, seed):
 
 def errors():
     rows = [[shape] for shape in SHAPES]
-    for budget, seeds in ((60, 40), (1000, 10)):
+    for budget, seeds in ((60, 40), (1000, 4)):
         for row in rows:
             shares = in_parallel(covered, [row[0]] * seeds, [budget] * seeds, range(seeds))
             row += [f"{100 * share:.0f}" for share in np.mean(shares, axis=0)]

@@ -20,10 +20,10 @@ from .suites import SUITES, cases
 OURS = "asktell-mads"
 VERSIONS = {"NOMAD": "pynomadbbo", "COBYQA": "scipy", "CMA-ES": "cma", "Nelder-Mead": "scipy"}
 WITHOUT = {
-    "the model search": presets.default(searches=[Speculative()], barrier=Progressive()),
-    "the adaptive metric": presets.default(searches=[ModelSearch(metric=False)]),
-    "restarts": presets.default(restart=False),
-    "the n + 1 poll (2n instead)": presets.default(directions=Orthogonal()),
+    "the model search": presets.local(searches=[Speculative()], barrier=Progressive()),
+    "the adaptive metric": presets.local(searches=[ModelSearch(metric=False)]),
+    "restarts": presets.local(restart=False),
+    "the n + 1 poll (2n instead)": presets.local(directions=Orthogonal()),
 }
 
 
@@ -93,7 +93,7 @@ def workers():
 
 
 def parts():
-    variants = {"default": {}} | {f"without {part}": {"strategy": s} for part, s in WITHOUT.items()}
+    variants = {"`local`": {"strategy": "local"}} | {f"without {part}": {"strategy": s} for part, s in WITHOUT.items()}
     publish_scores("parts", compare(variants, seeds=1), list(variants))
 
 

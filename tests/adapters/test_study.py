@@ -26,8 +26,8 @@ PROBLEM = Problem.box([1.0, 1.0], -2, 2)
 @pytest.fixture
 def path(tmp_path):
     path = tmp_path / "a #1?.study"
-    with Study.create(path, PROBLEM, budget=100_000) as study:
-        drive(study, count=20)
+    with Study.create(path, PROBLEM, budget=100_000, strategy="local") as study:
+        drive(study, count=20)  # its points come quickly, so kills land in the writes
     return path
 
 
