@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 from helpers import PRESETS, bowl, drive, extract, extraction, square
 
-from asktell_mads import Constraint, Integer, Optimizer, Problem, Real, StopReason, minimize
+from asktell_mads import (
+    Constraint,
+    Integer,
+    Optimizer,
+    Problem,
+    Real,
+    StopReason,
+    Strategy,
+    minimize,
+)
+from asktell_mads.searches import Search
 
 every_preset = pytest.mark.parametrize("strategy", PRESETS)
 
@@ -280,3 +290,18 @@ def test_minimize_takes_a_problem_and_counts_constraints_after_a_failure():
     assert minimize(by_name, Problem([Integer("a", 0, 9)])).best.params == {"a": 3}
     run = minimize(lambda x: math.nan if x[0] == 0 else (x[0], [-1 - x[0]]), [0], budget=200)
     assert (run.history[0].failed, run.best.value) == (True, pytest.approx(-1, abs=1e-4))
+
+
+def test_no_search_is_troubled_while_the_last_settings_are_out():
+    class Counts(Search):
+        repeat, asynchronous = True, True
+
+        def propose(self, view):
+            calls.append(len(view.pending))
+            return [[len(view.pending)]]
+
+    calls = []
+    optimizer = Optimizer(
+        Problem([Integer("a", 0, 2, start=0)]), strategy=Strategy(searches=[Counts()])
+    )
+    assert (len(optimizer.ask_many(9)), calls) == (3, [1, 2])

@@ -64,3 +64,11 @@ def test_its_errors_are_honest(shape, count):
             value, error = optimizer.predict(x)["f"]
             covered.append(abs(value - shape(x)) <= 2 * error)
     assert 0.85 <= np.mean(covered) <= 0.99
+
+
+def test_extreme_settings_outputs_and_limits():
+    optimizer = Optimizer(Problem([Real("a", 0, 1)], [Constraint("c", lower=0, upper=1e30)]))
+    for a, value in [(0.1, 0), (0.2, 1e-250), (0.3, 2e-250), (0.4, 3e-250), (0.9, 1e60)]:
+        optimizer.add([a], value, [5 + a])
+    assert optimizer.predict([0.25])["c"].value == pytest.approx(5.25, abs=0.02)
+    assert np.isfinite(list(optimizer.predict([1e200]).values())).all()

@@ -16,6 +16,7 @@ from ..record.comparison import as_minimized
 from ..record.history import History
 from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting
 from ..searches.bayesian.estimate import Estimate
+from ..searches.coordinates import LARGEST_OUTPUT
 
 
 class Prediction(NamedTuple):
@@ -50,6 +51,8 @@ def estimated_best(history: History) -> Evaluation | None:
     if not (estimate := history.derived(Estimate).current()).is_ready:
         return None
     (points, (means, errors)), row = estimate.tried(), estimate.ranking()[0]
+    if abs(points[row].f) >= LARGEST_OUTPUT:  # the models have seen no such number
+        return None
     problem, evaluation = history.space.problem, history.results[points[row].id][0]
     objective, *limited = _as_outputs(problem, means[row], errors[row])
     pairs = zip(limited, outputs_of(evaluation), strict=True)
@@ -73,9 +76,10 @@ def _as_outputs(problem: Problem, means: Floats, errors: Floats) -> list[Predict
     outputs = [Prediction(as_minimized(problem, float(means[OBJECTIVE])), float(errors[OBJECTIVE]))]
     column = CONSTRAINTS.start
     for constraint in problem.constraints:
-        at_zero, sign = excesses(constraint, 0), -1 if constraint.upper is None else 1
-        outputs.append(
-            Prediction(sign * (float(means[column]) - at_zero[0]), float(errors[column]))
-        )
+        at_zero = excesses(constraint, 0)
+        side = int(np.abs(at_zero).argmin())  # a far limit would swallow the output's digits
+        is_upper = excesses(constraint, math.inf)[side] > 0
+        excess = float(means[column + side]) - at_zero[side]
+        outputs.append(Prediction(excess if is_upper else -excess, float(errors[column + side])))
         column += len(at_zero)
     return outputs

@@ -152,7 +152,7 @@ class Machine:
         history, budget = self.history, self.context.budget
         if budget is not None and history.spent + history.reserved >= budget:
             return None
-        if self._exhausted() or self._reached_target():
+        if self._exhausted(counting=history.reserved) or self._reached_target():
             return None
         return self.engine.offer(self.context)
 
@@ -182,5 +182,6 @@ class Machine:
         margin = _SURE * (best.standard_error or 0)
         return best.feasible and reaches(self.problem, best.value, target, margin)
 
-    def _exhausted(self) -> bool:
-        return self.history.visited >= self.context.space.size and not self.problem.noisy
+    def _exhausted(self, counting: int = 0) -> bool:
+        """Whether every setting has a result, `counting` so many more that are out."""
+        return self.history.visited + counting >= self.context.space.size and not self.problem.noisy

@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Floats
 
 _FENCE = 1.5  # interquartile ranges beyond the quartiles: Tukey's rule for an outlier
+_LEAST_SCALE = 1e-200  # the largest output over this is still a float
 _LARGEST_EXPONENT = 600  # its exponential is still a float
 
 
@@ -19,7 +20,7 @@ class Compression:
         first, third = ordered[(len(values) - 1) // 4], ordered[3 * (len(values) - 1) // 4]
         low = ordered[0] if keep_low else first
         spread = np.where(third > low, third - low, np.inf)  # mostly ties: nothing is an outlier
-        self._scale = np.where(third > low, spread, 1.0)
+        self._scale = np.where(third > low, np.maximum(spread, _LEAST_SCALE), 1.0)
         self._upper, self._lower = (
             third + _FENCE * spread,
             -np.inf if keep_low else first - _FENCE * spread,

@@ -42,9 +42,13 @@ class Observations:
         self.points, self.choice, self.counts, self.repeats = points, choice, counts, repeats
         self.level = values.mean(axis=0)
         spread = np.sqrt(values.var(axis=0) + scatter / max(repeats, 1) / counts.mean())
+        spread = np.where(spread > 0, spread, np.ptp(values, axis=0))  # tiny squares underflow
         self.varies: Mask = spread > 0
         self.spread = np.where(self.varies, spread, 1.0)
-        self.values, self.scatter = (values - self.level) / self.spread, scatter / self.spread**2
+        self.values, self.scatter = (
+            (values - self.level) / self.spread,
+            scatter / self.spread / self.spread,
+        )
         self.pairs = Pairs(points, points, choice)
         self.freedom = len(points) + repeats + _PRIOR_COUNT
 

@@ -10,7 +10,7 @@ from ..problem.outputs import excesses
 from ..record.point import Point
 from .positions import Positions
 
-_LARGEST = 1e60  # outputs are clipped to this, so that fits stay finite
+LARGEST_OUTPUT = 1e60  # outputs are clipped to this, so that fits stay finite
 _CHOICE_GAP = 0.1  # how far apart any two choices count, as a share of a range
 
 
@@ -49,5 +49,5 @@ class Coordinates:
         """The objective and each constraint, with NaN for what is not known."""
         if not point.usable:
             return np.full(self.output_count, np.nan)
-        f = math.nan if point.f == math.inf else min(max(point.f, -_LARGEST), _LARGEST)
-        return np.array([f, *(min(max(c, -_LARGEST), _LARGEST) for c in point.c)])
+        f = math.nan if point.f == math.inf else min(max(point.f, -LARGEST_OUTPUT), LARGEST_OUTPUT)
+        return np.array([f, *(min(max(c, -LARGEST_OUTPUT), LARGEST_OUTPUT) for c in point.c)])

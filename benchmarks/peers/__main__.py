@@ -93,7 +93,9 @@ def workers():
 
 
 def parts():
-    variants = {"`local`": {"strategy": "local"}} | {f"without {part}": {"strategy": s} for part, s in WITHOUT.items()}
+    variants = {"`local`": {"strategy": "local"}} | {
+        f"without {part}": {"strategy": s} for part, s in WITHOUT.items()
+    }
     publish_scores("parts", compare(variants, seeds=1), list(variants))
 
 

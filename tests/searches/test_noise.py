@@ -8,7 +8,7 @@ from attrs import evolve
 from helpers import PRESETS, bowl, drive, extract, extraction
 from hypothesis import given, settings
 
-from asktell_mads import Integer, Optimizer, Problem, Real, testing
+from asktell_mads import Choice, Integer, Optimizer, Problem, Real, testing
 
 
 def test_the_best_is_not_the_luckiest_reading():
@@ -116,3 +116,28 @@ def test_a_few_huge_readings_do_not_swamp_the_estimate(seed):
     optimizer = Optimizer(Problem.box([0, 0], -1, 1, noisy=True), budget=40, seed=seed, target=-1)
     drive(optimizer, lambda x: 1e6 if x[0] > 0.5 else bowl(x))
     assert (optimizer.stop_reason, 0 <= optimizer.best.value < 0.1) == ("budget", True)
+
+
+def test_a_violation_that_came_without_a_value_counts():
+    optimizer = Optimizer(Problem.box([0], 0, 1, constraints=1, noisy=True))
+    for x, value, output in [(0.1, 1, -1), (0.5, 2, -1), (0.9, 3, 1), *[(0.1, None, 1)] * 8]:
+        optimizer.add([x], value, [output])
+    assert optimizer.best.x[0] == 0.5
+
+
+def test_a_new_best_choice_gets_into_a_full_table():
+    rng, optimizer = (
+        np.random.default_rng(0),
+        Optimizer(Problem([Integer("a", 0, 1), Choice("c", range(200))], noisy=True)),
+    )
+    for choice in [*range(150), *range(150), *[199] * 5]:
+        optimizer.add([0, choice], 10 * (choice < 199) + rng.normal() / 10)
+    assert optimizer.best.params["c"] == 199
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e70])
+def test_readings_of_any_size(scale):
+    rng, optimizer = np.random.default_rng(0), Optimizer(Problem.box([0], -1, 1, noisy=True))
+    for x in np.linspace(-1, 1, 21):
+        optimizer.add([x], scale * (1 + bowl([x]) + rng.normal() / 100))
+    assert (optimizer.best.x[0], optimizer.best.value / scale) == pytest.approx((0.3, 1), abs=0.11)

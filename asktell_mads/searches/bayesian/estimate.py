@@ -18,6 +18,7 @@ from .summary import Summary, Table
 _GROWTH = 1.2  # θ is chosen anew only when the history has grown by this factor: it is slow
 _CAUTION = 0.5  # standard errors to the bad side, by which settings compete to be the best
 _CALIBRATION = 0.9  # Matérn's kernel expects rougher functions than most, and overstates errors
+_FAR = 1e70  # ranges: beyond any position of a trial, and its square is still a float
 _EXACT = 1e-9  # of an output's spread: repeats that agree so well show that it has no noise
 
 
@@ -53,7 +54,7 @@ class Estimate:
 
     def at(self, z: Floats) -> Estimated:
         """The estimates at positions. Without noise, errors count what the kernel misses."""
-        places, means, errors = self.table.cube.places(z), [], []
+        places, means, errors = self.table.cube.places(z).clip(-_FAR, _FAR), [], []
         for model in self._models:
             mean, deviation = model.at(places)
             if not self._summary.noisy:
@@ -89,10 +90,16 @@ class Estimate:
 
     def _exact_outputs(self) -> Mask:
         """The constraints that show no noise, so that their readings are the truth."""
-        table, valued = self.table, self.table.valued
-        readings = table.outputs[valued]
-        if table.repeats[valued].any():
-            exact = np.sqrt(table.scatter[valued].sum(axis=0)) <= _EXACT * np.ptp(readings, axis=0)
+        table = self.table
+        rows = ~np.isnan(table.outputs[:, -1])
+        readings, places = table.outputs[rows], table.places[rows]
+        # A setting that only sometimes gave a value has two rows, which are repeats too.
+        first, second = np.triu(table.cube.squared_distances(places, places) == 0, 1).nonzero()
+        if table.repeats[rows].any() or first.size:
+            scatter = table.scatter[rows].sum(axis=0) + (
+                (readings[first] - readings[second]) ** 2
+            ).sum(axis=0)
+            exact = np.sqrt(scatter) <= _EXACT * np.ptp(readings, axis=0)
         else:  # then only a pass or fail can be told for what it is
             exact = np.array([len(np.unique(column)) <= 2 for column in readings.T])
         constraints: Mask = exact & (np.arange(len(exact)) != OBJECTIVE)

@@ -66,8 +66,9 @@ class Explorer:
 
         candidates = Candidates(view, center, moving, self.reach)
         starts = np.reshape([point.z for point in parents], (-1, space.n))
-        for z in candidates.ranked(outside_basins if away_from else score, starts)[:_MOST_TRIES]:
-            for site in view.on_mesh(z[None]):
+        ranked = candidates.ranked(outside_basins if away_from else score, starts)
+        for rows in (ranked[:1], ranked[1:_MOST_TRIES]):  # the first nearly always serves
+            for site in view.on_mesh(rows):
                 if view.is_new(site):
                     return Batch([site], origin)
         return new_random_point(view)

@@ -24,7 +24,7 @@ class Summary:
 
     When the table is full, the two rows that are cheapest to join become one, as in Ward's
     clustering. Under noise the new row holds their mean, so no reading is lost and none is favoured
-    for its luck. Without noise it is the better of the two.
+    for its luck. Without noise, or if their choices differ, it is the better of the two.
     """
 
     def __init__(self, space: Positions, points: Sequence[Point]) -> None:
@@ -90,10 +90,7 @@ class Summary:
             if counts[gone] > counts[kept]:
                 self.points[kept] = self.points[gone]
             counts[kept] += counts[gone]
-        elif (counts[gone], is_better(self.points[gone], self.points[kept])) > (
-            counts[kept],
-            False,
-        ):
+        elif self._is_better(gone, kept):
             self._copy(gone, kept)
         last = len(self.points) - 1
         self._copy(last, gone)
@@ -101,6 +98,12 @@ class Summary:
         self._costs[last] = self._costs[:, last] = np.inf
         for row in {kept, gone} - {last}:
             self._update_costs(row)
+
+    def _is_better(self, row: int, other: int) -> bool:
+        ours, theirs = self.points[row], self.points[other]
+        if self.noisy and ours.feasible and theirs.feasible:  # by their means
+            return bool(self._outputs[row, OBJECTIVE] < self._outputs[other, OBJECTIVE])
+        return is_better(ours, theirs)
 
     def _copy(self, source: int, target: int) -> None:
         self.points[target] = self.points[source]
