@@ -291,11 +291,11 @@ def test_on_a_fine_mesh_a_failure_before_any_success_halves_the_frame():
 
 
 @pytest.mark.parametrize(
-    ("found_at", "floor", "resumes_at"), [(0, 5, -1), (2, 5, 1), (9, 5, 4), (9, 0, 0)]
+    ("found_at", "floor", "resumes_at"), [(0, 5, 0), (2, 5, 2), (9, 5, 5), (9, 0, 0)]
 )
 def test_a_worker_takes_up_a_cached_point_at_the_mesh_that_found_it(found_at, floor, resumes_at):
-    """Rule 4.3, but no finer than the worker's floor. The success then doubles its frame."""
-    optimizer = line()
+    """Rule 4.3, but no finer than the worker's floor."""
+    optimizer = line(expand=False)
     drive(optimizer, lambda x: 1, count=2 * found_at)
     drive(optimizer, lambda x: -1, count=1)
     machine, levels = machine_of(optimizer), []
@@ -308,3 +308,46 @@ def test_a_worker_takes_up_a_cached_point_at_the_mesh_that_found_it(found_at, fl
     )
     worker.offer(machine.context, [machine.history.best])
     assert levels[0] == resumes_at
+
+
+def test_a_step_is_measured_from_the_centre_in_its_longest_variable():
+    strategy = Strategy(
+        directions=Coordinate(),
+        searches=[Scripted([[1, 1], [0.1, 1e-3]])],
+        fine_mesh=True,
+        expand=False,
+    )
+    optimizer = Optimizer(Problem.box([0.0, 0.0]), strategy=strategy)
+    answer(optimizer, 0, -1, -2, 0, 0, 0, 0)
+    assert optimizer.mesh.level == 3
+
+
+def test_after_a_retraction_a_wide_fine_frame_is_halved_by_a_failure():
+    optimizer = line(fine_mesh=True)
+    answer(optimizer, -1, -2)
+    optimizer.retract(2)
+    optimizer.tell(2, 0)
+    assert [level for level, _ in answer(optimizer, 0, 0, 0)][:2] == [-1, 0]
+
+
+def test_no_more_is_drawn_from_a_search_than_is_used():
+    class Draws(Search):
+        repeat, asynchronous, limit = True, True, 1
+
+        def propose(self, view):
+            calls.append(view.spare)
+            return (drawn.append(view.spare) or [9 + len(drawn)] for _ in range(5))
+
+    calls, drawn = [], []
+    assert len(line(Draws()).ask_many(4)) == 4
+    assert calls == drawn == [False, True]
+
+
+def test_a_restart_is_from_the_first_frame():
+    class Notes(Search):
+        def propose(self, view):
+            levels.append(view.mesh.level)
+
+    levels = []
+    drive(line(Notes(), restart=True, budget=999), lambda x: 1)
+    assert levels[:39] == [*range(37), 0, 1]

@@ -5,6 +5,7 @@ import pytest
 from helpers import drive, square
 
 from asktell_mads import (
+    Choice,
     Integer,
     Optimizer,
     Problem,
@@ -106,4 +107,33 @@ def test_scattered_points_reach_from_a_fortieth_of_the_range_to_thirteen_ranges(
     trials = drive(Optimizer(Problem.box([0.0]), strategy=strategy), lambda x: np.nan)
     reaches = np.abs(np.reshape([t.x[0] for t in trials[3:1963]], (-1, 2))).max(axis=1)
     assert (max(iterations), reaches.max()) == (999, pytest.approx(128, abs=2))
-    assert 0.08 < np.mean(reaches <= 0.25) < 0.17
+    assert np.mean(reaches <= 0.125) < 0.07 < np.mean(reaches <= 0.25) < 0.17
+
+
+def test_n_plus_1_points_are_scattered_in_each_iteration():
+    optimizer = Optimizer(Problem.box([0.0] * 3), strategy="orthomads")
+    for trial in optimizer.ask_many(99):
+        optimizer.fail(trial)
+    assert [trial.origin for trial in optimizer.ask_many(99)] == ["explore"] * 4
+
+
+def test_a_direction_of_zeros_does_no_harm():
+    class WithZeros(Directions):
+        def generate(self, frame):
+            return np.array([[0], [1], [-1]]) * frame.ratio
+
+    optimizer = Optimizer(Problem.box([0]), strategy=Strategy(directions=WithZeros()))
+    assert [t.x[0] for t in drive(optimizer, lambda x: -x[0], count=3)] == [0, 1, 3]
+
+
+def test_a_poll_of_choices_has_no_steps_to_rate():
+    class Rates(Search):
+        def propose(self, view):
+            return None
+
+        def rate_poll(self, view, steps):
+            seen.append((steps.shape, view.spare))
+
+    seen = []
+    assert first_poll([Choice("a", list("xyz"))], Strategy(searches=[Rates()])) == [[1], [2]]
+    assert seen == [((0, 1), False)]

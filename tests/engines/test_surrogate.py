@@ -113,3 +113,12 @@ class Three(Search):
 )
 def test_the_exact_order_of_cheap_and_true_trials(use, cheap, options, asked):
     assert cheap_and_true(use, cheap, count=len(asked.split()), **options) == asked
+
+
+def test_a_descent_on_the_true_function_ignores_the_surrogate():
+    strategy = presets.mads_vns(searches=[VNS(0.05, surrogate=False)])
+    declared, plain = (
+        drive(Optimizer(Problem.box([1, 1], -2, 2, surrogate=flag), budget=80, strategy=strategy))
+        for flag in (True, False)
+    )
+    assert declared == plain
