@@ -18,6 +18,8 @@ from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting
 from ..searches.bayesian.estimate import Estimate
 from ..searches.coordinates import LARGEST_OUTPUT
 
+_WINNERS_CURSE = 1.1  # on the best setting's error: it was chosen partly for its luck
+
 
 class Prediction(NamedTuple):
     value: float
@@ -68,7 +70,7 @@ def estimated_best(history: History) -> Evaluation | None:
         result,
         evaluation.note,
     )
-    return attrs.evolve(best, standard_error=objective.standard_error)
+    return attrs.evolve(best, standard_error=_WINNERS_CURSE * objective.standard_error)
 
 
 def _as_outputs(problem: Problem, means: Floats, errors: Floats) -> list[Prediction]:

@@ -258,10 +258,9 @@ def test_the_default_polls_after_each_round_that_gains_nothing():
     assert all("poll" in origins for origins in between_restarts)
 
 
-def test_the_default_polls_after_at_most_300_failures_of_its_search():
-    optimizer = Optimizer(
-        Problem.box([0.0] * 60), budget=303, strategy=presets.default(decomposition=None)
-    )
+@pytest.mark.parametrize("preset", [presets.default, presets.local])
+def test_the_poll_comes_after_at_most_300_failures_of_the_search(preset):
+    optimizer = Optimizer(Problem.box([0.0] * 60), budget=303, strategy=preset(decomposition=None))
     asked = [trial.origin for trial in optimizer.ask_many(303)]
     assert asked.index("poll") == 1 + 300
 
