@@ -24,8 +24,10 @@ from .base import Search
 from .batch import Batch
 from .bayesian.explorer import Explorer, table_of
 from .bayesian.search import GlobalSearch
+from .bayesian.summary import Summary
 from .model.descent import Descent
 from .model.descents import Descents, poll_merits
+from .model.progress import PURSUIT
 from .view import View
 
 _MOST_VARIABLES = 30  # in more, a few hundred points say too little about the whole
@@ -35,7 +37,6 @@ _ON_LEVELS = 4  # times both, if every variable has so few levels that there is 
 _LAST_POINTS = 3  # about what a descent needs for its first digits
 _WORTHWHILE = 0.02  # of the spread: a smaller gain is a descent's job
 _PAUSE = 1e-3  # of the spread; each time a descent is resumed, it is that many times smaller again
-_PURSUIT = 0.3  # of its distance behind the best point, which a descent must gain to go on
 _RADIUS = 0.25  # of a first frame: the global model has done the coarse work
 _MOST_OUT = 2  # of one descent's points; further evaluators are better spent on exploring
 _MOST_ENDS = 50  # of descents, that restarts keep away from
@@ -99,7 +100,7 @@ class Alternation(Search):
         round.explored += 1
         if best is not round.leader and _is_worthwhile(view, best, round.leader):
             round.leader, round.led_at = best, round.explored - 1
-        if table_of(view).cube.coarse.all():
+        if view.derived(Summary).cube.coarse.all():
             unit *= _ON_LEVELS
         elif _is_ending(view):
             return False
@@ -130,9 +131,7 @@ class Alternation(Search):
             return 0
         if descent.center is best and _is_ending(view):
             return 0
-        return max(
-            self._pause * self._round.spread, _PURSUIT * objective_gain(best, descent.center)
-        )
+        return max(self._pause * self._round.spread, PURSUIT * objective_gain(best, descent.center))
 
     def _next_round(self, view: View) -> Batch | None:
         best, descent, last = view.incumbent, self._descents.current, self._round

@@ -1,7 +1,5 @@
 """The Gaussian process of some of a table's outputs."""
 
-import copy
-
 import numpy as np
 
 from ...arrays import Floats
@@ -55,9 +53,8 @@ class OutputModel:
         return cls(unrepeated, labels, 0 * labels, keep_low=False)
 
     def fitted(self, theta: Floats, prior: Prior) -> "OutputModel":
-        model = copy.copy(self)
-        model.process = GaussianProcess(self.observations, theta, prior)
-        return model
+        self.process = GaussianProcess(self.observations, theta, prior)
+        return self
 
     def expect(self, pending: Floats) -> None:
         if len(pending):

@@ -12,7 +12,7 @@ _STALL = 1e-4  # of the progress so far, or of the value itself: a smaller gain 
 _PATIENCE = 6  # results per variable: time to rebuild the models a few times over
 _LEAST_PATIENCE = 10  # more results, which matter in few variables
 _PATIENCE_PER_PENDING = 8  # with many points out, most results answer old questions
-_PURSUIT = 0.3  # of its distance behind the best point, which a descent must gain to go on
+PURSUIT = 0.3  # of its distance behind the best point, which a descent must gain to go on
 _FLAT = 10  # a full set of results within a tenth of a worthwhile gain shows a plateau
 _STUCK = 0.99  # of the violation: while more than this is left, feasibility comes no nearer
 _NO_GAIN = 1e-6  # of the value
@@ -37,7 +37,7 @@ class Progress:
             self.first_value = center.f
         progress = min(abs(self.first_value - center.f), abs(center.f))
         behind = objective_gain(best, center) if best.feasible else 0
-        worthwhile = max(_STALL * progress, _PURSUIT * behind)
+        worthwhile = max(_STALL * progress, PURSUIT * behind)
         values = self.values[-n - 2 :]
         flat = len(values) > n + 1 and max(values) - min(values) < worthwhile / _FLAT
         if center.feasible and flat:
