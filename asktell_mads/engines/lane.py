@@ -12,7 +12,7 @@ from ..record.point import Point
 class Lane:
     origin: str
     search: int | None = None  # its index in the strategy
-    allowance: int = 0  # how many more points the search may propose in this iteration
+    allowance: float = 0  # how many more points the search may propose in this iteration
     asynchronous: bool = False  # it is filled again without waiting for its results
     round: int = 0
     closed: bool = False

@@ -45,6 +45,7 @@ from .poll import (
 from .proposals import CacheSearch, batch_from, in_rated_order
 
 _MAX_REFINEMENT = 6  # levels after one failed poll, so that a tiny lucky step skips few polls
+_CHEAP = 2.0**-6  # of a point, toward the limit of an asynchronous search, if it is the surrogate's
 _MAX_FAILED_ITERATIONS = 1000  # with no usable result at all
 
 
@@ -209,6 +210,8 @@ class Mads:
         behind = self.success_level - failed.level if self.strategy.fine_mesh else 1
         self.mesh = failed.at(failed.level + min(max(behind, 1), _MAX_REFINEMENT))
         self.stop = convergence(context, failed, self.mesh.frame_size, self.center, self.free)
+        if any(search.is_unfinished() for search in self.strategy.searches):
+            self.stop = None
         if self.finest is not None and self.mesh.level > self.finest:
             self.stop = StopReason.MIN_SIZE
         # Only if the last round found new points, or a spent lattice would loop for ever.
@@ -269,10 +272,11 @@ class Mads:
 
     def _search(self, context: Context, lane: Lane, search: Search) -> list[Site]:
         view = View(context, self, lane.round, spare=lane.origin == "spare")
-        if (batch := batch_from(search, view, context.space, lane.allowance)) is None:
+        most = math.ceil(lane.allowance)
+        if (batch := batch_from(search, view, context.space, most)) is None:
             return []
-        sites = batch.sites[: lane.allowance]
-        lane.allowance -= len(sites)
+        sites = batch.sites[:most]
+        lane.allowance -= len(sites) * (_CHEAP if batch.surrogate and search.asynchronous else 1)
         lane.complete, lane.surrogate = batch.complete, batch.surrogate or self.surrogate
         lane.origin, lane.step_from = batch.origin or search.name, batch.step_from
         lane.resumes_mesh = isinstance(search, CacheSearch)

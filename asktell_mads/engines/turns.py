@@ -37,11 +37,12 @@ class Turns:
         history = context.history
         if self.best_then is None and history.points:
             self.best_then = history.points[0]
-        turn_is_over = history.next_id - self.began_at >= _TRIALS_PER_VARIABLE * context.space.n
+        asked = history.next_id - history.cheap_trials
+        turn_is_over = asked - self.began_at >= _TRIALS_PER_VARIABLE * context.space.n
         if turn_is_over and history.points:  # a first batch, however large, is all one design
             before, after = self.best_then, history.best
             self.gains[self.current] = improvement(after, before) if before and after else 0.0
-            self.began_at, self.best_then = history.next_id, history.best
+            self.began_at, self.best_then = asked, history.best
             if self.gains[self.current] <= self.gains[1 - self.current] and self.stop is None:
                 self.current = 1 - self.current
         offer = self.engines[self.current].offer(context)

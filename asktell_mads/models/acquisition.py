@@ -16,7 +16,7 @@ def log_probability_below(score: Floats) -> Floats:
     return np.where(
         score > _TAIL,
         np.log(_cumulative(np.maximum(score, _TAIL))),
-        _log_density(tail) - np.log(-tail),
+        log_density(tail) - np.log(-tail),
     )
 
 
@@ -27,9 +27,9 @@ def log_expected_improvement(mean: Floats, deviation: Floats, best: float) -> Fl
     """
     score = (best - mean) / deviation
     body, tail = np.maximum(score, _TAIL), np.minimum(score, _TAIL)
-    exact = np.log(body * _cumulative(body) + np.exp(_log_density(body)))
+    exact = np.log(body * _cumulative(body) + np.exp(log_density(body)))
     promise: Floats = np.log(deviation) + np.where(
-        score > _TAIL, exact, _log_density(tail) - np.log(tail * tail + 3)
+        score > _TAIL, exact, log_density(tail) - np.log(tail * tail + 3)
     )
     return promise
 
@@ -38,6 +38,6 @@ def _cumulative(score: Floats) -> Floats:
     return np.asarray(_erfc(score * -(0.5**0.5)) / 2, float)
 
 
-def _log_density(score: Floats) -> Floats:
+def log_density(score: Floats) -> Floats:
     density: Floats = -(score * score + math.log(2 * math.pi)) / 2
     return density

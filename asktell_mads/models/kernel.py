@@ -39,8 +39,9 @@ class Prior(NamedTuple):
     deviation: Floats
 
     @classmethod
-    def of(cls, choice: Mask, coarse: Mask, noisy: bool) -> "Prior":
-        numeric = np.where(coarse[:, None], _LEVELS_LENGTH, _LENGTH)
+    def of(cls, choice: Mask, coarse: Mask, noisy: bool, extent: float = 1) -> "Prior":
+        """For results that span the share `extent` of each range."""
+        numeric = np.where(coarse[:, None], _LEVELS_LENGTH, np.multiply(_LENGTH, [extent, 1]))
         lengths = np.where(choice[:, None], _CHOICE_LENGTH, numeric) * [len(choice) ** 0.5, 1]
         rows = np.vstack([lengths, _ADDITIVE_WEIGHT, _ROUGH_WEIGHT, _NOISE if noisy else _NUGGET])
         return cls(np.log(rows[:, 0]), rows[:, 1])
@@ -68,13 +69,11 @@ class Pairs:
         weights = _weights(theta)
         if self._gaps is None:
             s = self._distances(theta)
-            covariance: Floats = (1 - weights[2]) * _matern(s)
+            covariance: Floats = (1 - weights[2]) * matern(s)
         else:
             each = self._gaps * (5**0.5 * np.exp(-theta[:ADDITIVE]))[:, None, None]
             s = np.sqrt(np.einsum("kij,kij->ij", each, each))
-            covariance = weights[0] * _matern(s) + weights[1] / len(each) * _matern(each).sum(
-                axis=0
-            )
+            covariance = weights[0] * matern(s) + weights[1] / len(each) * matern(each).sum(axis=0)
         covariance += weights[2] * np.exp(s * (-_ROUGH_RATE / 5**0.5))
         return covariance
 
@@ -82,7 +81,7 @@ class Pairs:
         """Σᵢⱼ sensitivityᵢⱼ · ∂kᵢⱼ / ∂θ, for all of θ but the noise."""
         weights, rate = _weights(theta), _ROUGH_RATE / 5**0.5
         s = self._distances(theta)
-        joint, rough = _matern(s), np.exp(-rate * s)
+        joint, rough = matern(s), np.exp(-rate * s)
         smooth_weight = 1 - weights[2] if self._gaps is None else weights[0]
         # A term f(s) has ∂f / ∂ log ℓₖ = -f'(s) sₖ² / s.
         slope = smooth_weight * (1 + s) * np.exp(-s) / 3 + weights[2] * rate * rough / np.maximum(
@@ -96,21 +95,26 @@ class Pairs:
             )
         else:
             each = self._gaps * (5**0.5 * np.exp(-theta[:ADDITIVE]))[:, None, None]
-            additive = _matern(each).mean(axis=0)
+            additive = matern(each).mean(axis=0)
             own = weights[1] / len(each) * (1 + each) * np.exp(-each) / 3 * sensitivity
             lengths = ((slope + own) * each * each).sum(axis=(1, 2))
         terms = np.array([(term * sensitivity).sum() for term in (joint, additive, rough)])
         return np.append(lengths, (weights * (terms - weights @ terms))[1:])
 
     def _distances(self, theta: Floats) -> Floats:
-        """√5 r, without a table for each variable."""
-        scales, numeric = 5**0.5 * np.exp(-theta[:ADDITIVE]), ~self._choice
-        a, b = ((u * scales)[:, numeric] for u in (self._first, self._second))
-        squared = np.maximum((a * a).sum(axis=1)[:, None] - 2 * a @ b.T + (b * b).sum(axis=1), 0)
-        for i in np.flatnonzero(self._choice):
-            squared += (self._first[:, i, None] != self._second[:, i]) * scales[i] ** 2
-        distances: Floats = np.sqrt(squared)
-        return distances
+        """√5 r."""
+        scales = 5**0.5 * np.exp(-theta[:ADDITIVE])
+        return scaled_distances(self._first, self._second, self._choice, scales)
+
+
+def scaled_distances(first: Floats, second: Floats, choice: Mask, scales: Floats) -> Floats:
+    """From every row of `first` to every row of `second`, without a table for each variable."""
+    a, b = ((u * scales)[:, ~choice] for u in (first, second))
+    squared = np.maximum((a * a).sum(axis=1)[:, None] - 2 * a @ b.T + (b * b).sum(axis=1), 0)
+    for i in np.flatnonzero(choice):
+        squared += (first[:, i, None] != second[:, i]) * scales[i] ** 2
+    distances: Floats = np.sqrt(squared)
+    return distances
 
 
 def _weights(theta: Floats) -> Floats:
@@ -119,7 +123,7 @@ def _weights(theta: Floats) -> Floats:
     return weights
 
 
-def _matern(s: Floats) -> Floats:
+def matern(s: Floats) -> Floats:
     """M at s = √5 r. It is the bulk of the cost, so it works in place."""
     value = s * (1 / 3)
     value += 1

@@ -31,6 +31,12 @@ class Quadratics(NamedTuple):
         curvature: Floats = ((u @ self.hessian) * u).sum(axis=2).T
         return self.value + u @ self.gradient.T + curvature / 2
 
+    def variations(self) -> Floats:
+        """A bound on how far each output changes in the unit ball."""
+        slopes, curvatures = (self.gradient**2).sum(axis=1), (self.hessian**2).sum(axis=(1, 2))
+        bounds: Floats = np.sqrt(slopes) + np.sqrt(curvatures) / 2
+        return bounds
+
     def pick(self, outputs: Mask | list[int]) -> "Quadratics":
         return Quadratics(self.value[outputs], self.gradient[outputs], self.hessian[outputs])
 

@@ -33,10 +33,7 @@ def best_step(
     if not violates and not np.count_nonzero(normals @ u > distances):
         return u, multipliers
     values = models.value + np.append(0, margins)
-    largest_rise = (
-        np.sqrt((models.gradient**2).sum(axis=1))
-        + np.sqrt((models.hessian**2).sum(axis=(1, 2))) / 2
-    )
+    largest_rise = models.variations()
     matters = (values + largest_rise > 0) & (largest_rise > 0)
     matters[OBJECTIVE] = True
     reduced = Quadratics(values, models.gradient, models.hessian).pick(matters)

@@ -4,10 +4,19 @@ import attrs
 
 from .errors import InputError, finite, label, limits
 
+_EQUALITY_TOLERANCE = 1e-6  # of the limit; or as it stands, for a limit of 0
+
+
+class _NotGiven(float):
+    """A tolerance of 0 that the user did not ask for."""
+
 
 @attrs.frozen
 class Constraint:
     """A measured output that must lie between `lower` and `upper`, give or take `tolerance`.
+
+    Equal limits make it an equality. Its tolerance is then 1e-6 of the limit, or 1e-6 for a limit
+    of 0, unless you give one.
 
     The search may cross a constraint on its way, unless it is `hard`: a point that violates a
     hard constraint is a dead end (the extreme barrier).
@@ -16,7 +25,7 @@ class Constraint:
     name: str
     lower: float | None = attrs.field(default=None, kw_only=True)
     upper: float | None = attrs.field(default=None, kw_only=True)
-    tolerance: float = attrs.field(default=0.0, kw_only=True)
+    tolerance: float = attrs.field(default=_NotGiven(), kw_only=True)
     hard: bool = attrs.field(default=False, kw_only=True, converter=bool)
     unit: str | None = attrs.field(default=None, kw_only=True)
 
@@ -26,6 +35,8 @@ class Constraint:
         tolerance = finite(self.tolerance, f"tolerance of {owner}")
         if lower is None and upper is None:
             raise InputError(f"{owner} needs a lower or an upper limit, such as upper=0")
+        if lower == upper and isinstance(self.tolerance, _NotGiven):
+            tolerance = _EQUALITY_TOLERANCE * abs(lower or 1)
         if self.unit is not None:
             label(self.unit, f"unit of {owner}")
         if tolerance < 0:

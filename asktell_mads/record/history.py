@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import attrs
 import numpy as np
 
 from ..arrays import Floats
@@ -25,11 +26,12 @@ class History:
     def __init__(self, space: Space) -> None:
         self.space = space
         self.record: list[Entry] = []
-        self.next_id = 0
+        self.next_id = self.cheap_trials = 0
         self.trials: dict[int, Trial] = {}
         self.pending: dict[int, Trial] = {}
         self.results: dict[int, tuple[Evaluation, Point]] = {}
         self._asked_at: dict[int, Site] = {}
+        self._mirror: SurrogateHistory | None = None
         self._reindex()
 
     def append(self, entry: Entry, site: Site | None = None) -> None:
@@ -52,11 +54,12 @@ class History:
         if isinstance(entry, Trial):
             self.trials[entry.id] = self.pending[entry.id] = entry
             self._asked_at[entry.id] = site
+            self.cheap_trials += entry.surrogate
             self._reserve(entry)
             return
         if trial := self.pending.pop(entry.id, None):
             self._release(trial)
-        point = Point(self.space, site, entry)
+        point = self._point(site, entry)
         self.results[entry.id] = entry, point
         self._index(entry, point)
 
@@ -89,6 +92,14 @@ class History:
             self._derived[kind] = kind(self.space, self.points)
         derived: Derived = self._derived[kind]
         return derived
+
+    def of_surrogate(self) -> "History":
+        """The surrogate's trials and results, as if they were those of the true function."""
+        self._mirror = self._mirror or SurrogateHistory(self)
+        return self._mirror.current()
+
+    def _point(self, site: Site, evaluation: Evaluation) -> Point:
+        return Point(self.space, site, evaluation)
 
     def _sites(self, settings: Floats) -> list[Site]:
         with np.errstate(all="ignore"):  # a user's own point may lie anywhere
@@ -143,3 +154,24 @@ class History:
         key = cache_key(site, surrogate)
         self.visited += allowed and not surrogate and key not in self.cache
         self.cache[key] = point
+
+
+class SurrogateHistory(History):
+    def __init__(self, whole: History) -> None:
+        super().__init__(whole.space)
+        self._whole, self._read = whole, 0
+
+    def current(self) -> "SurrogateHistory":
+        for entry in self._whole.record[self._read :]:
+            if isinstance(entry, Trial):
+                if entry.surrogate:
+                    self.append(attrs.evolve(entry, surrogate=False))
+            elif entry.id in self.trials:
+                self.append(entry)
+        self._read = len(self._whole.record)
+        return self
+
+    def _point(self, site: Site, evaluation: Evaluation) -> Point:
+        """The same object as in the whole history, since saved state knows points by their id."""
+        latest, point = self._whole.results.get(evaluation.id, (None, None))
+        return point if point and latest is evaluation else super()._point(site, evaluation)

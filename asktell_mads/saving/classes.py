@@ -35,14 +35,20 @@ from ..searches import (
     ModelSearch,
     Speculative,
 )
+from ..searches.bayesian.chains import Chains
 from ..searches.bayesian.explorer import Explorer
-from ..searches.bayesian.promise import Chains
+from ..searches.bayesian.regional import Regional
 from ..searches.model.descent import Descent, Sent
 from ..searches.model.descents import Descents
 from ..searches.model.metric import Metric
 from ..searches.model.models import Forecast, Models
 from ..searches.model.progress import Progress
-from ..searches.sharing import Round
+from ..searches.model.ridge import Phase, Ridge
+from ..searches.model.roughness import Roughness
+from ..searches.sharing import Round, Sharing
+from ..searches.surrogate.guide import Guide
+from ..searches.surrogate.priming import Priming
+from ..searches.surrogate.rehearsal import Rehearsal
 from ..searches.view import Move
 from ..strategy import Decomposition, Strategy, SurrogateUse
 
@@ -60,7 +66,8 @@ PARTS = _by_name(
 STATE = PARTS | _by_name(
     *(Mads, NestedMads, Lane, Incumbents, Mesh, Move, Offer, Outcome, StopReason),
     *(FirstRun, Replicates, Turns, Coordinator, Role, Subproblem, CacheSearch, Recombiner, Gain),
-    *(Descents, Descent, Sent, Metric, Models, Forecast, Progress, Explorer, Chains, Round),
+    *(Descents, Descent, Sent, Metric, Models, Forecast, Progress, Roughness, Ridge, Phase),
+    *(Explorer, Regional, Chains, Round, Sharing, Guide, Priming, Rehearsal),
     # What a user's part may have kept of its view.
     *(Problem, Real, Integer, Choice, Constraint, Linear),
     *(Trial, Evaluation, Evaluations, MeshSizes, Frame, Batch),

@@ -1,5 +1,6 @@
 """Searches: parts that propose points before the poll."""
 
+from .alternation import Alternation
 from .axis import Exchange, Jump
 from .base import Search
 from .batch import Batch
@@ -7,7 +8,6 @@ from .bayesian.search import GlobalSearch
 from .latin import LatinHypercube
 from .model import ModelSearch
 from .positions import Positions
-from .sharing import Alternation
 from .speculative import Speculative
 from .view import View
 from .vns import VNS

@@ -37,3 +37,7 @@ class Search(ABC):
         None leaves the order as it is.
         """
         return None
+
+    def is_unfinished(self) -> bool:
+        """While this is true, failed polls refine the mesh but do not end the run."""
+        return False

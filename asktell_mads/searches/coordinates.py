@@ -31,7 +31,13 @@ class Coordinates:
             corners = self.choice_gap * regular_simplex(count)
             self._choices.append((int(i), slice(first, first + count), corners))
             self.variable = np.append(self.variable, [i] * count)
-        self.output_count = 1 + sum(len(excesses(c, 0)) for c in space.problem.constraints)
+        sides = [excesses(constraint, 0) for constraint in space.problem.constraints]
+        self.output_count = 1 + sum(map(len, sides))
+        # A constraint with two limits is two outputs, each the other's mirror image.
+        firsts = np.cumsum([0, *map(len, sides)])[:-1]
+        self.bands = np.array(
+            [(j, j + 1) for j, pair in zip(firsts, sides, strict=True) if len(pair) == 2], int
+        ).reshape(-1, 2)
 
     def of(self, z: Floats) -> Floats:
         corners = [corners[z[..., i].astype(int)] for i, _, corners in self._choices]

@@ -4,6 +4,7 @@ A *round* is a turn of the global search and then one of a descent. Each lasts w
 Gains are measured against the *spread*, the typical distance of a result from the best one.
 
     explore   until `patience` points in a row have gained little; each idle round halves that
+    roam      with the regional search, likewise, once the problem has shown itself to be rough
     refine    from a new best point; else from where the global model points, or from a shake
     pause     when the descent gains a small share of the spread; it is resumed, for more digits,
               once a round has found nothing better
@@ -13,20 +14,20 @@ Lengths are in units of n + 1 points, for n variables.
 """
 
 import math
+from itertools import compress
 
 import attrs
 import numpy as np
 
-from ..arrays import Floats
 from ..record.comparison import is_better, objective_gain
 from ..record.point import Point
-from .base import Search
 from .batch import Batch
-from .bayesian.explorer import Explorer, table_of
-from .bayesian.search import GlobalSearch
-from .bayesian.summary import Summary
+from .bayesian.explorer import Explorer
+from .bayesian.regional import Regional
+from .bayesian.search import poll_is_due
+from .bayesian.summary import Summary, table_of
 from .model.descent import Descent
-from .model.descents import Descents, poll_merits
+from .model.descents import Descents
 from .model.progress import PURSUIT
 from .view import View
 
@@ -34,6 +35,11 @@ _MOST_VARIABLES = 30  # in more, a few hundred points say too little about the w
 _PATIENCE = 2.5
 _FIRST_TURN = 3  # at most, after the design: on an easy problem the descent should not wait long
 _ON_LEVELS = 4  # times both, if every variable has so few levels that there is little to refine
+_ROAMING = 4  # the regional search's patience,
+_ROAMING_SHARE = 0.3  # or this share of all results, if that is more
+_STALLED = 1.2  # after so long without a gain, it tries to cross constraints too
+_FEW_RESULTS = 7  # say little of how often the function fails
+_FEW_WORK = 0.3  # if no more than this share gives a value, a design is a waste
 _LAST_POINTS = 3  # about what a descent needs for its first digits
 _WORTHWHILE = 0.02  # of the spread: a smaller gain is a descent's job
 _PAUSE = 1e-3  # of the spread; each time a descent is resumed, it is that many times smaller again
@@ -47,55 +53,70 @@ class Round:
     best_before: Point | None = None  # None in the first round
     idle_rounds: int = 0  # in a row before this one, with no worthwhile gain
     exploring: bool = True
+    roaming: bool = False
+    polishing: bool = False  # a paused descent has been resumed
     explored: int = 0  # points, beyond the design
     leader: Point | None = None  # the latest worthwhile gain,
     led_at: int = 0  # and how many points had been explored then
     spread: float = 0.0  # when exploring ended
 
 
-@attrs.define(eq=False, getstate_setstate=False)
-class Alternation(Search):
-    """The default's search: `GlobalSearch` and the descents of `ModelSearch`, in turns.
-
-    Each goes on while it gains. Under noise it only explores. With no bounds, or more than 30
-    variables, it only descends.
-    """
-
-    _global: GlobalSearch = attrs.field(factory=GlobalSearch, init=False, repr=False)
-    _explorer: Explorer = attrs.field(factory=Explorer, init=False, repr=False)
-    _descents: Descents = attrs.field(factory=Descents, init=False, repr=False)
-    _round: Round = attrs.field(factory=Round, init=False, repr=False)
-    _ends: list[Point] = attrs.field(factory=list, init=False, repr=False)
-    _paused: Descent | None = attrs.field(default=None, init=False, repr=False)  # at the best
-    _pause: float = attrs.field(default=_PAUSE, init=False, repr=False)
-    name = "model"
-    limit = 300
-    repeat = True
-    asynchronous = True
+@attrs.define(eq=False)
+class Sharing:
+    descents: Descents = attrs.Factory(Descents)
+    shortlist: int = 1  # how many points to give in place of each global or regional one
+    _explorer: Explorer = attrs.Factory(Explorer)
+    _regional: Regional | None = None  # once the problem has proved rough
+    _round: Round = attrs.Factory(Round)
+    _ends: list[Point] = attrs.Factory(list)
+    _paused: Descent | None = None  # at the best point
+    _pause: float = _PAUSE
 
     def propose(self, view: View) -> Batch | None:
         if view.problem.noisy:
-            return self._global.propose(view)
-        if not self._explorer.moving(view).any() or np.count_nonzero(view.free) > _MOST_VARIABLES:
-            return self._descents.propose(view)
-        if self._round.exploring:
-            if self._exploring_pays(view) and (batch := self._explorer.propose(view)):
+            return None if poll_is_due(view) or not view.free.any() else self._explore(view)
+        if not self.explores(view):
+            return self.descents.propose(view)
+        round = self._round
+        if round.exploring:
+            if self._exploring_pays(view) and (batch := self._explore(view)):
                 return batch
-            if batch := self._start_refining(view):
-                return batch
+            round.exploring, round.roaming, round.led_at = False, True, round.explored
+        if round.roaming and (batch := self._roam(view) or self._start_refining(view)):
+            return batch
         if not view.restarts:  # the run is to converge here
-            return self._descents.propose(view)
-        descent = self._descents.current
+            return self.descents.propose(view)
+        descent = self.descents.current
         if descent and _has_enough_out(view, descent):
-            return self._explorer.propose(view)
-        return self._descents.step(view, self._too_little(view)) or self._next_round(view)
+            return self._explore(view)
+        if descent and descent.roughness.found and not (round.polishing or _is_ending(view)):
+            return self._leave_rough_descent(view)
+        return self.descents.step(view, self._too_little(view)) or self._next_round(view)
 
-    def rate_poll(self, view: View, steps: Floats) -> Floats | None:
-        return poll_merits(view, steps)
+    def explores(self, view: View) -> bool:
+        """Not in too many variables, nor with an equality, which only small steps can meet."""
+        equality = any(limit.lower == limit.upper for limit in view.problem.constraints)
+        if equality and not view.space.stepped[view.free].all():
+            return False
+        return bool(self._explorer.moving(view).any() and view.free.sum() <= _MOST_VARIABLES)
+
+    def refine(self, view: View, point: Point) -> None:
+        """Descend from a point that was found by other means."""
+        self._round = Round(view.incumbent, exploring=False, spread=_spread(view))
+        self._pause = _PAUSE
+        self.descents.begin(view, point, _RADIUS)
+
+    def _explore(self, view: View) -> Batch | None:
+        return self._explorer.propose(view, count=self.shortlist)
 
     def _exploring_pays(self, view: View) -> bool:
         round, best, unit = self._round, view.incumbent, _unit(view)
+        if self._regional is None and _mostly_fails(view):
+            self._regional = Regional()
+            return False
         if self._explorer.is_designing(view):
+            if self._regional is not None:
+                return False
             return view.restarts or len(view.points) < _ON_LEVELS * _FIRST_TURN * unit
         round.explored += 1
         if best is not round.leader and _is_worthwhile(view, best, round.leader):
@@ -108,12 +129,33 @@ class Alternation(Search):
             return False
         return round.explored - round.led_at <= _PATIENCE * unit * 0.5**round.idle_rounds
 
+    def _roam(self, view: View) -> Batch | None:
+        round, best, unit = self._round, view.incumbent, _unit(view)
+        if self._regional is None or (_is_ending(view) and best.feasible):
+            return None
+        round.explored += 1
+        if best is not round.leader and _is_worthwhile(view, best, round.leader):
+            round.leader, round.led_at = best, round.explored - 1
+        waited = round.explored - round.led_at
+        if waited > max(_ROAMING * unit, _ROAMING_SHARE * len(view.points)):
+            return None
+        stalled = waited > _STALLED * unit or round.idle_rounds > 0
+        return self._regional.propose(view, stalled, self.shortlist)
+
+    def _leave_rough_descent(self, view: View) -> Batch | None:
+        if self._regional is not None:
+            return self._next_round(view)
+        self._regional, round = Regional(), self._round
+        round.roaming, round.led_at = True, round.explored
+        return self._roam(view)
+
     def _start_refining(self, view: View) -> Batch | None:
-        round, best, descents, paused = self._round, view.incumbent, self._descents, self._paused
-        round.exploring, round.spread = False, _spread(view)
+        round, best, descents, paused = self._round, view.incumbent, self.descents, self._paused
+        round.roaming, round.spread = False, _spread(view)
         if paused and paused.center is best and (round.idle_rounds or _is_ending(view)):
             self._paused, self._pause = None, self._pause * _PAUSE
             descents.resume(view, paused)
+            round.polishing = True
         elif best is not round.best_before:
             if _is_worthwhile(view, best, round.best_before):
                 self._pause = _PAUSE
@@ -126,7 +168,7 @@ class Alternation(Search):
 
     def _too_little(self, view: View) -> float:
         """The gain below which the descent gives up its turn, or 0 if it is to run to its end."""
-        descent, best = self._descents.current, view.incumbent
+        descent, best = self.descents.current, view.incumbent
         if descent is None or not (descent.center.feasible and best.feasible):
             return 0
         if descent.center is best and _is_ending(view):
@@ -134,7 +176,7 @@ class Alternation(Search):
         return max(self._pause * self._round.spread, PURSUIT * objective_gain(best, descent.center))
 
     def _next_round(self, view: View) -> Batch | None:
-        best, descent, last = view.incumbent, self._descents.current, self._round
+        best, descent, last = view.incumbent, self.descents.current, self._round
         if descent is not None:
             self._ends = [*self._ends[1 - _MOST_ENDS :], descent.center]
             if descent.center is best:
@@ -143,7 +185,7 @@ class Alternation(Search):
         self._round = Round(best, last.idle_rounds + 1 if idle else 0, leader=best)
         if idle and not view.spare:
             return None  # the poll's turn
-        return self._explorer.propose(view)
+        return self._explore(view)
 
 
 def _unit(view: View) -> int:
@@ -159,7 +201,9 @@ def _has_enough_out(view: View, descent: Descent) -> bool:
 
 
 def _spread(view: View) -> float:
-    gaps = [abs(objective_gain(view.incumbent, point)) for point in table_of(view).points]
+    table = table_of(view)
+    valued = compress(table.points, table.valued)
+    gaps = [abs(objective_gain(view.incumbent, point)) for point in valued]
     known = [gap for gap in gaps if gap < math.inf]
     return float(np.median(known)) if known else 0.0
 
@@ -168,3 +212,11 @@ def _is_worthwhile(view: View, point: Point, before: Point | None) -> bool:
     if before is None or not before.feasible:
         return is_better(point, before)
     return objective_gain(point, before) > _WORTHWHILE * _spread(view)
+
+
+def _mostly_fails(view: View) -> bool:
+    """Whether a start that works lies among so many failures that a design teaches little."""
+    if len(view.points) < _FEW_RESULTS:
+        return False
+    table = table_of(view)
+    return 0 < table.valued.mean() <= _FEW_WORK and not table.cube.coarse.all()

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
+import attrs
 import numpy as np
 
 from ..arrays import Floats, Mask
@@ -47,6 +48,24 @@ class Iteration(Protocol):
     def restarts(self, context: Context) -> bool: ...
 
     def descent_from(self, context: Context, start: Site, surrogate: bool) -> NestedRun: ...
+
+
+@attrs.define
+class _OnSurrogate:
+    """An iteration as it would be if the surrogate were the true function."""
+
+    iteration: int
+    mesh: Mesh
+    center: Point
+    free: Mask
+    true: "Iteration"
+    last_move: Move | None = None
+
+    def restarts(self, context: Context) -> bool:
+        return True
+
+    def descent_from(self, context: Context, start: Site, surrogate: bool) -> NestedRun:
+        return self.true.descent_from(context, start, False)
 
 
 class View:
@@ -194,6 +213,18 @@ class View:
         Its `points` grows with the run. It is not saved, and is made anew after `retract`.
         """
         return self._context.history.derived(kind)
+
+    def on_surrogate(self, budget: int | None = None) -> "View":
+        """The same view of the surrogate's results alone, with a `budget` of cheap evaluations.
+
+        Its `incumbent` is the best of them. Propose its sites in a `Batch` with `surrogate=True`.
+        """
+        history, engine = self._context.history.of_surrogate(), self._engine
+        context = attrs.evolve(self._context, history=history, budget=budget, min_size=None)
+        center = history.best or Point(context.space, engine.center.site)
+        center = history.cache.get(center.site.key, center)
+        iteration = _OnSurrogate(engine.iteration, engine.mesh, center, engine.free, engine)
+        return View(context, iteration, self.round, spare=True)
 
     def begin_descent(self, start: Site, surrogate: bool = False) -> NestedRun:
         """A coordinate search from `start`, down to the present mesh. Keep it in an attribute.

@@ -4,13 +4,16 @@ It is a small evolution strategy: random points and shaken copies of good ones, 
 ever smaller shakes of the best so far. That works alike for reals, steps and choices.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from ...arrays import Floats, Mask
 from ...record.point import Point
+from ..batch import Batch
 from ..latin import latin_hypercube
+from ..scatter import new_random_point
 from ..view import View
 
 _RANDOM, _NEARBY, _PER_ROUND = 200, 150, 80  # candidates
@@ -18,32 +21,45 @@ _PARENTS = 6  # of each round
 _SHAKES = (0.2, 0.08, 0.03, 0.01)  # shares of the range: of the first copies, then of each round
 _CHANGED = 2.5  # variables that most shakes change, on average; at least one
 _CHANGING_ALL = 0.3  # the share of the others, which follow valleys
-_OPEN_REACH = 0.5  # of its nominal range, to each side of the centre, for a variable without bounds
+_SHAKES_AROUND = (0.35, 0.2, 0.08)  # in a small region, many should reach its edge
+_FROM_MATE = 0.25  # the share of a cross's variables
+_MOST_TRIES = 100  # candidates that turn out to be known, before any new point will do
+
+
+Score: TypeAlias = Callable[[Floats], Floats]
 
 
 class Candidates:
-    """Positions that differ from `center` in the `moving` variables, by at most `reach`."""
+    """Positions that differ from `center` in the `moving` variables, by at most `radius`."""
 
-    def __init__(self, view: View, center: Point, moving: Mask, reach: float | None) -> None:
+    def __init__(self, view: View, center: Point, moving: Mask, radius: Floats) -> None:
         space = view.space
-        self._view, self._center, self._moving = view, center, moving
-        radius = (
-            np.where(space.bounded, np.inf, _OPEN_REACH)
-            if reach is None
-            else np.full(space.n, reach)
-        )
-        self._radius = radius / space.initial_size
-        self._lower = np.maximum(space.lower, center.z - self._radius)
-        self._upper = np.minimum(space.upper, center.z + self._radius)
+        self._view, self._center, self._moving, self._radius = view, center, moving, radius
+        self._lower = np.maximum(space.lower, center.z - radius)
+        self._upper = np.minimum(space.upper, center.z + radius)
         self._spacing = space.spacing(center.x)
 
-    def ranked(self, score: Callable[[Floats], Floats], parents: Floats) -> Floats:
+    def anywhere(self, score: Score, parents: Floats) -> Floats:
         """Positions, with the highest score first. The first shakes are of `parents`."""
         view = self._view
         spread = latin_hypercube(view.space, view.rng, _RANDOM, self._center.z, self._radius)
-        z = self._allowed(np.concatenate([spread, self._shaken(parents, _NEARBY, _SHAKES[0])]))
+        z = np.concatenate([spread, self._shaken(parents, _NEARBY, _SHAKES[0])])
+        return self._evolved(score, z, _SHAKES[1:])
+
+    def around(self, score: Score, mate: Point) -> Floats:
+        """The same, from shakes of the centre, and of its crosses with `mate`."""
+        center, rng = self._center.z, self._view.rng
+        parents = center[None]
+        if mate is not self._center:
+            crosses = np.where(rng.random((_NEARBY, len(center))) < _FROM_MATE, mate.z, center)
+            parents = np.clip(crosses, self._lower, self._upper)
+        z = self._shaken(parents, _RANDOM, _SHAKES_AROUND[0])
+        return self._evolved(score, z, _SHAKES_AROUND[1:])
+
+    def _evolved(self, score: Score, z: Floats, sizes: Sequence[float]) -> Floats:
+        z = self._allowed(z)
         scores = score(z) if len(z) else np.empty(0)
-        for size in _SHAKES[1:]:
+        for size in sizes:
             best = z[(-scores).argsort(kind="stable")[:_PARENTS]]
             if len(more := self._allowed(self._shaken(best, _PER_ROUND, size))):
                 z, scores = np.concatenate([z, more]), np.append(scores, score(more))
@@ -71,3 +87,28 @@ class Candidates:
         if not space.stepped[self._moving].all():
             return z
         return np.array(list({row.tobytes(): row for row in z}.values())).reshape(-1, space.n)
+
+
+def first_new(view: View, ranked: Floats, origin: str, count: int = 1) -> Batch | None:
+    """The first of these positions that has not been asked, or else any new point.
+
+    With a `count`, up to so many, which lie apart: a shortlist for the surrogate to choose from.
+    """
+    if count > 1 and len(ranked):
+        sites = view.on_mesh(_apart(ranked[:_MOST_TRIES], count))
+        if new := [site for site in sites if view.is_new(site)]:
+            return Batch(new, origin)
+    for rows in (ranked[:1], ranked[1:_MOST_TRIES]):  # the first nearly always serves
+        for site in view.on_mesh(rows):
+            if view.is_new(site):
+                return Batch([site], origin)
+    return new_random_point(view)
+
+
+def _apart(rows: Floats, count: int) -> Floats:
+    """The first row, and then each time the one that is farthest from those taken."""
+    taken, gaps = [0], np.full(len(rows), np.inf)
+    while len(taken) < min(count, len(rows)):
+        gaps = np.minimum(gaps, np.abs(rows - rows[taken[-1]]).sum(axis=1))
+        taken.append(int(gaps.argmax()))
+    return rows[taken]

@@ -1,11 +1,14 @@
 """The unit cube that the Gaussian process works in."""
 
+import copy
+
 import numpy as np
 
 from ...arrays import Floats, Mask
 from ..positions import Positions
 
 _COARSE_STEP = 0.049  # of the range: up to twenty steps, which leave a descent nothing to refine
+_OPEN_WIDTH = 2.5  # a start is seldom more than a guess at the size of such a variable
 
 
 class Cube:
@@ -35,3 +38,10 @@ class Cube:
             gaps[..., self.choice] = gaps[..., self.choice] != 0
         squared: Floats = np.einsum("ijk,ijk->ij", gaps, gaps)
         return squared
+
+    def widened_at(self, z: Floats) -> "Cube":
+        """For a search around `z`: the further an open variable has come, the wider its range."""
+        cube = copy.copy(self)
+        grown = _OPEN_WIDTH * (self.widths + np.abs(z[self.variables]))
+        cube.widths = np.where(self.bounded, self.widths, grown)
+        return cube

@@ -9,18 +9,18 @@ from ...arrays import Floats, Mask
 from ...models.quadratic import CONSTRAINTS, OBJECTIVE
 from ...record.point import Point
 from ..batch import Batch
-from ..scatter import new_random_point
 from ..view import View
-from .candidates import Candidates
+from .candidates import Candidates, first_new
+from .chains import Chains
 from .design import evenness
-from .promise import Chains, Promise
-from .summary import Summary, Table
+from .promise import Promise
+from .summary import table_of
 
 _DESIGN_PER_VARIABLE = 2.5  # points
 _DESIGN_SHARE = 0.1  # of the budget, at most: the model soon chooses better than a design
 _LEAST_RESULTS = 4  # before a model is worth fitting
 _PARENTS = 5  # the best results, around which candidates are denser
-_MOST_TRIES = 100  # candidates that turn out to be known, before any new point will do
+_OPEN_REACH = 0.5  # of its nominal range, to each side of the centre, for a variable without bounds
 _BASIN = 0.2  # of the range: a restart nearer than this to an earlier descent's end would repeat it
 _RULED_OUT = 1e9  # off a score
 
@@ -48,7 +48,7 @@ class Explorer:
         guides = guides[~np.isnan(guides).any(axis=1)]
         return len(guides) < _LEAST_RESULTS or not np.ptp(guides, axis=0).any()
 
-    def propose(self, view: View, away_from: Sequence[Point] = ()) -> Batch | None:
+    def propose(self, view: View, away_from: Sequence[Point] = (), count: int = 1) -> Batch | None:
         table, moving, space = table_of(view), self.moving(view), view.space
         cube = table.cube
         if self.is_designing(view):
@@ -64,15 +64,10 @@ class Explorer:
             inside = (cube.squared_distances(cube.places(z), ends) < _BASIN**2).any(axis=1)
             return score(z) - _RULED_OUT * inside
 
-        candidates = Candidates(view, center, moving, self.reach)
+        reach = np.where(space.bounded, np.inf, _OPEN_REACH)
+        if self.reach is not None:
+            reach[:] = self.reach
+        candidates = Candidates(view, center, moving, reach / space.initial_size)
         starts = np.reshape([point.z for point in parents], (-1, space.n))
-        ranked = candidates.ranked(outside_basins if away_from else score, starts)
-        for rows in (ranked[:1], ranked[1:_MOST_TRIES]):  # the first nearly always serves
-            for site in view.on_mesh(rows):
-                if view.is_new(site):
-                    return Batch([site], origin)
-        return new_random_point(view)
-
-
-def table_of(view: View) -> Table:
-    return view.derived(Summary).up_to(len(view.points)).table()
+        ranked = candidates.anywhere(outside_basins if away_from else score, starts)
+        return first_new(view, ranked, origin, 1 if origin == "design" else count)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...models.compression import Compression
 from ...models.gaussian_process import GaussianProcess, Observations
 from ...models.kernel import Prior
@@ -40,17 +40,8 @@ class OutputModel:
         )
 
     @classmethod
-    def of_constraints(cls, table: Table) -> "OutputModel":
-        return cls(
-            table, table.outputs[:, CONSTRAINTS], table.scatter[:, CONSTRAINTS], keep_low=False
-        )
-
-    @classmethod
-    def of_failures(cls, table: Table) -> "OutputModel":
-        """A regression on +1 for no value and -1 for a value: then a constraint like others."""
-        labels = np.where(table.valued, -1.0, 1.0)[:, None]
-        unrepeated = table._replace(repeats=0 * table.repeats)
-        return cls(unrepeated, labels, 0 * labels, keep_low=False)
+    def of_constraints(cls, table: Table, columns: Mask | slice = CONSTRAINTS) -> "OutputModel":
+        return cls(table, table.outputs[:, columns], table.scatter[:, columns], keep_low=False)
 
     def fitted(self, theta: Floats, prior: Prior) -> "OutputModel":
         self.process = GaussianProcess(self.observations, theta, prior)

@@ -6,43 +6,21 @@ probability stands alone.
 
 import math
 
-import attrs
 import numpy as np
 
 from ...arrays import Floats
-from ...models.acquisition import log_expected_improvement, log_probability_below
+from ...models.acquisition import log_expected_improvement
 from ...models.compression import best_end_stretched
-from ...models.hyperparameters import sampled
-from ...models.kernel import Prior
 from ...models.quadratic import OBJECTIVE
-from ...record.comparison import rank
 from ..view import View
+from .chains import Chains
+from .feasibility import Feasibility, best_first
 from .outputs import OutputModel
 from .summary import Table
 
-_CHAIN_STEPS = 10  # of Metropolis before each point, for a small table
-_SMALL_TABLE = 40  # rows; in a larger one θ is better known, and each step costs more
 _MOST_PENDING = 128  # the latest; each one adds to the cost of every candidate
 _EVEN_ODDS = math.log(0.5)
 _EDGE_POWER = 8  # the promise of a point on a bound counts 1 / e, and fully from a fifth inside
-
-
-@attrs.define(eq=False)
-class Chains:
-    """The latest θ of the objective's model, the constraints' and the failures'."""
-
-    thetas: dict[str, Floats] = attrs.Factory(dict)
-
-    def fit(
-        self, name: str, model: OutputModel, noisy: bool, rng: np.random.Generator
-    ) -> OutputModel:
-        observations = model.observations
-        prior = Prior.of(observations.choice, model.coarse, noisy)
-        steps = math.ceil(_CHAIN_STEPS * min(1, _SMALL_TABLE / len(observations.points)) ** 2)
-        self.thetas[name] = sampled(
-            observations, prior, self.thetas.get(name, prior.mean), steps, rng
-        )
-        return model.fitted(self.thetas[name], prior)
 
 
 class Promise:
@@ -57,20 +35,10 @@ class Promise:
         alone = np.array([v.name not in tied for v in view.problem.variables])[table.cube.variables]
         self._edged = table.cube.bounded & ~table.cube.coarse & alone
 
-        self._limits: list[tuple[OutputModel, bool]] = []  # with whether scatter is mere noise
-        if table.outputs.shape[1] > 1:
-            constraints = OutputModel.of_constraints(table)
-            self._limits.append(
-                (chains.fit("constraints", constraints, self._noisy, view.rng), self._noisy)
-            )
-        if not table.valued.all():
-            self._limits.append(
-                (chains.fit("failures", OutputModel.of_failures(table), True, view.rng), False)
-            )
-
-        self.leaders = sorted(table.points, key=rank)
+        self._log_feasibility = Feasibility(view, table, chains)
+        self.leaders = [table.points[row] for row in best_first(table.outputs)]
         self._objective: OutputModel | None = None
-        if self.leaders[0].feasible:
+        if self.leaders[0].feasible and table.valued.any():
             self._fit_objective(view, table, chains)
 
     def __call__(self, z: Floats) -> Floats:
@@ -103,12 +71,3 @@ class Promise:
             self._best = float(model.at(self._pending)[0][likely, 0].min(initial=self._best))
         model.expect(self._pending)
         self._objective = model
-
-    def _log_feasibility(self, places: Floats) -> Floats:
-        total = np.zeros(len(places))
-        for model, only_noise in self._limits:
-            mean, deviation = model.at(places)
-            deviation = deviation if only_noise else np.hypot(deviation, model.process.noise)
-            limit = model.compression.applied(np.zeros(mean.shape[1]))
-            total += log_probability_below((limit - mean) / deviation).sum(axis=1)
-        return total

@@ -31,9 +31,10 @@ class GlobalSearch(Search):
         self._explorer = Explorer(None if self.reach is None else positive(self.reach, "reach"))
 
     def propose(self, view: View) -> Batch | None:
-        poll_due = (
-            not (view.restarts or view.spare) and view.round > _POINTS_BEFORE_A_POLL * view.space.n
-        )
-        if poll_due or not self._explorer.moving(view).any():
+        if poll_is_due(view) or not self._explorer.moving(view).any():
             return None
         return self._explorer.propose(view)
+
+
+def poll_is_due(view: View) -> bool:
+    return not (view.restarts or view.spare) and view.round > _POINTS_BEFORE_A_POLL * view.space.n

@@ -5,18 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Ints, Mask
 from ...models.quadratic import OBJECTIVE
 from ...record.comparison import is_better
 from ...record.point import Point
 from ..coordinates import Coordinates
+from ..markers import markers_of
 from ..positions import Positions
+from ..view import View
 from .cube import Cube
-
-_CAPACITY = 150  # rows; a fit costs their number cubed
-_CLOSE = (
-    0.02  # of the range: without noise, nearer results add detail that a global model cannot use
-)
 
 
 class Summary:
@@ -27,11 +24,14 @@ class Summary:
     for its luck. Without noise, or if their choices differ, it is the better of the two.
     """
 
+    capacity = 150  # rows; a fit costs their number cubed
+    close = 0.02  # of the range: without noise, nearer results add detail that is of no use
+
     def __init__(self, space: Positions, points: Sequence[Point]) -> None:
         self.cube, self.noisy = Cube(space), space.problem.noisy
         coordinates = Coordinates(space)
         self.outputs, self._history, self.read = coordinates.outputs, points, 0
-        rows, columns = _CAPACITY + 1, coordinates.output_count
+        rows, columns = self.capacity + 1, coordinates.output_count
         self.points: list[Point] = []  # for each row, the result that represents it
         self._places, self._outputs = np.zeros((rows, self.cube.n)), np.zeros((rows, columns))
         self._counts, self._repeats, self._scatter = (
@@ -60,9 +60,9 @@ class Summary:
         self._counts[row], self._repeats[row], self._scatter[row] = 1, 0, 0
         self._update_costs(row)
         nearest = int(self._costs[row].argmin())
-        if self._costs[row, nearest] <= (0 if self.noisy else _CLOSE**2):
+        if self._costs[row, nearest] <= (0 if self.noisy else self.close**2):
             self._join(nearest, row)
-        elif row == _CAPACITY:
+        elif row == self.capacity:
             self._join(*sorted(divmod(int(self._costs.argmin()), len(self._costs))))
 
     def _update_costs(self, row: int) -> None:
@@ -111,6 +111,13 @@ class Summary:
             column[target] = column[source]
 
 
+class FineSummary(Summary):
+    """For a model that takes only the rows near one point."""
+
+    capacity = 600
+    close = 0.004
+
+
 class Table(NamedTuple):
     """A summary at one moment."""
 
@@ -125,3 +132,13 @@ class Table(NamedTuple):
     @property
     def valued(self) -> Mask:
         return ~np.isnan(self.outputs[:, OBJECTIVE])
+
+    def pick(self, rows: Ints) -> "Table":
+        columns = self.places, self.outputs, self.counts, self.repeats, self.scatter
+        return Table(self.cube, [self.points[row] for row in rows], *(c[rows] for c in columns))
+
+
+def table_of(view: View, kind: type[Summary] = Summary) -> Table:
+    """Of all results so far, with their markers as missing values."""
+    table = view.derived(kind).up_to(len(view.points)).table()
+    return table._replace(outputs=markers_of(view).masked(table.outputs))

@@ -17,15 +17,18 @@ from ...geometry.space import Site
 from ...models.quadratic import OBJECTIVE, Quadratics
 from ...models.separation import separating_halfspace
 from ...models.subproblem import best_step
-from ...record.comparison import is_better
+from ...record.comparison import is_better, objective_gain
 from ...record.point import Point
 from ..batch import Batch
+from ..markers import Markers, markers_of
 from ..view import View
 from .metric import Metric
 from .models import Forecast, Models
 from .progress import Progress
 from .region import Region, squared_lengths
+from .roughness import Roughness
 from .samples import coordinates_of
+from .scales import stretches, travelled
 from .steps import best_rated, both_sides, lattice_around, onto_near_bounds
 
 # The radius after a model step.
@@ -33,6 +36,7 @@ _LOW_RATIO = 0.1  # below this the step was bad
 _HIGH_RATIO = 0.7  # above this the models are good, and the region grows to twice the step
 _SHRINK = 0.92  # after a bad step; any faster, and the region collapses at a kink
 _SHRINK_AFTER_GAIN = 0.7  # at most, toward the length of a short good step
+_SHRINK_WHEN_WILD = 0.5  # a result was far beyond what the models allow
 _WIDEN = 1.5  # with each probe on a plateau, up to the whole range
 _LARGEST_RADIUS = 1e60  # on an unbounded objective; squares of it are still finite
 # The radius when there is no step to take. Pending points slow these down: they may yet show one.
@@ -53,6 +57,7 @@ _RESULTS_PER_PENDING = 4  # more, since results that come late answer old questi
 _WELL_COVERED = 0.6  # in every direction: the fault of a bad step is then not the points'
 _POORLY_COVERED = 0.3  # of `Region.coverage`, where one point at the edge gives 0.5
 _VARIABLES_PER_PROBE = 16  # in many variables, one fit serves several probes
+_LEAST_STRETCH = 3  # a smaller correction of a variable's scale is not worth a probe
 _RANDOM_PROBES = (1, 1.3, 1.6)  # lengths to try, when the chosen probes are all known
 # Failed evaluations.
 _NOT_CHANCE = 3  # failures in a row; one or two may be accidents
@@ -81,6 +86,7 @@ class Descent:
     progress: Progress
     adapts: bool
     since: int  # the length of the history when it began
+    roughness: Roughness = attrs.Factory(Roughness)
     out: list[Sent] = attrs.Factory(list)
     sent: int = 0
     probes_due: int = 0
@@ -90,13 +96,14 @@ class Descent:
     failures_in_a_row: int = 0
     failure_rate: float = 0.0  # of recent steps
     ended: bool = False
+    scaled: bool = False  # every variable has shown an effect, or been stretched all it may be
     on_plateau: bool = True  # every result so far has tied with the centre
     expected: float = math.inf  # the gain that the models last saw in the region
 
     @classmethod
     def begin(cls, view: View, center: Point, radius: float, adapts: bool) -> "Descent":
         coordinates = coordinates_of(view)
-        ball = Metric(radius, radius, np.eye(len(coordinates.variable)), view.free)
+        ball = Metric.of(radius, travelled(view, center), view.free)
         models = Models.blank(coordinates)
         return cls(center, ball, models, Progress(center.f), adapts, len(view.points))
 
@@ -108,7 +115,7 @@ class Descent:
             if view.is_pending(sent.site):
                 waiting.append(sent)
             elif not view.is_new(sent.site):
-                self._review(sent, view.point(sent.site))
+                self._review(sent, view.point(sent.site), markers_of(view))
         self.out = waiting
         if self.ended or not self._has_stalled(view.incumbent):
             return
@@ -132,11 +139,16 @@ class Descent:
             len(centers) > window and self.models.gain(self.center, centers[-window - 1]) < amount
         )
 
-    def _review(self, sent: Sent, point: Point) -> None:
+    def _review(self, sent: Sent, point: Point, markers: Markers) -> None:
         self.on_plateau &= not (is_better(point, self.center) or is_better(self.center, point))
-        self.consider(point)
-        metric, failed = self.metric, point.f == math.inf and point is not self.center
+        if self.models.is_wild(point, sent.base) and not is_better(point, self.center):
+            self.metric.radius *= _SHRINK_WHEN_WILD
+        else:
+            self.consider(point)
+        metric, failed = self.metric, point is not self.center and markers.blocks(point, sent.base)
         self.progress.note(point, self.center, len(metric.shape))
+        change = abs(objective_gain(point, sent.base))
+        self.roughness.note(change, sent.length or metric.radius, failed, len(metric.shape))
         self.failures_in_a_row = self.failures_in_a_row + 1 if failed else 0
         if self.failures_in_a_row >= _NOT_CHANCE:
             metric.radius *= _SHRINK
@@ -206,6 +218,11 @@ class Descent:
         if not self.center.usable or not self._is_poised(region):
             return self._probe(view, region, None)
         fit = self.models.fit(region)
+        if not self.scaled:
+            factors = stretches(region, fit)
+            self.scaled = bool((factors < _LEAST_STRETCH).all())
+            if not self.scaled:
+                return self._stretch(view, region, factors)
         if (outgrown := self.metric.outgrown(view, self.center)).any():
             return self._freeze(view, region, fit, outgrown)
         if (
@@ -239,18 +256,18 @@ class Descent:
     def _solve(self, region: Region, fit: Quadratics) -> Floats:
         """The models' best step. It also updates the penalties and the shape."""
         halfspaces, radius = region.halfspaces(), self.metric.radius
-        if self.failure_rate > _HIDDEN_CONSTRAINT and len(region.failed):
-            sides = (
-                u[squared_lengths(u) < _FAILURES_IN_SIGHT] for u in (region.known, region.failed)
-            )
+        walled = self.failure_rate > _HIDDEN_CONSTRAINT or not region.accepted.all()
+        if walled and len(region.failed):
+            good = region.known[region.accepted]
+            sides = (u[squared_lengths(u) < _FAILURES_IN_SIGHT] for u in (good, region.failed))
             normal, distance = separating_halfspace(*sides)
             halfspaces = np.concatenate([halfspaces[0], normal]), np.append(halfspaces[1], distance)
         eigen = np.linalg.eigh(fit.hessian[OBJECTIVE])
-        u, multipliers = best_step(fit, self.models.margins(radius), halfspaces, eigen)
+        u, multipliers = best_step(fit, self.models.margins(fit, radius), halfspaces, eigen)
         if multipliers.any():
             if u @ u < _INNER_STEP:
                 length = radius * max(math.sqrt(u @ u), _SHORTEST_STEP)
-                u, multipliers = best_step(fit, self.models.margins(length), halfspaces, eigen)
+                u, multipliers = best_step(fit, self.models.margins(fit, length), halfspaces, eigen)
             lagrangian = np.tensordot(np.append(1, multipliers), fit.hessian, 1)
             eigen = np.linalg.eigh(lagrangian)
         if multipliers.size:
@@ -277,6 +294,17 @@ class Descent:
                 return batch
         self._shrink_unless_pending(_SHRINK_AT_MINIMUM)
         return None
+
+    def _stretch(self, view: View, region: Region, factors: Floats) -> Batch | None:
+        """Lengthen the region's axes, and probe along those that have changed."""
+        self.metric.stretch(region, factors)
+        self.models = Models.blank(coordinates_of(view))
+        steps = (region.inverse * factors * np.linalg.norm(region.axes, axis=1)).T
+        self.next_probes = [
+            both_sides(region, step, self.models, None) for step in steps[factors > 1]
+        ]
+        self.scaled = not (batch := self._next_probe(view))
+        return batch
 
     def _freeze(self, view: View, region: Region, fit: Quadratics, variables: Mask) -> Batch | None:
         """Go on without these variables, once none of their neighbouring values is left to try."""

@@ -14,6 +14,7 @@ from ..latin import latin_hypercube
 from ..scatter import new_random_point
 from ..view import View
 from .descent import Descent
+from .ridge import Ridge
 
 
 class _Shake(NamedTuple):
@@ -35,6 +36,11 @@ class Descents:
     best: Point | None = None  # the run's, as last seen
     shakes: int = 0
     poll_due: bool = False
+    ridge: Ridge | None = None  # from where the current descent has ended
+
+    @property
+    def follows_ridge(self) -> bool:
+        return self.ridge is not None and not self.ridge.ended
 
     def propose(self, view: View) -> Batch | None:
         best = view.incumbent
@@ -43,7 +49,9 @@ class Descents:
         if not best.usable and not (view.is_new(best.site) or view.is_pending(best.site)):
             # The start has failed, and the poll looks around.
             return new_random_point(view) if view.spare else None
-        batch = self.step(view)
+        batch = None if self.follows_ridge else self.step(view)
+        if batch is None and not view.restarts:
+            batch = self._follow_ridge(view)
         if batch is None and self.poll_due and not view.spare:
             self.poll_due = False
             return None
@@ -70,8 +78,18 @@ class Descents:
         self.poll_due |= batch is None
         return batch
 
+    def _follow_ridge(self, view: View) -> Batch | None:
+        if self.ridge is None and self.current is not None:
+            self.ridge = Ridge.begin(view, view.incumbent, self.current.models)
+        if not (self.ridge and self.follows_ridge):
+            return None
+        self.best = view.incumbent  # its gains need no new descent
+        with np.errstate(all="ignore"):
+            return self.ridge.propose(view)
+
     def begin(self, view: View, center: Point, radius: float) -> Descent:
         self.current, self.best = Descent.begin(view, center, radius, self.adapts), view.incumbent
+        self.ridge = None
         return self.current
 
     def resume(self, view: View, descent: Descent) -> None:

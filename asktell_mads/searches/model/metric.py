@@ -31,6 +31,11 @@ class Metric:
     first_radius: float
     shape: Floats
     moving: Mask  # by variable
+    scales: Floats  # the shape's widths, before it adapted
+
+    @classmethod
+    def of(cls, radius: float, scales: Floats, moving: Mask) -> "Metric":
+        return cls(radius, radius, np.diag(scales**2), moving, scales)
 
     def outgrown(self, view: View, center: Point) -> Mask:
         """The discrete variables whose steps now dwarf the rest of the region."""
@@ -52,6 +57,10 @@ class Metric:
             covariance = covariance[np.ix_(active, active)]
         return Region(view, center, covariance, active, since) if count else None
 
+    def stretch(self, region: Region, factors: Floats) -> None:
+        self.shape[np.ix_(region.active, region.active)] *= np.outer(factors, factors)
+        self.scales[region.active] *= factors
+
     def adapt(self, region: Region, curvatures: Floats, directions: Floats) -> None:
         """Move the shape, at equal volume, toward one in which these curvatures are all equal.
 
@@ -67,7 +76,7 @@ class Metric:
         whole = region.n == len(self.shape)
         block = np.s_[:] if whole else np.ix_(region.active, region.active)
         shape = change @ self.shape[block] @ change.T
-        widths = shape.diagonal()
+        widths = shape.diagonal() / self.scales[region.active] ** 2
         if widths.min() > 1 / _MOST_STRETCH and widths.max() < _MOST_STRETCH:
             self.shape[block] = (shape + shape.T) / 2
 

@@ -8,14 +8,14 @@ from ...record.comparison import objective_gain
 from ...record.point import Point
 from .models import Models
 
-_STALL = 1e-4  # of the progress so far, or of the value itself: a smaller gain is polishing
+_STALL = 1e-7  # of the progress so far: a smaller gain is polishing
 _PATIENCE = 6  # results per variable: time to rebuild the models a few times over
 _LEAST_PATIENCE = 10  # more results, which matter in few variables
 _PATIENCE_PER_PENDING = 8  # with many points out, most results answer old questions
 PURSUIT = 0.3  # of its distance behind the best point, which a descent must gain to go on
 _FLAT = 10  # a full set of results within a tenth of a worthwhile gain shows a plateau
+_NO_GAIN = 1e-3  # of what the merit charges for the violation
 _STUCK = 0.99  # of the violation: while more than this is left, feasibility comes no nearer
-_NO_GAIN = 1e-6  # of the value
 
 
 @attrs.define(eq=False)
@@ -35,7 +35,7 @@ class Progress:
         """For a descent at `center` in `n` variables, where the whole run's best is `best`."""
         if not center.feasible or self.first_value == math.inf:
             self.first_value = center.f
-        progress = min(abs(self.first_value - center.f), abs(center.f))
+        progress = abs(self.first_value - center.f)
         behind = objective_gain(best, center) if best.feasible else 0
         worthwhile = max(_STALL * progress, PURSUIT * behind)
         values = self.values[-n - 2 :]
@@ -50,5 +50,5 @@ class Progress:
         gain = models.gain(center, then)
         if not center.feasible:
             stuck = center.h + center.hard > _STUCK * (then.h + then.hard)
-            return stuck and gain <= _NO_GAIN * abs(center.f)
+            return stuck and gain <= _NO_GAIN * models.price(center)
         return gain <= worthwhile

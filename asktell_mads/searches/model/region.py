@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from ...arrays import Floats, Ints, Mask
-from ...models.quadratic import OBJECTIVE
+from ...models.quadratic import CONSTRAINTS, OBJECTIVE
 from ...models.subproblem import Halfspaces
 from ...record.point import Point
+from ..markers import markers_of
 from ..view import View
 from .samples import Samples
 
@@ -25,7 +26,8 @@ class Region:
 
     `covariance` is its shape in the coordinates listed in `active`; the others stay as they are.
     `known` are the nearest points with their `outputs`, the centre first. `failed` are points
-    nearby that gave no value, and `pending` those being evaluated.
+    nearby that gave no value or failed a flag, and `accepted` marks the known ones that did not.
+    `pending` are those being evaluated.
     """
 
     def __init__(
@@ -50,11 +52,18 @@ class Region:
             relevant &= ~offsets[:, ~active].any(axis=1)
         # Around a centre with no value, the constraints' outputs are all there is to go by.
         missing = np.isnan(outputs[:, OBJECTIVE if center.f < math.inf else -1])
-        self.failed = u[_nearest(squared, relevant & missing, _MOST_POINTS // 2)]
-        most = min(int(_POINTS_PER_TERM * (n + 1) * (n + 2) / 2), max(_MOST_POINTS, 2 * n))
-        near = _nearest(squared, relevant & ~missing, most)
+        at_center, markers = self._coordinates.outputs(center), markers_of(view)
+        passed = markers.flags & (at_center <= 0)
+        if markers.found and not markers.is_marked(center):
+            missing |= np.isnan(markers.masked(outputs)[:, CONSTRAINTS]).any(axis=1)
+            missing |= outputs[:, OBJECTIVE] >= markers.least[OBJECTIVE]
+        refused = missing | (outputs[:, passed] > 0).any(axis=1)
+        self.failed = u[_nearest(squared, relevant & refused, _MOST_POINTS // 2)]
+        near = _nearest(squared, relevant & ~missing, points_for_a_fit(n))
         self.known = np.concatenate([np.zeros((1, n)), u[near]])
-        self.outputs = np.concatenate([self._coordinates.outputs(center)[None], outputs[near]])
+        self.accepted: Mask = np.append(True, ~refused[near])
+        self.outputs = np.concatenate([at_center[None], outputs[near]])
+        self.outputs[:, passed] = at_center[passed]  # a quadratic is no model of a flag
         self.pending = self.local(pending) if len(pending := view.pending) else np.empty((0, n))
 
     def local(self, z: Floats) -> Floats:
@@ -92,6 +101,10 @@ class Region:
         u = np.concatenate([self.known, self.pending])
         weighted: Floats = (u.T / (1 + squared_lengths(u) ** 2)) @ u
         return weighted
+
+
+def points_for_a_fit(n: int) -> int:
+    return min(int(_POINTS_PER_TERM * (n + 1) * (n + 2) / 2), max(_MOST_POINTS, 2 * n))
 
 
 def squared_lengths(rows: Floats) -> Floats:

@@ -30,5 +30,8 @@ class ModelSearch(Search):
     def propose(self, view: View) -> Batch | None:
         return self._descents.propose(view)
 
+    def is_unfinished(self) -> bool:
+        return self._descents.follows_ridge
+
     def rate_poll(self, view: View, steps: Floats) -> Floats | None:
         return poll_merits(view, steps)

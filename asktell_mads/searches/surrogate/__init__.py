@@ -1,0 +1,1 @@
+"""How the default uses a static surrogate: `guide` has the plan."""
