@@ -26,6 +26,7 @@ from .bayesian.explorer import Explorer
 from .bayesian.regional import Regional
 from .bayesian.search import poll_is_due
 from .bayesian.summary import Summary, table_of
+from .markers import markers_of
 from .model.descent import Descent
 from .model.descents import Descents
 from .model.progress import PURSUIT
@@ -37,9 +38,9 @@ _FIRST_TURN = 3  # at most, after the design: on an easy problem the descent sho
 _ON_LEVELS = 4  # times both, if every variable has so few levels that there is little to refine
 _ROAMING = 4  # the regional search's patience,
 _ROAMING_SHARE = 0.3  # or this share of all results, if that is more
-_STALLED = 1.2  # after so long without a gain, it tries to cross constraints too
+_STALLED = 1, 5  # from so long without a gain, it tries ever more to cross constraints
 _FEW_RESULTS = 7  # say little of how often the function fails
-_FEW_WORK = 0.3  # if no more than this share gives a value, a design is a waste
+_FEW_WORK = 0.35  # if no more than this share works, exploring is a waste
 _LAST_POINTS = 3  # about what a descent needs for its first digits
 _WORTHWHILE = 0.02  # of the spread: a smaller gain is a descent's job
 _PAUSE = 1e-3  # of the spread; each time a descent is resumed, it is that many times smaller again
@@ -111,8 +112,8 @@ class Sharing:
 
     def _exploring_pays(self, view: View) -> bool:
         round, best, unit = self._round, view.incumbent, _unit(view)
-        if self._regional is None and _mostly_fails(view):
-            self._regional = Regional()
+        if _mostly_fails(view):
+            self._regional = self._regional or Regional()
             return False
         if self._explorer.is_designing(view):
             if self._regional is not None:
@@ -139,7 +140,7 @@ class Sharing:
         waited = round.explored - round.led_at
         if waited > max(_ROAMING * unit, _ROAMING_SHARE * len(view.points)):
             return None
-        stalled = waited > _STALLED * unit or round.idle_rounds > 0
+        stalled = 1 if round.idle_rounds else float(np.interp(waited / unit, _STALLED, [0, 1]))
         return self._regional.propose(view, stalled, self.shortlist)
 
     def _leave_rough_descent(self, view: View) -> Batch | None:
@@ -215,8 +216,9 @@ def _is_worthwhile(view: View, point: Point, before: Point | None) -> bool:
 
 
 def _mostly_fails(view: View) -> bool:
-    """Whether a start that works lies among so many failures that a design teaches little."""
+    """Whether so few results have a value and pass the flags that exploring teaches little."""
     if len(view.points) < _FEW_RESULTS:
         return False
     table = table_of(view)
-    return 0 < table.valued.mean() <= _FEW_WORK and not table.cube.coarse.all()
+    works = table.valued & (table.outputs[:, markers_of(view).flags] <= 0).all(axis=1)
+    return 0 < works.mean() <= _FEW_WORK and not table.cube.coarse.all()

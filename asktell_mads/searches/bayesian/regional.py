@@ -4,11 +4,13 @@ Flags, failures and a simulator's own noise make a descent's region collapse lon
 optimum. This search stays at a scale where trends show. It fits Gaussian processes to the results
 nearest to a centre, as TuRBO does (Eriksson et al. 2019), and makes three kinds of move:
 
-    improve   around the best point, where the expected improvement is largest
-    venture   the same from there, but far, and as if every flag were met
+    regional  around the best point, where the expected improvement is largest
+    venture   the same, but far, and as if every flag were met
     return    around a better result that breaks one constraint, in search of a feasible one
 
-The last two cross an infeasible ridge, as the two centres of the progressive barrier do.
+The last two cross an infeasible ridge, as the two centres of the progressive barrier do. Some of
+them are *leaps* of one variable to a random value, since far from its results a model can be sure
+and wrong.
 """
 
 import attrs
@@ -29,12 +31,16 @@ from .outputs import OutputModel
 from .summary import FineSummary, Table, table_of
 
 _REACHES = (0.2, 0.1, 0.05)  # shares of each range, taken in turn
-_CROSSING_REACHES = (0.4, 0.2, 0.1)
+_CROSSING_REACHES = (0.7, 0.35, 0.15)
 _EXTENT = 0.35  # of each range: about what the nearest results span
 _NEAREST = 90  # results with a value,
 _MOST_ROWS = 130  # and with the failures among them
-_CROSSING = 0.6  # the share of moves that venture or return, once improving has stalled
+_CROSSING = 0.8  # the share of moves that venture or return, once improving has stalled
 _VENTURES = 0.25  # of those, if there is a result to return from
+_LEAPS = 0.4  # of those too
+_PAST_THE_ENDS = 0.1  # of the range: a leap is drawn that much wider, so that it often hits a bound
+_LEAP_TRIES = 8
+_LEAD_POWER = 8  # returns start mostly from the results with the largest lead
 _CLIFF = 6  # times a typical gap to the best value: a result that is worse has fallen off a cliff
 _TYPICAL = 0.3  # the quantile of the gaps that is; low, since most results may lie below the cliff
 _MOST_PENDING = 64  # the latest
@@ -46,22 +52,18 @@ class Regional:
     chains: Chains = attrs.Factory(lambda: Chains(_EXTENT))
     moves: int = 0
 
-    def propose(self, view: View, stalled: bool, count: int) -> Batch | None:
+    def propose(self, view: View, stalled: float, count: int) -> Batch | None:
+        """`stalled` goes from 0, just after a gain, to 1 when improving has long failed."""
         table, rng = table_of(view, FineSummary), view.rng
         center = best = table.points[best_first(table.outputs)[0]]
         self.moves += 1
         reach, origin = _REACHES[self.moves % len(_REACHES)], "regional"
         if np.count_nonzero(table.valued) <= np.count_nonzero(view.free):
             return self._look_around(view, table, best)
-        if stalled and rng.random() < _CROSSING:
-            reach, origin = rng.choice(_CROSSING_REACHES), "return"
-            beyond = _beyond_one_constraint(table, best, rng)
-            if beyond is not None and (
-                rng.random() > _VENTURES or not markers_of(view).flags.any()
-            ):
-                center = beyond
-            else:
-                reach, origin = _CROSSING_REACHES[0], "venture"
+        if rng.random() < _CROSSING * stalled:
+            center, reach, origin = _crossing(view, table, best)
+            if rng.random() < _LEAPS:
+                return first_new(view, _leaps(view, table, center), origin, count)
         table = _nearest(table, center)
         score = _Score(view, table, self.chains, best, origin != "venture" or not best.feasible)
         candidates = Candidates(view, center, view.free, reach * _ranges(view, table))
@@ -113,14 +115,37 @@ class _Score:
         return total + log_expected_improvement(mean[:, 0], deviation[:, 0], 0)
 
 
+def _crossing(view: View, table: Table, best: Point) -> tuple[Point, float, str]:
+    """The centre, the reach and the name of a move across a ridge."""
+    rng = view.rng
+    beyond = _beyond_one_constraint(table, best, rng)
+    if beyond and (rng.random() > _VENTURES or not markers_of(view).flags.any()):
+        return beyond, rng.choice(_CROSSING_REACHES), "return"
+    return beyond if beyond and rng.integers(2) else best, _CROSSING_REACHES[0], "venture"
+
+
+def _leaps(view: View, table: Table, center: Point) -> Floats:
+    """Positions that differ from `center` in one variable, the same for all."""
+    space, i = view.space, view.rng.choice(np.flatnonzero(view.free))
+    reach = _ranges(view, table._replace(cube=table.cube.widened_at(center.z)))[i]
+    reach = np.inf if space.bounded[i] else reach / 2
+    low, high = max(space.lower[i], center.z[i] - reach), min(space.upper[i], center.z[i] + reach)
+    shares = view.rng.uniform(-_PAST_THE_ENDS, 1 + _PAST_THE_ENDS, _LEAP_TRIES)
+    z = np.repeat(center.z[None], _LEAP_TRIES, axis=0)
+    z[:, i] = low + (high - low) * np.clip(shares, 0, 1)
+    is_short = np.abs(z[:, i] - center.z[i]) < _REACHES[1] * (high - low)
+    order: Ints = is_short.argsort(kind="stable")
+    return z[order]
+
+
 def _beyond_one_constraint(table: Table, best: Point, rng: np.random.Generator) -> Point | None:
-    """A result that is better than `best` but for one constraint, drawn by its lead squared."""
+    """A result that is better than `best` but for one constraint, drawn by its lead."""
     leads = best.f - table.outputs[:, OBJECTIVE]
     broken = np.count_nonzero(~(table.outputs[:, CONSTRAINTS] <= 0), axis=1)
     (rows,) = ((leads > 0) & (broken == 1)).nonzero()
     if not (best.feasible and rows.size):
         return None
-    weights = (leads[rows] / leads[rows].max()) ** 2
+    weights = (leads[rows] / leads[rows].max()) ** _LEAD_POWER
     return table.points[int(rng.choice(rows, p=weights / weights.sum()))]
 
 
