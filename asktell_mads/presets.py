@@ -7,10 +7,12 @@ in `orthomads(barrier=Progressive())`.
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import attrs
+
 from .barriers import Extreme, Filter
 from .directions import Coordinate, LowerTriangular, Orthogonal, Pattern, Simplex
 from .problem.errors import InputError, unknown
-from .searches import VNS, Alternation, Jump, ModelSearch, Speculative
+from .searches import VNS, Alternation, ForgetMeNot, Jump, ModelSearch, Speculative
 from .strategy import Decomposition, Strategy, SurrogateUse
 
 __all__ = [
@@ -80,9 +82,13 @@ def psd_mads(
     evaluations: int = 10,
     groups: Sequence[Sequence[str | int]] = (),
     recombine: bool = False,
+    forget_me_not: bool | Sequence[float] = False,
     **options: Any,
 ) -> Strategy:
-    """Parallel space decomposition, for many variables (chapter 4). See `Decomposition`."""
+    """Parallel space decomposition, for many variables (chapter 4). See `Decomposition`.
+
+    `forget_me_not` is True or a direction, and adds the search `ForgetMeNot` to the subproblems.
+    """
     decomposition = Decomposition(
         workers=workers,
         variables=variables,
@@ -95,7 +101,7 @@ def psd_mads(
     )
     if "decomposition" in options and decomposition != Decomposition():
         raise InputError("decomposition replaces the other options of psd_mads: set them in it")
-    return _compose(
+    strategy = _compose(
         options,
         directions=LowerTriangular(),
         barrier=Extreme(),
@@ -103,6 +109,10 @@ def psd_mads(
         initial_size=0.2,
         decomposition=decomposition,
     )
+    if forget_me_not is False:
+        return strategy
+    search = ForgetMeNot(None if forget_me_not is True else forget_me_not)
+    return attrs.evolve(strategy, searches=[*strategy.searches, search])
 
 
 def local(**options: Any) -> Strategy:

@@ -85,6 +85,11 @@ def coupled(x):
     return float(((np.cumsum(x - np.linspace(0, 1, len(x)))) ** 2).sum())
 
 
+def tied(x):
+    """Each variable is held to its neighbours, so they can only move together."""
+    return float(100 * (np.diff(x) ** 2).sum() + ((x - 2) ** 2).sum())
+
+
 def kinked(x):
     y = x - np.linspace(0, 1, len(x))
     return float(np.abs(y[1:] + y[:-1] / 2).sum() + abs(y[0]))
@@ -102,9 +107,9 @@ def variants():
     return {"whole": whole, "decomposed": decomposed, "in turns": default}
 
 
-def share_left(strategy, n, function):
-    x0 = np.random.default_rng(0).uniform(-3, 3, n)
-    optimizer = Optimizer(Problem.box(x0, -5, 5), budget=50 * n, strategy=strategy)
+def share_left(strategy, n, function, seed=0):
+    x0 = np.random.default_rng(seed).uniform(-3, 3, n)
+    optimizer = Optimizer(Problem.box(x0, -5, 5), budget=50 * n, seed=seed, strategy=strategy)
     simulate(optimizer, lambda x: (function(x),), 1, 0)
     return optimizer.best.value / function(x0)
 
@@ -119,5 +124,20 @@ def turns():
     publish("turns", ["variables", "", *(function.__name__ for function in functions), "G2"], rows)
 
 
+def forget_me_not():
+    rows = []
+    for n in (20, 50):
+        options = {"without": False, "recent progress": True, "all ones": np.ones(n)}
+        for name, option in options.items():
+            strategy = presets.psd_mads(forget_me_not=option)
+            g2_value = np.mean(in_parallel(partial(run_g2, strategy, n), range(10)), axis=0)[0]
+            shares = [
+                np.median(in_parallel(partial(share_left, strategy, n, function), range(10)))
+                for function in (coupled, tied)
+            ]
+            rows.append([n, name, f"{g2_value:.3f}", *(f"{share:.1e}" for share in shares)])
+    publish("forget-me-not", ["variables", "direction", "G2", "coupled", "tied"], rows)
+
+
 if __name__ == "__main__":
-    main(__doc__, table, cost, turns)
+    main(__doc__, table, cost, turns, forget_me_not)

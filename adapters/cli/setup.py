@@ -10,7 +10,7 @@ from typing import Any
 
 import attrs
 
-from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem
+from asktell_mads import Choice, Constraint, Evaluation, InputError, Optimizer, Problem
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.errors import whole
 from asktell_mads.problem.reading import read_setting
@@ -83,6 +83,19 @@ def _stored_blackbox(file: ProblemFile, study: Path) -> dict[str, Any] | None:
     return file.blackbox and file.blackbox | {"folder": Path(folder).as_posix()}
 
 
+def _with_exact_equalities(problem: Problem) -> Problem:
+    """As a study has it that was made before equalities had a default tolerance."""
+    constraints = [
+        attrs.evolve(c, tolerance=0) if c.lower == c.upper and _has_default_tolerance(c) else c
+        for c in problem.constraints
+    ]
+    return attrs.evolve(problem, constraints=constraints)
+
+
+def _has_default_tolerance(limit: Constraint) -> bool:
+    return limit.tolerance == Constraint(limit.name, lower=limit.lower, upper=limit.upper).tolerance
+
+
 def _study_to_run(args: Namespace) -> Study:
     from_file = args.study.suffix.lower() == ".toml"
     source, path = (
@@ -96,7 +109,7 @@ def _study_to_run(args: Namespace) -> Study:
     if from_file and not path.exists():
         return _create(Optimizer(file.problem, **file.options), path, file)
     study = Study.open(path)
-    if study.problem != file.problem:
+    if study.problem not in (file.problem, _with_exact_equalities(file.problem)):
         raise InputError(
             f"{source} is no longer the problem in {path}. To go on with its results: "
             f"asktell-mads init NEW.study {source} --from {path}"

@@ -46,6 +46,7 @@ from .proposals import CacheSearch, batch_from, in_rated_order
 
 _MAX_REFINEMENT = 6  # levels after one failed poll, so that a tiny lucky step skips few polls
 _CHEAP = 2.0**-6  # of a point, toward the limit of an asynchronous search, if it is the surrogate's
+_LAST_LEVEL = 60  # below the resolution of positions: no search keeps the run going beyond it
 _MAX_FAILED_ITERATIONS = 1000  # with no usable result at all
 
 
@@ -210,13 +211,17 @@ class Mads:
         behind = self.success_level - failed.level if self.strategy.fine_mesh else 1
         self.mesh = failed.at(failed.level + min(max(behind, 1), _MAX_REFINEMENT))
         self.stop = convergence(context, failed, self.mesh.frame_size, self.center, self.free)
-        if any(search.is_unfinished() for search in self.strategy.searches):
+        if self.has_unfinished_search():
             self.stop = None
         if self.finest is not None and self.mesh.level > self.finest:
             self.stop = StopReason.MIN_SIZE
         # Only if the last round found new points, or a spent lattice would loop for ever.
         if self.stop and self.restarts(context) and context.history.next_id > self.restarted_at:
             self.stop, self.mesh, self.restarted_at = None, failed.at(0), context.history.next_id
+
+    def has_unfinished_search(self) -> bool:
+        searches = self.strategy.searches
+        return self.mesh.level < _LAST_LEVEL and any(s.is_unfinished() for s in searches)
 
     def _has_only_failures(self) -> bool:
         """Whether every evaluation has failed so far, so that there is nothing to poll around."""

@@ -13,13 +13,14 @@ from ..record.comparison import improvement
 from ..record.context import Context
 from ..record.point import Point
 from .engine import Engine, Offer, StopReason
+from .mads import Mads
 
 _TRIALS_PER_VARIABLE = 3  # in one turn
 
 
 @attrs.define(eq=False)
 class Turns:
-    engines: tuple[Engine, Engine]  # the first works on the whole problem, and decides the end
+    engines: tuple[Mads, Engine]  # the first works on the whole problem, and decides the end
     gains: list[float] = attrs.Factory(lambda: [math.inf, math.inf])  # of each one's last turn
     current: int = 0
     began_at: int = 0
@@ -45,6 +46,8 @@ class Turns:
             self.began_at, self.best_then = asked, history.best
             if self.gains[self.current] <= self.gains[1 - self.current] and self.stop is None:
                 self.current = 1 - self.current
+        if self.engines[0].has_unfinished_search():
+            self.current = 0
         offer = self.engines[self.current].offer(context)
         if offer is None and self.current:
             self.current, self.gains[1] = 0, 0.0

@@ -56,4 +56,6 @@ def _start_and_scale(
     else:
         # Bounds that dwarf the start were meant as "no bound", and say nothing of its scale.
         closed = upper - lower <= min(1e9 * max(abs(start), 1), max(HUGE, 1e5 * abs(start)))
-    return float(start), upper - lower if closed else abs(start) or _OPEN_RANGE
+    if closed:
+        return float(start), upper - lower
+    return float(start), abs(start) if abs(start) > 1 / _FARTHEST else _OPEN_RANGE

@@ -29,6 +29,7 @@ from ..searches import (
     Alternation,
     Batch,
     Exchange,
+    ForgetMeNot,
     GlobalSearch,
     Jump,
     LatinHypercube,
@@ -62,6 +63,7 @@ PARTS = _by_name(
     *(Coordinate, LowerTriangular, Orthogonal, Pattern, Simplex),
     *(Extreme, Filter, Progressive),
     *(VNS, Alternation, Exchange, GlobalSearch, Jump, LatinHypercube, ModelSearch, Speculative),
+    ForgetMeNot,
 )
 STATE = PARTS | _by_name(
     *(Mads, NestedMads, Lane, Incumbents, Mesh, Move, Offer, Outcome, StopReason),

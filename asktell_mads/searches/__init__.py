@@ -5,6 +5,7 @@ from .axis import Exchange, Jump
 from .base import Search
 from .batch import Batch
 from .bayesian.search import GlobalSearch
+from .forget_me_not import ForgetMeNot
 from .latin import LatinHypercube
 from .model import ModelSearch
 from .positions import Positions
@@ -17,6 +18,7 @@ __all__ = [
     "Alternation",
     "Batch",
     "Exchange",
+    "ForgetMeNot",
     "GlobalSearch",
     "Jump",
     "LatinHypercube",

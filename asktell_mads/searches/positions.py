@@ -48,6 +48,9 @@ class Positions(Protocol):
     def inside(self, x: Floats) -> Floats:
         """Many settings, each moved roughly inside the linear constraints, or else left out."""
 
+    def slopes(self, x: Floats) -> Floats:
+        """The user's units per unit of position, at `x`."""
+
     def spacing(self, x: Floats) -> Floats:
         """The distance in position from `x` to the next value of each stepped variable, else 0."""
 

@@ -185,13 +185,16 @@ class View:
         settings = np.frombuffer(packed).reshape(-1, space.n)
         return space.position(settings) if packed else settings
 
-    def on_mesh(self, positions: Floats, anchor: Point | None = None) -> list[Site]:
+    def on_mesh(
+        self, positions: Floats, anchor: Point | None = None, *, fixed_too: bool = False
+    ) -> list[Site]:
         """The nearest sites of the mesh around `anchor`, by default the centre, for these rows.
 
+        Variables that are not `free` stay as in the anchor, unless `fixed_too`.
         A row that cannot be brought inside the linear constraints is left out.
         """
         anchor = anchor or self.incumbent
-        positions = np.where(self.free, positions, anchor.z)
+        positions = np.where(self.free | fixed_too, positions, anchor.z)
         return sites_on_mesh(self._context.space, self._engine.mesh, anchor, positions)
 
     def is_new(self, site: Site) -> bool:

@@ -141,3 +141,32 @@ def test_the_default_decomposes_large_problems(n, kinds):
         "default", Problem.box([1.0] * n), budget=160 if n < 100 else 20, all_levels=n < 100
     )
     assert {e.origin.split()[0] for e in run.history} & {"model", "worker"} == kinds
+
+
+def tied(x):
+    return float(100 * (np.diff(x) ** 2).sum() + (x**2).sum())
+
+
+@pytest.mark.parametrize("option", [True, [1.0] * 12])
+def test_forget_me_not_terms_move_the_fixed_variables_too(option):
+    optimizer = in_batches(wide(budget=600, forget_me_not=option), lambda x: (bowl(x),))
+    seen, most_changed = [], 0
+    for evaluation in optimizer.history:
+        if evaluation.origin.startswith("worker"):
+            most_changed = max(most_changed, min((evaluation.x != x).sum() for x in seen))
+        seen.append(evaluation.x)
+    assert most_changed > 2
+
+
+def test_a_forget_me_not_direction_frees_variables_that_can_only_move_together():
+    plain, helped = (
+        in_batches(wide(forget_me_not=option), lambda x: (tied(x),)).best.value
+        for option in (False, np.ones(12))
+    )
+    assert helped < plain / 10
+
+
+@pytest.mark.parametrize("direction", [[0.0] * 12, [1.0], "up"])
+def test_a_forget_me_not_direction_is_checked(direction):
+    with pytest.raises(InputError, match="direction"):
+        drive(wide(forget_me_not=direction))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import bowl, drive, ripples, square
+from helpers import bowl, drive, ripples, square, through_json
 
 from asktell_mads import (
     Optimizer,
@@ -122,3 +122,46 @@ def test_a_descent_on_the_true_function_ignores_the_surrogate():
         for flag in (True, False)
     )
     assert declared == plain
+
+
+def valley(x):
+    y = np.cumsum(x - 0.3) * [1, 2, 4]
+    return float(y @ y + (y @ y) ** 2 / 10)
+
+
+def true_evaluations(surrogate, bounds):
+    starts = [[-1.2, 1, 1], [2, -1, 0.5], [1, 2, -2]]
+    runs = [minimize(valley, x0, *bounds, surrogate=surrogate, target=1e-4) for x0 in starts]
+    assert {run.stop_reason for run in runs} == {"target"}
+    return sum(len(run.history) for run in runs)
+
+
+@pytest.mark.parametrize("bounds", [(), (-3, 3)])
+def test_a_good_surrogate_halves_the_default_s_evaluations_and_a_bad_one_costs_little(bounds):
+    alone = true_evaluations(None, bounds)
+    assert true_evaluations(lambda x: 7 + 200 * valley(x + 0.02), bounds) < 0.5 * alone
+    assert true_evaluations(lambda x: -valley(x), bounds) < 1.15 * alone
+
+
+def test_the_default_uses_the_surrogate_in_every_way_and_resumes_exactly():
+    def step(optimizer):
+        trial = optimizer.ask()
+        optimizer.tell(trial, ripples(trial.x + 0.05 * trial.surrogate))
+        return trial
+
+    optimizer = Optimizer(Problem.box([3.3], -5, 5, surrogate=True), budget=60)
+    trials = [step(optimizer) for _ in range(150)]
+    while not optimizer.done:
+        resumed = through_json(optimizer)
+        for _ in range(60):
+            if not optimizer.done:
+                trials.append(step(optimizer))
+                assert step(resumed) == trials[-1]
+    cheap = {trial.origin for trial in trials if trial.surrogate}
+    assert cheap >= {"rehearsal", "prior", "shortlist", "twin"}
+    assert optimizer.best.value < 1e-6
+
+
+def test_a_surrogate_that_always_fails_does_no_harm():
+    run = minimize(bowl, [2.0, 2.0], -5, 5, surrogate=lambda x: np.nan, budget=40)
+    assert run.best.value < 1e-6

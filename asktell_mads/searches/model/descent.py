@@ -35,6 +35,7 @@ from .steps import best_rated, both_sides, lattice_around, onto_near_bounds
 _LOW_RATIO = 0.1  # below this the step was bad
 _HIGH_RATIO = 0.7  # above this the models are good, and the region grows to twice the step
 _SHRINK = 0.92  # after a bad step; any faster, and the region collapses at a kink
+_SHRINK_IF_SEVERAL = 0.96  # are out: they tend to be bad for one and the same reason
 _SHRINK_AFTER_GAIN = 0.7  # at most, toward the length of a short good step
 _SHRINK_WHEN_WILD = 0.5  # a result was far beyond what the models allow
 _WIDEN = 1.5  # with each probe on a plateau, up to the whole range
@@ -48,7 +49,7 @@ _LEAST_MESH_STEPS = 4  # in a smaller radius, rounding to the mesh spoils the st
 _BELOW_MIN_SIZE = 10  # the radius may go this many times below the run's `min_size`
 # Steps, in radii.
 _SHORTEST_STEP = 0.01  # a shorter one says that the radius is too large
-_NEAR_PENDING = 0.3  # of its length: a step this near to a pending point would tell nothing new
+_LONGER_STEPS = (2, 4)  # for further evaluators, while the step of one radius is out
 _INNER_STEP = 0.5  # squared: a shorter step is solved again with margins for its own length
 # Judging the recent gain, in results.
 _LONG_WINDOW = 2.5  # per variable, while the models still expect more
@@ -162,11 +163,12 @@ class Descent:
         predicted = sent.forecast.gain
         ratio = self.models.gain(point, sent.base) / predicted if predicted > 0 else 0
         if ratio > _LOW_RATIO:
-            reach = min(sent.length, metric.radius) * (2 if ratio > _HIGH_RATIO else 1)
+            longest = _LONGER_STEPS[-1] if len(self.out) > 1 else 1
+            reach = min(sent.length, longest * metric.radius) * (2 if ratio > _HIGH_RATIO else 1)
             metric.radius = min(max(_SHRINK_AFTER_GAIN * metric.radius, reach), _LARGEST_RADIUS)
         else:
             self.probes_due = 1 + len(metric.shape) // _VARIABLES_PER_PROBE
-            metric.radius *= _SHRINK
+            metric.radius *= _SHRINK_IF_SEVERAL if len(self.out) > 1 else _SHRINK
 
     def _has_stalled(self, best: Point) -> bool:
         n = int(np.count_nonzero(self.metric.moving))
@@ -241,6 +243,8 @@ class Descent:
                 return batch
             self._shrink_unless_pending(_SHRINK_ON_LATTICE)
             return self._probe(view, region, fit)
+        if region.is_near_pending(u):
+            return self._longer_step(view, region, fit) or self._probe(view, region, fit)
         return self._step(view, region, fit, u) or self._probe(view, region, fit)
 
     def _is_poised(self, region: Region) -> bool:
@@ -277,15 +281,26 @@ class Descent:
             self.reviewed = False
         return u
 
+    def _longer_step(self, view: View, region: Region, fit: Quadratics) -> Batch | None:
+        """A longer step than the one that is out, as if that had already proved good."""
+        normals, distances = region.halfspaces()
+        for factor in _LONGER_STEPS:
+            scaled = Quadratics(fit.value, factor * fit.gradient, factor**2 * fit.hessian)
+            margins = self.models.margins(fit, factor * self.metric.radius)
+            eigen = np.linalg.eigh(scaled.hessian[OBJECTIVE])
+            u = factor * best_step(scaled, margins, (factor * normals, distances), eigen)[0]
+            length, forecast = math.sqrt(u @ u), self.models.forecast(fit, u)
+            if forecast.gain > 0 and length > _SHORTEST_STEP and not region.is_near_pending(u):
+                z = onto_near_bounds(region, region.positions(u[None])[0])
+                if batch := self.send(view, z, "model", length, forecast):
+                    return batch
+        return None
+
     def _step(self, view: View, region: Region, fit: Quadratics, u: Floats) -> Batch | None:
         if self.failures_in_a_row:
             jitter = _RETRY_JITTER * self.failures_in_a_row * math.sqrt(u @ u)
             u = _RETRY_LENGTH * u + jitter * _random_direction(view, region.n)
         length = math.sqrt(u @ u)
-        if ((region.pending - u) ** 2).sum(axis=1).min(initial=np.inf) < (
-            _NEAR_PENDING * length
-        ) ** 2:
-            return None
         forecast = self.models.forecast(fit, u)
         self.expected = forecast.gain
         if forecast.gain > 0 and length > _SHORTEST_STEP:

@@ -15,6 +15,7 @@ from .samples import Samples
 _POINTS_PER_TERM = 1.2  # of a full quadratic: a few more than would determine it
 _MOST_POINTS = 130  # or two per dimension; a fit costs their number cubed
 _COARSE = 0.25  # a step above this share of the region's reach cannot simply be rounded to
+_NEAR_PENDING = 0.3  # of its length: a step this near to a pending point would tell nothing new
 # These three are squared distances, in radii.
 _SAME_POINT = 1e-24
 _OUT_OF_SIGHT = 1e12  # farther points would swamp the digits of the fit
@@ -91,6 +92,9 @@ class Region:
     def halfspaces(self) -> Halfspaces:
         """The bounds and linear constraints that cut the region."""
         return self.space.halfspaces(self.center.x, self.variables, self.axes)
+
+    def is_near_pending(self, u: Floats) -> bool:
+        return bool((squared_lengths(self.pending - u) < _NEAR_PENDING**2 * (u @ u)).any())
 
     def coverage(self) -> Floats:
         """Σ u uᵀ / (1 + |u|⁴) over the known and pending points.

@@ -22,6 +22,7 @@ from ...geometry.space import Site
 from ...models.quadratic import OBJECTIVE
 from ...record.point import Point
 from ..batch import Batch
+from ..scatter import new_random_point
 from ..view import View
 from .models import Models
 from .samples import coordinates_of
@@ -78,7 +79,7 @@ class Ridge:
         return self.phase is Phase.ENDED
 
     def propose(self, view: View) -> Batch | None:
-        """The next point. None if it has ended, or waits for results or for a finer mesh."""
+        """The next point. None if it has ended, or needs a finer mesh."""
         while not self.ended:
             if not self.sites and not self._plan(view):
                 return None
@@ -86,7 +87,7 @@ class Ridge:
                 if view.is_new(site):
                     return Batch([site], "ridge")
             if any(map(view.is_pending, self.sites)):
-                return None
+                return new_random_point(view)  # polls in the meantime would use up the mesh
             points, self.sites = [view.point(site) for site in self.sites], []
             self._review(view, points)
         return None

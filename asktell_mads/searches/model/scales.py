@@ -11,16 +11,20 @@ from .samples import coordinates_of
 
 _NEGLIGIBLE = 1e-3  # of the largest effect that any variable has on the same output
 _ENOUGH = 0.1  # likewise: what a stretched variable is to have
+_DWARFED = 1e-4  # of its start: a variable that has fallen so far has another scale
 _PLAIN_STEP = 0.1  # in the user's units, as from a start of 1. Nothing is stretched beyond it.
 
 
 def travelled(view: View, center: Point) -> Floats:
-    """For each coordinate, how many times the variable has outgrown its nominal range, or 1."""
+    """For each coordinate, by what factor the variable has left its nominal range behind, or 1."""
     space = view.space
     logs = np.array([getattr(variable, "log", False) for variable in view.problem.variables])
-    sizes = np.where(space.bounded | logs, 1, np.abs(center.z) * space.initial_size)
-    factors: Floats = np.maximum(sizes, 1)[coordinates_of(view).variable]
-    return factors
+    ranges = space.slopes(center.x) / space.initial_size
+    grown = np.maximum(np.abs(center.z) * space.initial_size, 1)
+    shrunk = np.maximum(np.abs(center.x), 1) / ranges
+    factors = np.where(space.bounded | logs, 1, np.where(shrunk < _DWARFED, shrunk, grown))
+    by_coordinate: Floats = factors[coordinates_of(view).variable]
+    return by_coordinate
 
 
 def stretches(region: Region, fit: Quadratics) -> Floats:
