@@ -149,7 +149,8 @@ class Descent:
         metric, failed = self.metric, point is not self.center and markers.blocks(point, sent.base)
         self.progress.note(point, self.center, len(metric.shape))
         change = abs(objective_gain(point, sent.base))
-        self.roughness.note(change, sent.length or metric.radius, failed, len(metric.shape))
+        length = math.dist(point.z, sent.base.z)  # on a lattice, it does not follow the radius
+        self.roughness.note(change, length, failed, len(metric.shape))
         self.failures_in_a_row = self.failures_in_a_row + 1 if failed else 0
         if self.failures_in_a_row >= _NOT_CHANCE:
             metric.radius *= _SHRINK

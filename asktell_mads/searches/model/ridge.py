@@ -22,6 +22,7 @@ from ...geometry.space import Site
 from ...models.quadratic import OBJECTIVE
 from ...record.point import Point
 from ..batch import Batch
+from ..planned import next_planned
 from ..scatter import new_random_point
 from ..view import View
 from .models import Models
@@ -31,6 +32,7 @@ from .scales import travelled
 _FIRST_STEP = 0.1  # in first frames
 _NEAR = 0.1  # of that: the second scale at which the curvature is measured
 _KINK = _NEAR**1.5  # a second difference falls by _NEAR at a kink, and by its square if smooth
+_JUMP = _NEAR**0.5  # if it hardly falls, there is noise or a jump, and no gradient to follow
 _ROUNDING = 1e-13  # of an output's size: a smaller difference shows nothing
 _DILATION = 2.5  # α; from 2 to 4 is usual
 _SHORTER = 0.9  # the step, after a line whose first point rose
@@ -83,9 +85,8 @@ class Ridge:
         while not self.ended:
             if not self.sites and not self._plan(view):
                 return None
-            for site in self.sites:
-                if view.is_new(site):
-                    return Batch([site], "ridge")
+            if site := next_planned(view, self.sites):
+                return Batch([site], "ridge")
             if any(map(view.is_pending, self.sites)):
                 return new_random_point(view)  # polls in the meantime would use up the mesh
             points, self.sites = [view.point(site) for site in self.sites], []
@@ -171,4 +172,4 @@ def _has_kink(outputs: Floats, at_center: Floats) -> bool:
     matters = outputs.max(axis=0) > 0  # a constraint within reach
     matters[OBJECTIVE] = True
     rounding = _ROUNDING * np.abs(outputs).max(axis=0)
-    return bool((matters & (near > np.maximum(_KINK * far, rounding))).any())
+    return bool((matters & (near > np.maximum(_KINK * far, rounding)) & (near < _JUMP * far)).any())

@@ -9,11 +9,14 @@ surrogate costs a true evaluation or two, and is then ignored.
 """
 
 import attrs
+import numpy as np
 
 from ...geometry.space import Site
 from ...record.comparison import objective_gain
+from ...record.point import Point
 from ..batch import Batch
 from ..bayesian.summary import table_of
+from ..planned import next_planned
 from ..sharing import Sharing
 from ..view import View
 from .agreement import Agreement
@@ -36,9 +39,8 @@ class Guide:
         if batch := self.rehearsal.propose(view):
             return batch
         cheap = view.on_surrogate()
-        twins = [point.site for point in table_of(view).points]
-        if batch := _cheap_trial(cheap, twins, "twin"):
-            return batch
+        if lonely := [point.site for point in table_of(view).points if _lacks_twin(cheap, point)]:
+            return Batch(lonely[:1], "twin", surrogate=True)
         agreement = Agreement(view, cheap)
         self._follow_lead(view, search, agreement)
         if batch := self._prime(view, cheap, search, agreement) or self._choose(view, agreement):
@@ -91,5 +93,10 @@ class Guide:
 
 
 def _cheap_trial(cheap: View, sites: list[Site], origin: str) -> Batch | None:
-    new = next(filter(cheap.is_new, sites), None)
+    new = next_planned(cheap, sites)
     return new and Batch([new], origin, surrogate=True)
+
+
+def _lacks_twin(cheap: View, point: Point) -> bool:
+    """A result that the user has added may lie between steps, where no trial may."""
+    return cheap.is_new(point.site) and np.array_equal(cheap.space.snapped(point.x), point.x)

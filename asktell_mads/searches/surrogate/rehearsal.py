@@ -9,6 +9,7 @@ from ...record.point import Point
 from ..batch import Batch
 from ..bayesian.summary import table_of
 from ..markers import markers_of
+from ..planned import next_planned
 from ..sharing import Sharing
 from ..view import View
 from .agreement import Agreement
@@ -63,10 +64,11 @@ class Rehearsal:
 
     def _try_leaders(self, view: View) -> Batch | None:
         while self.leaders:
-            site = self.leaders[0]
-            if view.is_new(site):
+            first = self.leaders[:1]
+            site, self.leaders[:1] = next_planned(view, first), first
+            if site:
                 return Batch([site], "surrogate")
-            if view.is_pending(site):
+            if view.is_pending(first[0]):
                 return None
             point, best = view.point(self.leaders.pop(0)), view.incumbent
             if not markers_of(view).blocks(point, best):
