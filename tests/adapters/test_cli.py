@@ -277,3 +277,23 @@ def test_the_job_array_example(cli, beam):
     subprocess.run(["sbatch", script, "s"], cwd=beam, env=os.environ | {"PATH": path}, check=True)
     wait_for(lambda: study.done, 120)
     assert [e.failed for e in study.history] == [False] * 9
+
+
+def test_a_study_with_an_exact_equality_goes_on_from_a_file_that_gives_no_tolerance(cli):
+    text = f"""
+budget = 2
+[variables]
+x = {{ lower = 0, upper = 1 }}
+[constraints.flow]
+lower = 9
+upper = 9
+TOLERANCE
+[blackbox]
+command = [{json.dumps(sys.executable)}, "-c", "print(1, 9)"]
+"""
+    Path("p.toml").write_text(text.replace("TOLERANCE", "tolerance = 0"))
+    cli("init p.study p.toml")
+    Path("p.toml").write_text(text.replace("TOLERANCE", ""))
+    cli("run p.toml")
+    with Study.open("p.study") as study:
+        assert (len(study.history), study.problem.constraints[0].tolerance) == (2, 0)

@@ -15,7 +15,6 @@ import numpy as np
 from ...arrays import Floats, Mask
 from ...geometry.space import Site
 from ...models.quadratic import OBJECTIVE, Quadratics
-from ...models.separation import separating_halfspace
 from ...models.subproblem import best_step
 from ...record.comparison import is_better, objective_gain
 from ...record.point import Point
@@ -25,11 +24,20 @@ from ..view import View
 from .metric import Metric
 from .models import Forecast, Models
 from .progress import Progress
-from .region import Region, squared_lengths
+from .region import Region
 from .roughness import Roughness
 from .samples import coordinates_of
 from .scales import stretches, travelled
-from .steps import best_rated, both_sides, lattice_around, onto_near_bounds
+from .steps import (
+    best_rated,
+    both_sides,
+    lattice_around,
+    least_covered_axes,
+    onto_near_bounds,
+    random_direction,
+    step_within,
+    walled,
+)
 
 # The radius after a model step.
 _LOW_RATIO = 0.1  # below this the step was bad
@@ -64,7 +72,6 @@ _RANDOM_PROBES = (1, 1.3, 1.6)  # lengths to try, when the chosen probes are all
 _NOT_CHANCE = 3  # failures in a row; one or two may be accidents
 _FAILURE_MEMORY = 5  # steps, in the moving average of the share that failed
 _HIDDEN_CONSTRAINT = 0.35  # from this share on, steps keep to the good side of the failures
-_FAILURES_IN_SIGHT = 1e4  # squared radii: farther points say nothing of that boundary
 _RETRY_LENGTH = 0.9  # after a failure the step is tried again, a little shorter,
 _RETRY_JITTER = 0.02  # and moved by this share for each failure in a row, to miss an accident
 _PROBE_JITTER = 0.1  # a probe is not aimed as finely, and can move further
@@ -261,12 +268,8 @@ class Descent:
     def _solve(self, region: Region, fit: Quadratics) -> Floats:
         """The models' best step. It also updates the penalties and the shape."""
         halfspaces, radius = region.halfspaces(), self.metric.radius
-        walled = self.failure_rate > _HIDDEN_CONSTRAINT or not region.accepted.all()
-        if walled and len(region.failed):
-            good = region.known[region.accepted]
-            sides = (u[squared_lengths(u) < _FAILURES_IN_SIGHT] for u in (good, region.failed))
-            normal, distance = separating_halfspace(*sides)
-            halfspaces = np.concatenate([halfspaces[0], normal]), np.append(halfspaces[1], distance)
+        if self.failure_rate > _HIDDEN_CONSTRAINT or not region.accepted.all():
+            halfspaces = walled(region, halfspaces)
         eigen = np.linalg.eigh(fit.hessian[OBJECTIVE])
         u, multipliers = best_step(fit, self.models.margins(fit, radius), halfspaces, eigen)
         if multipliers.any():
@@ -284,12 +287,9 @@ class Descent:
 
     def _longer_step(self, view: View, region: Region, fit: Quadratics) -> Batch | None:
         """A longer step than the one that is out, as if that had already proved good."""
-        normals, distances = region.halfspaces()
         for factor in _LONGER_STEPS:
-            scaled = Quadratics(fit.value, factor * fit.gradient, factor**2 * fit.hessian)
             margins = self.models.margins(fit, factor * self.metric.radius)
-            eigen = np.linalg.eigh(scaled.hessian[OBJECTIVE])
-            u = factor * best_step(scaled, margins, (factor * normals, distances), eigen)[0]
+            u = step_within(factor, region, fit, margins)
             length, forecast = math.sqrt(u @ u), self.models.forecast(fit, u)
             if forecast.gain > 0 and length > _SHORTEST_STEP and not region.is_near_pending(u):
                 z = onto_near_bounds(region, region.positions(u[None])[0])
@@ -300,7 +300,7 @@ class Descent:
     def _step(self, view: View, region: Region, fit: Quadratics, u: Floats) -> Batch | None:
         if self.failures_in_a_row:
             jitter = _RETRY_JITTER * self.failures_in_a_row * math.sqrt(u @ u)
-            u = _RETRY_LENGTH * u + jitter * _random_direction(view, region.n)
+            u = _RETRY_LENGTH * u + jitter * random_direction(view.rng, region.n)
         length = math.sqrt(u @ u)
         forecast = self.models.forecast(fit, u)
         self.expected = forecast.gain
@@ -346,17 +346,17 @@ class Descent:
     ) -> Batch | None:
         """Points in the directions that the known and pending points cover worst."""
         if fit is None:
-            directions = _least_covered_axes(region)
+            directions = least_covered_axes(region, 1 + region.n // _VARIABLES_PER_PROBE)
         else:
             directions = np.linalg.eigh(region.coverage())[1].T[:count]
         if self.failures_in_a_row:
             jitter = _PROBE_JITTER * self.failures_in_a_row
-            directions = directions + jitter * _random_direction(view, region.n)
+            directions = directions + jitter * random_direction(view.rng, region.n)
         self.next_probes = [both_sides(region, row, self.models, fit) for row in directions]
         for length in _RANDOM_PROBES:
             if batch := self._next_probe(view):
                 return batch
-            direction = length * _random_direction(view, region.n)
+            direction = length * random_direction(view.rng, region.n)
             self.next_probes = [both_sides(region, direction, self.models, fit)]
         return self._next_probe(view)
 
@@ -366,18 +366,3 @@ class Descent:
                 if batch := self.send(view, z, "probe"):
                     return batch
         return None
-
-
-def _least_covered_axes(region: Region) -> Floats:
-    """Directions that change one variable each, which is easier on a user with a pipette."""
-    in_order_if_tied = region.coverage().diagonal() + 1e-9 * np.arange(region.n)
-    axes = region.inverse.T[in_order_if_tied.argsort()[: 1 + region.n // _VARIABLES_PER_PROBE]]
-    directions: Floats = axes / np.linalg.norm(axes, axis=1, keepdims=True)
-    taken = region.known.sum(axis=0) + region.pending.sum(axis=0)
-    directions[directions @ taken > 0.5] *= -1  # to the side that has no point yet
-    return directions
-
-
-def _random_direction(view: View, n: int) -> Floats:
-    direction = view.rng.normal(size=n)
-    return direction / math.sqrt(direction @ direction)

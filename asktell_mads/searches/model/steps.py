@@ -8,6 +8,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...models.quadratic import OBJECTIVE, Quadratics
+from ...models.separation import separating_halfspace
+from ...models.subproblem import Halfspaces, best_step
 from .models import Models
 from .region import Region, squared_lengths
 
@@ -18,10 +20,11 @@ _MOST_CANDIDATES = 8  # if so many of the best are taken, the region has nothing
 _ROUNDED = 1e6  # leniency toward linear constraints: the mesh mends what is left
 _SAME_VALUE = 1e-7  # in position: nearer values of a discrete variable are one
 _CRAMPED = 0.7  # a side that bounds cut to this share of the other is the second choice
-# These three are squared distances, in radii.
+# These are squared distances, in radii.
 _APART = 0.05  # nearer than this to a known point, little is learnt
 _TABU = 4.0  # within this, one try is enough to judge a combination of discrete values
 _LATTICE_REACH = 4.5  # two steps of a discrete variable, each at most 1 long, and a little more
+_FAILURES_IN_SIGHT = 1e4  # farther points say nothing of the edge of a region that fails
 
 Rated: TypeAlias = Iterator[tuple[Floats, Floats]]  # positions, with local coordinates
 
@@ -33,6 +36,24 @@ def onto_near_bounds(region: Region, z: Floats) -> Floats:
     return np.where(
         z < space.lower + slack, space.lower, np.where(z > space.upper - slack, space.upper, z)
     )
+
+
+def step_within(radius: float, region: Region, fit: Quadratics, margins: Floats) -> Floats:
+    """The models' best step in a region that is `radius` times as large."""
+    scaled = Quadratics(fit.value, radius * fit.gradient, radius**2 * fit.hessian)
+    normals, distances = region.halfspaces()
+    eigen = np.linalg.eigh(scaled.hessian[OBJECTIVE])
+    return radius * best_step(scaled, margins, (radius * normals, distances), eigen)[0]
+
+
+def walled(region: Region, halfspaces: Halfspaces) -> Halfspaces:
+    """With one more between the points that were accepted and those that failed, if one fits."""
+    if not len(region.failed):
+        return halfspaces
+    good = region.known[region.accepted]
+    sides = (u[squared_lengths(u) < _FAILURES_IN_SIGHT] for u in (good, region.failed))
+    normal, distance = separating_halfspace(*sides)
+    return np.concatenate([halfspaces[0], normal]), np.append(halfspaces[1], distance)
 
 
 def lattice_around(region: Region, relaxed: Floats, rng: np.random.Generator) -> Floats:
@@ -98,3 +119,18 @@ def both_sides(region: Region, direction: Floats, models: Models, fit: Quadratic
     else:
         first = 0 if fit is None else int(models.merit(fit.at(u)).argmin())
     return z[::-1] if first else z
+
+
+def least_covered_axes(region: Region, count: int) -> Floats:
+    """Directions that change one variable each, which is easier on a user with a pipette."""
+    in_order_if_tied = region.coverage().diagonal() + 1e-9 * np.arange(region.n)
+    axes = region.inverse.T[in_order_if_tied.argsort()[:count]]
+    directions: Floats = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    taken = region.known.sum(axis=0) + region.pending.sum(axis=0)
+    directions[directions @ taken > 0.5] *= -1  # to the side that has no point yet
+    return directions
+
+
+def random_direction(rng: np.random.Generator, n: int) -> Floats:
+    direction = rng.normal(size=n)
+    return direction / math.sqrt(direction @ direction)
