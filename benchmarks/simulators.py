@@ -84,7 +84,8 @@ def row(name, solve, case, command, seeds, last_mark=None):
     marks = [mark for mark in case.marks if mark <= (last_mark or mark)]
     make = partial(in_parallel, partial(run, solve, case, command, marks), range(seeds))
     runs = np.array(kept(f"nomad {case} {seeds}", make) if solve is nomad else make())
-    means = [f"{mean:.2f}" for mean in runs.mean(axis=0)] + [""] * (len(case.marks) - len(marks))
+    means = [f"{mean:.2f}".replace("nan", "not all feasible") for mean in runs.mean(axis=0)]
+    means += [""] * (len(case.marks) - len(marks))
     print(name, means, flush=True)
     return [name, *means, ", ".join(f"{value:.2f}" for value in runs[:, -1])]
 
@@ -113,7 +114,7 @@ def main():
         styrene = partial(row, command=[args.styrene], seeds=args.seeds)
         rows = [styrene(name, solve, STYRENE) for name, solve in both.items()]
         infeasible = SimpleNamespace(**vars(STYRENE) | {"x0": INFEASIBLE_START})
-        rows.append(styrene("ours, from the infeasible start", ours, infeasible, last_mark=180))
+        rows.append(styrene("ours, from the infeasible start", ours, infeasible))
         if args.surrogate:
             guided = partial(ours, cheap=[args.surrogate])
             rows.append(styrene("ours, with the surrogate", guided, STYRENE, last_mark=180))
