@@ -87,7 +87,8 @@ def coupled(x):
 
 def tied(x):
     """Each variable is held to its neighbours, so they can only move together."""
-    return float(100 * (np.diff(x) ** 2).sum() + ((x - 2) ** 2).sum())
+    y = x - np.linspace(0, 1, len(x))
+    return float(100 * (np.diff(y) ** 2).sum() + ((y - 2) ** 2).sum())
 
 
 def kinked(x):

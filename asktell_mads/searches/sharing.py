@@ -90,7 +90,7 @@ class Sharing:
         descent = self.descents.current
         if descent and _has_enough_out(view, descent):
             return self._explore(view)
-        if descent and descent.roughness.found and not (round.polishing or _is_ending(view)):
+        if descent and _is_rough(view, descent) and not (round.polishing or _is_ending(view)):
             return self._leave_rough_descent(view)
         return self.descents.step(view, self._too_little(view)) or self._next_round(view)
 
@@ -195,6 +195,12 @@ def _unit(view: View) -> int:
 
 def _is_ending(view: View) -> bool:
     return view.remaining < _LAST_POINTS * _unit(view)
+
+
+def _is_rough(view: View, descent: Descent) -> bool:
+    """In a plain box, restarts and the global search cope better with ripples and noise."""
+    roughness = descent.roughness
+    return roughness.walled or (roughness.noisy and bool(view.problem.constraints))
 
 
 def _has_enough_out(view: View, descent: Descent) -> bool:

@@ -16,12 +16,13 @@ class Roughness:
     blocked: list[bool] = attrs.Factory(list)  # of the latest results
     steps: list[tuple[float, float]] = attrs.Factory(list)  # their lengths, and changes of value
     earlier: tuple[float, float] | None = None  # the typical such pair, when steps were longer
-    found: bool = False
+    walled: bool = False  # by failures or flags
+    noisy: bool = False
 
     def note(self, change: float, length: float, blocked: bool, dimension: int) -> None:
         window = _WINDOW + dimension
         self.blocked = [*self.blocked[1 - window :], blocked]
-        self.found |= sum(self.blocked) > _BLOCKED * window
+        self.walled |= sum(self.blocked) > _BLOCKED * window
         if not blocked and change < math.inf:
             self.steps = [*self.steps[1 - window :], (length, change)]
         if len(self.steps) < window:
@@ -30,5 +31,5 @@ class Roughness:
         if self.earlier is None or length > self.earlier[0]:
             self.earlier = length, change
         elif length < self.earlier[0] / _SHRUNK:
-            self.found |= 0 < self.earlier[1] < _FADED * change
+            self.noisy |= 0 < self.earlier[1] < _FADED * change
             self.earlier = length, change
