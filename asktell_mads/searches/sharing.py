@@ -102,9 +102,9 @@ class Sharing:
         return bool(self._explorer.moving(view).any() and view.free.sum() <= _MOST_VARIABLES)
 
     def refine(self, view: View, point: Point) -> None:
-        """Descend from a point that was found by other means."""
+        """Descend from a point that other exploring has found, with no early pause for more."""
         self._round = Round(view.incumbent, exploring=False, spread=_spread(view))
-        self._pause = _PAUSE
+        self._pause = _PAUSE**2
         self.descents.begin(view, point, _RADIUS)
 
     def _explore(self, view: View) -> Batch | None:
