@@ -17,9 +17,10 @@ from typing import IO, Any
 
 from asktell_mads import Choice, InputError, Problem, Trial
 from asktell_mads.problem.errors import listed, positive, unknown
+from asktell_mads.problem.problem import output_names, recorded_outputs
 from asktell_mads.problem.reading import params_of, read_setting
 
-from .files.values import name_in, output_names, program_number, show
+from .files.values import name_in, program_number, show
 from .running.outcomes import TimedOutError, TrialFailedError, when_orphaned
 
 _MOST_OUTPUT = 2**20  # bytes on standard output
@@ -35,8 +36,9 @@ class Program:
     In the arguments, `{name}` is a variable's value, `{folder}` is `folder`, and `{file}` is a file
     of all the values, in order and separated by spaces. With neither values nor file, that file is
     the last argument. The program prints `outputs` in order, where "-" is one to ignore; by default
-    the objective and then the constraints. It runs with no shell, in a new folder `{work}`, and
-    relative paths start from `folder`. After `timeout` seconds it is killed with its children.
+    the objectives, the constraints and the recorded outputs. It runs with no shell, in a new folder
+    `{work}`, and relative paths start from `folder`. After `timeout` seconds it is killed with its
+    children.
     """
 
     def __init__(
@@ -154,9 +156,9 @@ class Program:
             raise TrialFailedError(
                 f"it printed {len(words)} values, not {len(self._outputs)}: {text[-200:]!r}"
             )
-        outputs = {}
+        outputs, optional = {}, {output.name for output in recorded_outputs(self._problem)}
         for name, word in zip(self._outputs, words, strict=True):
-            if name not in _IGNORED:
+            if name not in _IGNORED and not (name in optional and word == "-"):
                 if (value := program_number(word)) is None:
                     raise TrialFailedError(
                         f"the program printed {word!r:.60} for {name}, not a number"
@@ -169,8 +171,9 @@ def _checked_outputs(problem: Problem, outputs: Sequence[str] | None) -> list[st
     names = output_names(problem)
     given = names if outputs is None else map(str, listed(outputs, "outputs"))
     order = [name if name in _IGNORED else name_in(name, names, "output") for name in given]
+    optional = {output.name for output in recorded_outputs(problem)}
     for name in names:
-        if order.count(name) != 1:
+        if order.count(name) != 1 and (name in order or name not in optional):
             raise InputError(f"outputs must list {name!r} once, not {order.count(name)} times")
     return order
 

@@ -8,8 +8,9 @@ from .minimize import minimize
 from .optimizer import Optimizer
 from .problem.errors import InputError
 from .problem.linear import Linear
-from .problem.outputs import Constraint
+from .problem.outputs import Constraint, Objective, Recorded
 from .problem.problem import Problem
+from .problem.results import Declined
 from .problem.variables import Choice, Integer, Real
 from .record.trial import Evaluation, Trial
 from .strategy import Decomposition, Strategy, SurrogateUse
@@ -20,14 +21,17 @@ __path__ = extend_path(__path__, __name__)
 __all__ = [
     "Choice",
     "Constraint",
+    "Declined",
     "Decomposition",
     "Evaluation",
     "InputError",
     "Integer",
     "Linear",
+    "Objective",
     "Optimizer",
     "Problem",
     "Real",
+    "Recorded",
     "StopReason",
     "Strategy",
     "SurrogateUse",

@@ -7,14 +7,16 @@ import attrs
 
 from .engines.engine import StopReason
 from .engines.estimates import Prediction, predictions
-from .engines.machine import Machine, Setup
+from .engines.machine import Machine
+from .engines.setup import Setup, Target
 from .geometry.mesh import MeshSizes
 from .presets import StrategyLike, resolve
 from .problem.errors import InputError, whole
 from .problem.problem import Problem
-from .problem.reading import Outputs, Result, Setting, read_result, read_setting
+from .problem.reading import Setting, read_setting
+from .problem.results import Outputs, Readings, Result, Values, read_recorded, read_result
 from .record.evaluations import Evaluations
-from .record.trial import Evaluation, Released, Trial, evaluation_of, packed_setting
+from .record.trial import Evaluation, Released, Trial, evaluation_of, packed_setting, refusal_of
 from .saving.state import read_state, write_state
 
 TrialOrId = Trial | Evaluation | int
@@ -24,9 +26,9 @@ class Optimizer:
     """Hands out points with `ask`, and takes their results with `tell`, in any order.
 
     `budget` limits the true evaluations. The run also ends when a feasible value reaches
-    `target`, or when the frame has shrunk to `min_size`, a share of each variable's range.
-    `strategy` is a `Strategy`, a preset, or a preset's name. A call that is refused raises a
-    `ValueError` and changes nothing.
+    `target`, when `patience` results in a row have gained nothing, or when the frame has shrunk to
+    `min_size`, a share of each variable's range. `strategy` is a `Strategy`, a preset, or a
+    preset's name. A call that is refused raises a `ValueError` and changes nothing.
     """
 
     def __init__(
@@ -36,11 +38,13 @@ class Optimizer:
         budget: int | None = None,
         seed: int = 0,
         strategy: StrategyLike = "default",
-        target: float | None = None,
+        target: Target = None,
         min_size: float | None = None,
+        patience: int | None = None,
     ) -> None:
         preset = strategy if isinstance(strategy, str) else None
-        self._machine = Machine(Setup(problem, resolve(strategy), preset, seed, target, min_size))
+        setup = Setup(problem, resolve(strategy), preset, seed, target, min_size, patience)
+        self._machine = Machine(setup)
         self.budget = budget
 
     def __repr__(self) -> str:
@@ -62,24 +66,29 @@ class Optimizer:
     def tell(
         self,
         trial_or_id: TrialOrId,
-        value: float | None,
+        value: Values,
         constraints: Outputs = (),
         *,
         at: Setting | None = None,
         note: str | None = None,
+        recorded: Readings = (),
     ) -> None:
         """Report a trial's result. `at` is the setting really used, or the part that differed.
 
-        `value` may be None where a constraint is violated. NaN in any output, or an infinite
-        value, makes the trial a failure. Telling the same result again changes nothing.
+        With several objectives, `value` lists them in order. It may also map the names of any
+        outputs to their readings.
+
+        A value may be None where a constraint is violated. NaN in a value or a constraint, or an
+        infinite value, makes the trial a failure. Telling the same result again changes nothing.
         """
         trial = asked_trial(self, trial_or_id)
         x = self._used(trial, at)
-        result = read_result(self.problem, value, constraints)
+        result = read_result(self.problem, value, constraints, recorded)
         evaluation = evaluation_of(self.problem, trial.id, x, trial.origin, result, note)
-        if value is None and evaluation.feasible:
+        if None in result.values and evaluation.feasible:
+            missing = self.problem.objectives[result.values.index(None)].name
             raise InputError(
-                f"{self.problem.objective!r} may be left out only where a constraint is "
+                f"{missing!r} may be left out only where a constraint is "
                 f"violated; if trial {trial.id} could not be evaluated, use fail"
             )
         self._finish(evaluation)
@@ -91,12 +100,23 @@ class Optimizer:
         *,
         at: Setting | None = None,
         note: str | None = None,
+        recorded: Readings = (),
     ) -> None:
-        """Report that a trial's point cannot be evaluated. It counts against the budget."""
+        """Report that a trial's point cannot be evaluated. It counts against the budget.
+
+        `recorded` keeps what was measured all the same, of any output, by name.
+        """
         trial = asked_trial(self, trial_or_id)
-        result = Result.failed(str(reason or ""))
+        result = Result.failed(str(reason or ""), read_recorded(self.problem, recorded, True))
         x = self._used(trial, at)
         self._finish(evaluation_of(self.problem, trial.id, x, trial.origin, result, note))
+
+    def decline(self, trial_or_id: TrialOrId, reason: str = "", *, note: str | None = None) -> None:
+        """Report that a trial's setting cannot be made. It costs no budget.
+
+        It is never asked again, and the search learns to stay away from its like.
+        """
+        self._finish(refusal_of(asked_trial(self, trial_or_id), str(reason or ""), note))
 
     def release(self, trial_or_id: TrialOrId) -> None:
         """Give up a trial whose evaluation was lost. It costs no budget, and may be asked again."""
@@ -111,10 +131,11 @@ class Optimizer:
     def add(
         self,
         x_or_params: Setting,
-        value: float | None,
+        value: Values,
         constraints: Outputs = (),
         *,
         note: str | None = None,
+        recorded: Readings = (),
     ) -> int:
         """Take in a result that was never asked for, at no cost to the budget, and return its id.
 
@@ -122,15 +143,17 @@ class Optimizer:
         never the best.
         """
         x = read_setting(self.problem, x_or_params, "x_or_params").tobytes()
-        id, result = self._machine.history.next_id, read_result(self.problem, value, constraints)
+        id = self._machine.history.next_id
+        result = read_result(self.problem, value, constraints, recorded)
         evaluation = evaluation_of(self.problem, id, x, "added", result, note)
-        if value is None and evaluation.feasible:
-            evaluation = evaluation_of(self.problem, id, x, "added", Result.failed(""), note)
+        if None in result.values and evaluation.feasible:
+            failure = Result.failed("", result.recorded)
+            evaluation = evaluation_of(self.problem, id, x, "added", failure, note)
         self._machine.add(evaluation)
         return id
 
     def retract(self, trial_or_id: TrialOrId) -> None:
-        """Withdraw a wrong result. A trial that was asked for is pending again."""
+        """Withdraw a wrong result, or a `decline`. A trial that was asked for is pending again."""
         id = known_id(self, trial_or_id)
         if id not in self._machine.history.results:
             raise InputError(f"trial {id} has no result to retract")
@@ -152,10 +175,27 @@ class Optimizer:
     def best(self) -> Evaluation | None:
         """The best feasible evaluation, else the least violating, else None.
 
+        With several objectives it is a balanced point of the `front`: the one whose worst
+        objective, as a share of that objective's range on the front, is best.
+
         For a noisy problem its `value` and `constraints` are estimates, from replicates and
         neighbours, and it has a `standard_error`.
         """
         return self._machine.best()
+
+    @property
+    def front(self) -> list[Evaluation]:
+        """The feasible evaluations that no other dominates, best first in the first objective.
+
+        One dominates another if it is as good in every objective, and better in one. For a noisy
+        problem they hold estimates, as `best` does.
+        """
+        return self._machine.front()
+
+    @property
+    def declined(self) -> list[Evaluation]:
+        """The trials that were declined, each with its `reason`. They are not in `history`."""
+        return list(self._machine.history.declined)
 
     @property
     def pending(self) -> list[Trial]:
@@ -177,6 +217,15 @@ class Optimizer:
         self._machine.set_budget(budget)
 
     @property
+    def patience(self) -> int | None:
+        """How many results in a row may gain nothing. Raise it, and a finished run goes on."""
+        return self._machine.setup.patience
+
+    @patience.setter
+    def patience(self, patience: int | None) -> None:
+        self._machine.set_patience(patience)
+
+    @property
     def done(self) -> bool:
         """Whether the run has ended."""
         return self.stop_reason is not None
@@ -190,12 +239,14 @@ class Optimizer:
     def stop_message(self) -> str | None:
         """Why the run has ended, in a sentence or two, or None."""
         reason, best = self.stop_reason, self.best
-        if reason is StopReason.BUDGET and not (best and best.feasible):
+        if reason in (StopReason.BUDGET, StopReason.PATIENCE) and not (best and best.feasible):
             return f"{reason.message} No feasible point was found."
+        if reason is StopReason.DECLINED and (declined := self.declined) and declined[-1].reason:
+            return f"{reason.message} The last reason was: {declined[-1].reason}"
         return reason and reason.message
 
     def predict(self, params: Setting) -> dict[str, Prediction]:
-        """For the objective and each constraint, by name: the estimated `value` at a setting.
+        """For each objective and constraint, by name: the estimated `value` at a setting.
 
         Its `standard_error` is that of the true value, and leaves out the noise of a new reading.
         It needs two results with a value, and changes nothing.

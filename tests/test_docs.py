@@ -11,6 +11,7 @@ EXAMPLES = {
     "pressure_vessel.py": "feasible: True",
     "own_loop.py": "'solvent': 'ethanol'",
     "save_and_resume.py": "same as the unbroken run: True",
+    "several_objectives.py": "A balanced one",
     "own_search.py": "Midpoint",
     "own_directions.py": "All checks passed",
 }

@@ -77,6 +77,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     option("--mpi", action="store_true", help="run on the ranks that mpiexec started")
     option("--dask", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    option("--patience", type=int, metavar="N", help="stop after this many results with no gain")
+    option("--time-limit", metavar="TIME", help="start no evaluation after this long: 30m, 12h")
 
     option = command(
         "ask", "trials", "hand out the next trials", "my.study -n 4 --json", details=_CODES
@@ -114,10 +116,19 @@ def build_parser() -> argparse.ArgumentParser:
         "--older-than", metavar="AGE", help="all that have been out this long: 90s, 30m, 12h, 2d"
     )
 
+    option = command(
+        "decline",
+        "trials",
+        "refuse settings that cannot be made, at no cost",
+        'my.study 7 --reason "does not dissolve"',
+    )
+    option("ids", type=int, nargs="+", metavar="ID")
+    option("--reason", default="", help="free text to keep with them")
+
     option = command("retract", "trials", "withdraw wrong results", "my.study 7")
     option("ids", type=int, nargs="+", metavar="ID")
 
-    option = command("status", "summary", "show the best result and what is pending", "my.study")
+    option = command("status", "summary", "show the best results and what is pending", "my.study")
     option("--json", action="store_true", help="print it as JSON")
 
     option = command(

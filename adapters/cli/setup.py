@@ -10,18 +10,17 @@ from typing import Any
 
 import attrs
 
-from asktell_mads import Choice, Constraint, Evaluation, InputError, Optimizer, Problem
-from asktell_mads.optimizer import machine_of
+from asktell_mads import Constraint, InputError, Optimizer, Problem
 from asktell_mads.problem.errors import whole
-from asktell_mads.problem.reading import read_setting
-from asktell_mads.record.trial import Released
 
 from ..extras import needs
 from ..files.problem_file import ProblemFile, programs, read_problem_file
+from ..files.values import seconds
 from ..running import driver
 from ..running.slurm import SlurmExecutor
 from ..study.store import create_file
 from ..study.study import Study, store_of
+from ..study.transfer import bring_in
 from .summary import describe
 
 
@@ -30,7 +29,7 @@ def init(args: Namespace) -> None:
     optimizer = Optimizer(file.problem, **file.options)
     if args.old is not None:
         with Study.open(args.old) as old:
-            _bring_in(old, optimizer)
+            bring_in(old, optimizer)
     _create(optimizer, args.study, file).close()
     brought = f", with {len(optimizer.history)} results from {args.old}" if args.old else ""
     print(f"Created {args.study}{brought}.")
@@ -41,6 +40,7 @@ def run(args: Namespace) -> None:
         raise InputError("choose one of --slurm, --mpi and --dask")
     if args.workers is not None:
         whole(args.workers, "--workers", 1)
+    limit = None if args.time_limit is None else seconds(args.time_limit, "--time-limit")
     with _executor(args) as (executor, coordinates):
         if not coordinates:
             return
@@ -48,7 +48,10 @@ def run(args: Namespace) -> None:
             with store_of(study).transaction():
                 if args.budget is not None:
                     study.budget = args.budget
+                if args.patience is not None:
+                    study.patience = args.patience
                 blackbox = _blackbox_of(study)
+            limit = blackbox.get("time_limit") if limit is None else limit
             folder = store_of(study).path.parent / blackbox["folder"]
             program, cheap = programs(study.problem, blackbox, folder)
             driver.run(
@@ -58,8 +61,11 @@ def run(args: Namespace) -> None:
                 executor=executor,
                 workers=args.workers,
                 argument="trial",
+                time_limit=limit,
             )
             print(describe(study))
+            if limit and not (study.done or study.pending):
+                print("The time limit has passed. Run it again to go on.")
 
 
 def _blackbox_of(study: Study) -> dict[str, Any]:
@@ -118,12 +124,15 @@ def _study_to_run(args: Namespace) -> Study:
         store_of(study).database.put("blackbox", _stored_blackbox(file, path))
         setup = store_of(study).database.get("setup")
         for name, value in file.options.items():
-            if name != "budget" and value != setup["preset" if name == "strategy" else name]:
+            kept = name not in ("budget", "patience")
+            if kept and value != setup["preset" if name == "strategy" else name]:
                 warnings.warn(
                     f"{path} keeps the {name} that it began with; see init --from", stacklevel=2
                 )
         if from_file and study.budget is not None:
             study.budget = max(study.budget, file.options.get("budget", 0))
+        if from_file and "patience" in file.options:
+            study.patience = max(study.patience or 0, file.options["patience"])
     return study
 
 
@@ -152,51 +161,3 @@ def _executor(args: Namespace) -> Iterator[tuple[Any, bool]]:
             yield slurm, True
     else:
         yield None, True
-
-
-def _bring_in(old: Study, optimizer: Optimizer) -> None:
-    before, after = old.problem, optimizer.problem
-    _require_the_same_measurements(before, after)
-    history, homeless = machine_of(optimizer).history, 0
-    # Ids are kept, and none is used again, so that the old study's sheets still mean the same.
-    for entry in [*old.history, *old.pending]:
-        choices = (v for v in after.variables if isinstance(v, Choice))
-        if not all(entry.params[v.name] in v.choices for v in choices):
-            homeless += isinstance(entry, Evaluation)
-        elif isinstance(entry, Evaluation):
-            history.next_id = entry.id
-            _add(optimizer, entry)
-        else:
-            x = read_setting(after, entry.params, "a trial").tobytes()
-            history.extend([attrs.evolve(entry, problem=after, x=x), Released(entry.id)])
-    history.next_id = 1 + max((entry.id for entry in history.record), default=-1)
-    if homeless:
-        warnings.warn(
-            f"{homeless} results use a choice that is gone, and stay in the old study only",
-            stacklevel=2,
-        )
-
-
-def _require_the_same_measurements(before: Problem, after: Problem) -> None:
-    old, new = ({v.name: getattr(v, "unit", None) for v in p.variables} for p in (before, after))
-    if changed := sorted(old.keys() ^ new.keys()):
-        raise InputError(
-            f"--from needs the same variables in both, but {changed[0]!r} is in only one"
-        )
-    if changed := [name for name in old if old[name] and new[name] and old[name] != new[name]]:
-        raise InputError(f"--from needs the same units, but those of {changed[0]!r} differ")
-    if before.objective != after.objective:
-        raise InputError(
-            f"--from needs the same objective, but the old one is {before.objective!r}"
-        )
-    if changed := sorted(
-        {c.name for c in after.constraints} - {c.name for c in before.constraints}
-    ):
-        raise InputError(f"the old study did not measure the constraint {changed[0]!r}")
-
-
-def _add(optimizer: Optimizer, evaluation: Evaluation) -> None:
-    names = [] if evaluation.failed else [c.name for c in optimizer.problem.constraints]
-    note = "; ".join(filter(None, [evaluation.note, evaluation.reason])) or None
-    outputs = {name: evaluation.constraints[name] for name in names}
-    optimizer.add(evaluation.params, evaluation.value, outputs, note=note)

@@ -4,7 +4,10 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
+from asktell_mads import Evaluation, Problem
 from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.problem import has_several_objectives
+from asktell_mads.record.trial import readings_of
 
 from ..files import export as files
 from ..files.values import with_units
@@ -13,6 +16,7 @@ from ..study.study import Study, store_of
 from .trials import trial_json
 
 _MOST_PENDING_SHOWN = 20
+_MOST_OF_FRONT_SHOWN = 12
 
 
 def status(args: Namespace) -> None:
@@ -24,6 +28,8 @@ def status(args: Namespace) -> None:
             "pending": [trial_json(trial) for trial in study.pending],
             "done": study.done,
             "stop_reason": study.stop_reason,
+            "front": [files.as_json(evaluation) for evaluation in study.front],
+            "declined": len(study.declined),
         }
         print(json.dumps(data) if args.json else describe(study))
 
@@ -45,25 +51,40 @@ def describe(study: Study) -> str:
         problem, best, pending = study.problem, study.best, study.pending
         failed = sum(evaluation.failed for evaluation in study.history)
         count = f"{len(study.history)} evaluations, {failed} failed"
+        if study.declined:
+            count += f", {len(study.declined)} declined"
         if study.budget is not None:
             count += f"; {machine_of(optimizer).history.spent} of the budget of {study.budget} used"
         lines = [f"{count}. {study.stop_message or ''}".strip()]
+        front = study.front if has_several_objectives(problem) else []
     if best is None:
         lines.append("No usable result yet.")
     else:
-        outputs = {problem.objective: best.value} | best.constraints
-        title = "Best" if best.feasible else "Nothing is feasible. Least violating"
+        outputs, title = readings_of(best), "Best balance" if front else "Best"
+        title = title if best.feasible else "Nothing is feasible. Least violating"
         lines += [
             f"{title} (trial {best.id}): {with_units(problem, outputs)}",
             f"  at {with_units(problem, best.params)}",
         ]
-        if best.standard_error is not None:
-            lines.append(
-                f"  The value is an estimate, with a standard error of {best.standard_error:.2g}."
-            )
+        for name, error in best.standard_errors.items():
+            lines.append(f"  The {name} is an estimate, with a standard error of {error:.2g}.")
+    lines += _front_lines(problem, front)
     if pending:
         lines.append(f"{len(pending)} pending:")
         lines += [
             f"  {t.id}: {with_units(problem, t.params)}" for t in pending[:_MOST_PENDING_SHOWN]
         ]
     return "\n".join(lines)
+
+
+def _front_lines(problem: Problem, front: list[Evaluation]) -> list[str]:
+    """Of a long front, points at even steps from one end to the other."""
+    if not front:
+        return []
+    count = min(len(front), _MOST_OF_FRONT_SHOWN)
+    shown = [front[k * (len(front) - 1) // max(count - 1, 1)] for k in range(count)]
+    rest = f", of which these are {count}; --json has all" if count < len(front) else ""
+    return [f"{len(front)} on the front{rest}:"] + [
+        f"  {e.id}: {with_units(problem, e.values)} at {with_units(problem, e.params)}"
+        for e in shown
+    ]

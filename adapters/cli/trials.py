@@ -1,7 +1,6 @@
-"""The commands of the ask/tell loop: `ask`, `tell`, `release` and `retract`."""
+"""The commands of the ask/tell loop: `ask`, `tell`, `decline`, `release` and `retract`."""
 
 import json
-import re
 import shlex
 import sys
 import time
@@ -10,6 +9,7 @@ from typing import Any
 
 from asktell_mads import InputError, Trial
 from asktell_mads.problem.errors import whole
+from asktell_mads.problem.problem import output_names, recorded_outputs
 
 from ..files import values
 from ..files.export import json_safe
@@ -19,7 +19,6 @@ from ..lab import rows, sheets
 from ..study.study import Study, store_of
 
 DONE, WAIT = 3, 4
-_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def ask(args: Namespace) -> int:
@@ -63,7 +62,7 @@ def tell(args: Namespace) -> None:
         raise InputError("tell needs the trial's ID, and then NAME=VALUE for each output")
     with Study.open(args.study) as study:
         problem, given = study.problem, {}
-        variables, outputs = {v.name: v for v in problem.variables}, values.output_names(problem)
+        variables, outputs = {v.name: v for v in problem.variables}, output_names(problem)
         for text, equals, value in (pair.partition("=") for pair in args.values):
             if not equals:
                 raise InputError(f"expected NAME=VALUE, not {text!r}")
@@ -75,14 +74,15 @@ def tell(args: Namespace) -> None:
             else:
                 given[name] = values.number(value, name, values.TYPED)
         at = {name: given.pop(name) for name in variables.keys() & given.keys()}
+        recorded = {o.name: given.pop(o.name, None) for o in recorded_outputs(problem)}
         if args.failed is not None and given:
             raise InputError("a trial that failed has no outputs: give --failed or the outputs")
         if args.failed is not None:
-            study.fail(args.id, args.failed, at=at, note=args.note)
+            study.fail(args.id, args.failed, at=at, note=args.note, recorded=recorded)
         elif not given:
             raise InputError(f"give {' '.join(f'{name}=...' for name in outputs)}, or --failed")
         else:
-            study.tell(args.id, given.pop(problem.objective, None), given, at=at, note=args.note)
+            study.tell(args.id, given, at=at, note=args.note, recorded=recorded)
         if remark := rows.outside(study, [args.id]):
             print(f"note: {remark}", file=sys.stderr)
 
@@ -105,11 +105,18 @@ def release(args: Namespace) -> None:
         ids = args.ids
         if args.older_than is not None:
             latest = {entry.id: at for at, entry in store_of(study).timed_record()}
-            before = time.time() - _seconds(args.older_than)
+            before = time.time() - values.seconds(args.older_than, "--older-than")
             ids = [trial.id for trial in study.pending if latest[trial.id] <= before]
         for id in ids:
             study.release(id)
     print(f"Released {', '.join(map(str, ids)) or 'nothing'}.")
+
+
+def decline(args: Namespace) -> None:
+    with Study.open(args.study) as study, store_of(study).transaction():
+        for id in args.ids:
+            study.decline(id, args.reason)
+    print(f"Declined {', '.join(map(str, args.ids))}.")
 
 
 def retract(args: Namespace) -> None:
@@ -117,10 +124,3 @@ def retract(args: Namespace) -> None:
         for id in args.ids:
             study.retract(id)
     print(f"Retracted {', '.join(map(str, args.ids))}.")
-
-
-def _seconds(age: str) -> float:
-    match = re.fullmatch(r"(\d+\.?\d*) ?(s|min|m|h|d|)", age.strip().lower())
-    if match is None:
-        raise InputError(f"--older-than must be an age such as 90s, 30m, 12h or 2d, not {age!r}")
-    return float(match[1]) * _SECONDS[match[2]]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from asktell_mads import Evaluation, InputError
+from asktell_mads.problem.problem import has_several_objectives
 from asktell_mads.record.evaluations import column_names
 
 from ..study.study import Study, store_of
@@ -20,21 +21,29 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def export(study: Study, path: Path) -> int:
     """Write the history, and return its length."""
-    with store_of(study).transaction(write=False):
-        history = study.history
-        times = {entry.id: timestamp(time) for time, entry in store_of(study).timed_record()}
-    if path.suffix.lower() == ".json":
-        data = [as_json(evaluation) | {"time": times[evaluation.id]} for evaluation in history]
-        content = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False).encode()
-    elif path.suffix.lower() == ".csv":
-        rows = [
-            [*row.values(), times[e.id]] for e, row in zip(history, history.rows(), strict=True)
-        ]
-        content = csv_bytes([column_names(study.problem, "time"), *rows], mark=False)
-    else:
+    if path.suffix.lower() not in (".csv", ".json"):
         raise InputError(f"{path} must end in .csv or .json")
+    with store_of(study).transaction(write=False):
+        content, length = export_bytes(study, path.suffix.lower()), len(study.history)
     write_file(path, content)
-    return len(history)
+    return length
+
+
+def export_bytes(study: Study, suffix: str) -> bytes:
+    """Each evaluation with its time and, if there are several objectives, `on_front`."""
+    with store_of(study).transaction(write=False):
+        history, several = study.history, has_several_objectives(study.problem)
+        times = {entry.id: timestamp(time) for time, entry in store_of(study).timed_record()}
+        front = {evaluation.id for evaluation in study.front} if several else set()
+    names = ["time", "on_front"][: 1 + several]
+    more = [dict(zip(names, (times[e.id], e.id in front), strict=False)) for e in history]
+    if suffix == ".json":
+        data = [as_json(e) | extra for e, extra in zip(history, more, strict=True)]
+        text = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False)
+        return text.encode("utf-8", "replace")
+    pairs = zip(history.rows(), more, strict=True)
+    rows = [[*row.values(), *extra.values()] for row, extra in pairs]
+    return csv_bytes([column_names(study.problem, *names), *rows], mark=False)
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -60,6 +69,12 @@ def as_json(evaluation: Evaluation) -> dict[str, Any]:
     data = {name: getattr(evaluation, name) for name in fields}
     if evaluation.standard_error is not None:
         data["standard_error"] = evaluation.standard_error
+    if len(evaluation.values) > 1:
+        data["values"] = evaluation.values
+    if len(evaluation.standard_errors) > 1:
+        data["standard_errors"] = evaluation.standard_errors
+    if evaluation.recorded:
+        data["recorded"] = json_safe(evaluation.recorded)
     return data | {key: json_safe(data[key]) for key in ("params", "constraints")}
 
 

@@ -9,27 +9,43 @@ from typing import Any
 
 import attrs
 
-from asktell_mads import Choice, Constraint, InputError, Integer, Linear, Optimizer, Problem, Real
+from asktell_mads import (
+    Choice,
+    Constraint,
+    InputError,
+    Integer,
+    Linear,
+    Objective,
+    Optimizer,
+    Problem,
+    Real,
+    Recorded,
+)
+from asktell_mads.problem.forbidden import COMPARISONS
 from asktell_mads.problem.variables import Variable
 
 from ..program import Program
 from .text import decode, fold, read_bytes
-from .values import name_in
+from .values import name_in, seconds, setting, show
 
 _MOST_MEGABYTES = 1
 _NUMBER, _LIMITS = (int, float), {"lower": (int, float), "upper": (int, float)}
-_OPTIONS = {"budget": int, "seed": int, "strategy": str, "target": _NUMBER, "min_size": _NUMBER}
-_TOP = _OPTIONS | {"objective": dict, "variables": dict, "constraints": dict, "blackbox": dict}
-_TOP |= {"noisy": bool, "linear": (list, dict)}
+_SECTIONS, _TARGET, _TIME = (list, dict), (int, float, dict), (int, float, str)
+_OPTIONS = {"budget": int, "seed": int, "strategy": str, "target": _TARGET, "min_size": _NUMBER}
+_OPTIONS |= {"patience": int}
+_TOP = _OPTIONS | {"variables": dict, "constraints": dict, "blackbox": dict}
+_TOP |= dict.fromkeys(["objective", "objectives", "recorded", "linear", "forbidden"], _SECTIONS)
+_TOP |= {"noisy": bool, "time_limit": _TIME}
 _LINEAR = _LIMITS | {"coefficients": dict}
 _OBJECTIVE = {"name": str, "noisy": bool, "goal": str, "unit": str}
 _NUMERIC = _LIMITS | {"start": _NUMBER, "step": _NUMBER, "log": bool, "integer": bool, "unit": str}
-_CHOICE = {"choices": list, "start": object}
+_CHOICE = {"choices": list, "start": object, "ordered": bool, "unit": str}
 _CONSTRAINT = _LIMITS | {"tolerance": _NUMBER, "hard": bool, "unit": str}
 _BLACKBOX = {"command": (list, str), "surrogate": (list, str), "outputs": list, "timeout": _NUMBER}
 _KINDS = {int: "a whole number", _NUMBER: "a number", str: "text in quotes", bool: "true or false"}
 _KINDS |= {dict: "a [section]", list: "a list in square brackets", (list, str): "a list of texts"}
-_KINDS |= {(list, dict): "a [[linear]] section"}
+_KINDS |= {_SECTIONS: "a [section], or a list", _TARGET: "a number, or one for each objective"}
+_KINDS |= {_TIME: 'a number of seconds, or text such as "2h"'}
 _GOALS = {"minimize": False, "minimise": False, "min": False}
 _GOALS |= {"maximize": True, "maximise": True, "max": True}
 
@@ -52,6 +68,10 @@ def read_problem_file(path: Path) -> ProblemFile:
             )
         top = _section(tomllib.loads(text.replace("\xa0", " ")), _TOP, "the file")
         blackbox = _blackbox(top["blackbox"]) if "blackbox" in top else None
+        if "time_limit" in top and blackbox is None:
+            raise InputError("time_limit is for `run`, and so needs a [blackbox]")
+        if "time_limit" in top and blackbox is not None:
+            blackbox["time_limit"] = seconds(top["time_limit"], "time_limit")
         options = {key: top[key] for key in _OPTIONS if key in top}
         if "strategy" in options:
             options["strategy"] = fold(options["strategy"])
@@ -82,26 +102,78 @@ def programs(
 def _problem(top: dict[str, Any], blackbox: dict[str, Any] | None) -> Problem:
     if not top.get("variables"):
         raise InputError("there are no variables: add a section such as [variables.temperature]")
-    objective = _section(top.get("objective", {}), _OBJECTIVE, "[objective]")
+    if "objective" in top and "objectives" in top:
+        raise InputError("there is both [objective] and [objectives]: put all in [objectives.NAME]")
+    key = "objectives" if "objectives" in top else "objective"
+    objectives = _named_sections(top.get(key, {}), _OBJECTIVE, key)
+    recorded = _named_sections(top.get("recorded") or [], {"name": str, "unit": str}, "recorded")
+    variables = [_variable(name, table) for name, table in top["variables"].items()]
     constraints = [
         Constraint(name, **_section(table, _CONSTRAINT, f"[constraints.{name}]"))
         for name, table in top.get("constraints", {}).items()
     ]
     return Problem(
-        [_variable(name, table) for name, table in top["variables"].items()],
+        variables,
         constraints,
-        objective=objective.get("name", "f"),
-        maximize=_GOALS[name_in(objective.get("goal", "minimize"), _GOALS, "goal")],
+        objectives=list(map(_objective, objectives)),
+        recorded=[Recorded(fields.get("name", ""), unit=fields.get("unit")) for fields in recorded],
+        forbidden=[_rule(table, variables) for table in _listed(top.get("forbidden", []))],
         linear=_linear(top.get("linear", [])),
-        noisy=top.get("noisy", False) or objective.get("noisy", False),
-        unit=objective.get("unit"),
+        noisy=top.get("noisy", False) or any(fields.get("noisy") for fields in objectives),
         surrogate=blackbox is not None and "surrogate" in blackbox,
     )
+
+
+def _named_sections(given: Any, keys: Mapping[str, Any], key: str) -> list[dict[str, Any]]:
+    """From [key.NAME] sections, from [key] or [[key]] with a `name`, or from a list of names."""
+    if isinstance(given, dict) and given and all(isinstance(t, dict) for t in given.values()):
+        return [
+            {"name": name} | _section(table, keys, f"[{key}.{name}]")
+            for name, table in given.items()
+        ]
+    return [
+        {"name": table} if isinstance(table, str) else _section(table, keys, f"[{key}]")
+        for table in _listed(given)
+    ]
+
+
+def _listed(tables: Any) -> list[Any]:
+    return tables if isinstance(tables, list) else [tables]
+
+
+def _objective(fields: dict[str, Any]) -> Objective:
+    maximize = _GOALS[name_in(fields.get("goal", "minimize"), _GOALS, "goal")]
+    return Objective(fields.get("name", "f"), maximize=maximize, unit=fields.get("unit"))
+
+
+def _rule(table: object, variables: list[Variable]) -> dict[str, Any]:
+    """With its names and choices spelt as the variables have them."""
+    by_name = {variable.name: variable for variable in variables}
+    if not isinstance(table, dict):
+        raise InputError(f"[[forbidden]] must be a section with keys, not {table!r:.40}")
+
+    def spelt(variable: Variable, value: Any) -> Any:
+        is_text = isinstance(variable, Choice) and isinstance(value, str)
+        return setting(variable, show(value)) if is_text else value
+
+    rule: dict[str, Any] = {}
+    for given, condition in table.items():
+        variable = by_name[name_in(given, by_name, "variable in [[forbidden]]")]
+        if variable.name in rule:
+            raise InputError(f"{variable.name} is given twice in [[forbidden]]")
+        if isinstance(condition, dict):
+            limits = _section(condition, dict.fromkeys(COMPARISONS, object), "[[forbidden]]")
+            rule[variable.name] = {key: spelt(variable, limit) for key, limit in limits.items()}
+        else:
+            rule[variable.name] = [spelt(variable, value) for value in _listed(condition)]
+    return rule
 
 
 def _variable(name: str, table: object) -> Variable:
     where = f"[variables.{name}]"
     fields = _section(table, _NUMERIC | _CHOICE, where)
+    if "choices" not in fields and "ordered" in fields:
+        raise InputError(f"{where} has ordered, so it needs choices")
     if "choices" not in fields:
         return (Integer if fields.pop("integer", False) else Real)(name, **fields)
     if extra := sorted(fields.keys() - _CHOICE.keys()):
@@ -112,10 +184,7 @@ def _variable(name: str, table: object) -> Variable:
 
 
 def _linear(tables: list[object] | dict[str, object]) -> list[Linear]:
-    sections = [
-        _section(table, _LINEAR, "[[linear]]")
-        for table in (tables if isinstance(tables, list) else [tables])
-    ]
+    sections = [_section(table, _LINEAR, "[[linear]]") for table in _listed(tables)]
     return [Linear(fields.pop("coefficients", {}), **fields) for fields in sections]
 
 
@@ -138,14 +207,14 @@ def _section(table: object, keys: Mapping[str, Any], where: str) -> dict[str, An
         raise InputError(f"{where} must be a section with keys, not {table!r:.40}")
     fields = {}
     for given, value in table.items():
-        if fold(given) not in keys and fold(given) in _OPTIONS:
+        if fold(given) not in keys and fold(given) in (*_OPTIONS, "time_limit", "recorded"):
             raise InputError(f"{given} is in {where}, but belongs above the first section")
         try:
             key = name_in(given, keys, "key")
         except InputError as error:
             raise InputError(f"in {where}: {error}") from None
         kind = keys[key]
-        if not isinstance(value, kind) or (isinstance(value, bool) and kind in (int, _NUMBER)):
+        if not isinstance(value, kind) or (isinstance(value, bool) and kind not in (bool, object)):
             raise InputError(f"{key} in {where} must be {_KINDS[kind]}, not {value!r:.40}")
         if key in fields:
             raise InputError(f"{key} is given twice in {where}")

@@ -7,6 +7,7 @@ from typing import Any
 
 from asktell_mads import Choice, InputError, Problem
 from asktell_mads.problem.errors import unknown
+from asktell_mads.problem.problem import all_outputs
 from asktell_mads.problem.variables import Variable, to_number, to_value
 
 from .text import fold
@@ -15,6 +16,7 @@ MARKS = {"point": ".", "comma": ","}  # by the names that users choose them by
 TYPED = "typed"  # in place of a mark: a point is decimal, and so is a comma unless it could group
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.ASCII)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{0}]\d{{3}})+({1}\d*)?"
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 TRUTH = {
     True: {"true", "yes", "1", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"},
     False: {"false", "no", "0", "falsch", "faux", "falso", "onwaar"},
@@ -85,8 +87,12 @@ def name_in(text: str, names: Iterable[str], kind: str) -> str:
     return matches[0]
 
 
-def output_names(problem: Problem) -> list[str]:
-    return [problem.objective, *(constraint.name for constraint in problem.constraints)]
+def seconds(duration: object, what: str) -> float:
+    """A number of seconds, or text such as 30m."""
+    match = re.fullmatch(r"(\d+\.?\d*) ?(s|min|m|h|d|)", str(duration).strip().lower())
+    if match is None:
+        raise InputError(f"{what} must be an age or time, as 90s, 30m, 12h or 2d, not {duration!r}")
+    return float(match[1]) * _SECONDS[match[2]]
 
 
 def show(value: Any) -> str:
@@ -98,12 +104,9 @@ def show(value: Any) -> str:
 
 def units(problem: Problem) -> dict[str, str | None]:
     """The unit of each variable and output."""
-    variables = {v.name: None if isinstance(v, Choice) else v.unit for v in problem.variables}
-    return (
-        variables
-        | {problem.objective: problem.unit}
-        | {c.name: c.unit for c in problem.constraints}
-    )
+    return {v.name: v.unit for v in problem.variables} | {
+        output.name: output.unit for output in all_outputs(problem)
+    }
 
 
 def rounded(value: Any) -> str:
@@ -112,12 +115,10 @@ def rounded(value: Any) -> str:
 
 
 def with_units(problem: Problem, values: Mapping[str, Any]) -> str:
-    unit = units(problem)
-    known = {
-        name: value
-        for name, value in values.items()
-        if value is not None or name != problem.objective
-    }
+    """Outputs that have no value are left out."""
+    unit, variables = units(problem), {variable.name for variable in problem.variables}
     return ", ".join(
-        f"{name} = {rounded(value)} {unit[name] or ''}".strip() for name, value in known.items()
+        f"{name} = {rounded(value)} {unit[name] or ''}".strip()
+        for name, value in values.items()
+        if value is not None or name in variables
     )

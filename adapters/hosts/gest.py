@@ -6,10 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from asktell_mads import Choice, Constraint, InputError, Integer, Optimizer, Problem, Real
+from asktell_mads import (
+    Choice,
+    Constraint,
+    InputError,
+    Integer,
+    Objective,
+    Optimizer,
+    Problem,
+    Real,
+)
 from asktell_mads.optimizer import asked_trial
 from asktell_mads.problem.errors import unknown
-from asktell_mads.problem.reading import read_result, read_setting
+from asktell_mads.problem.problem import required_outputs
+from asktell_mads.problem.reading import read_setting
+from asktell_mads.problem.results import read_result
 from asktell_mads.problem.variables import Variable
 
 from ..extras import needs
@@ -20,7 +31,7 @@ with needs("gest"):
 
 
 class MadsGenerator(Generator):  # type: ignore[misc]
-    """MADS on a VOCS with one objective. Other options are those of `Optimizer`.
+    """MADS on a VOCS with one to five objectives. Other options are those of `Optimizer`.
 
     Points carry an `_id`; results without one are taken as earlier data, and NaN is a failure.
     Discrete numbers keep their order. `optimizer` is the machine behind it.
@@ -39,8 +50,8 @@ class MadsGenerator(Generator):  # type: ignore[misc]
 
     def _validate_vocs(self, given: Any) -> None:
         goals = list(given.objectives.values())
-        if len(goals) != 1 or isinstance(goals[0], vocs.ExploreObjective):
-            raise InputError("MadsGenerator needs exactly one objective, to minimize or maximize")
+        if not goals or any(isinstance(goal, vocs.ExploreObjective) for goal in goals):
+            raise InputError("MadsGenerator needs an objective, and each to minimize or maximize")
         for name, variable in given.variables.items():
             if type(variable).__name__ == "ContextualVariable" or np.dtype(variable.dtype).shape:
                 raise InputError(f"variable {name!r} must be a scalar that the generator may set")
@@ -74,9 +85,7 @@ class MadsGenerator(Generator):  # type: ignore[misc]
     def _checked(self, result: dict[str, Any]) -> tuple[Any, dict[str, Any], Any, list[float]]:
         problem, id = self.optimizer.problem, result.get("_id")
         if missing := [
-            n
-            for n in (*self.vocs.variables, problem.objective, *self.vocs.constraints)
-            if n not in result
+            n for n in (*self.vocs.variables, *required_outputs(problem)) if n not in result
         ]:
             raise InputError(f"a result lacks {', '.join(map(repr, missing))}")
         setting = {name: result[name] for name in self.vocs.variables}
@@ -84,7 +93,7 @@ class MadsGenerator(Generator):  # type: ignore[misc]
             if setting[name] not in ladder:
                 raise unknown(f"value of {name}", setting[name], map(str, ladder))
             setting[name] = ladder.index(setting[name])
-        value = math.nan if result[problem.objective] is None else result[problem.objective]
+        value = [math.nan if result[n] is None else result[n] for n in self.vocs.objectives]
         outputs = [result[name] for name in self.vocs.constraints]
         read_setting(problem, setting, "a result")
         read_result(problem, value, outputs)
@@ -92,12 +101,13 @@ class MadsGenerator(Generator):  # type: ignore[misc]
 
 
 def _problem(given: Any) -> Problem:
-    ((objective, goal),) = given.objectives.items()
     return Problem(
         [_variable(name, variable) for name, variable in given.variables.items()],
         [_constraint(name, constraint) for name, constraint in given.constraints.items()],
-        objective=objective,
-        maximize=isinstance(goal, vocs.MaximizeObjective),
+        objectives=[
+            Objective(name, maximize=isinstance(goal, vocs.MaximizeObjective))
+            for name, goal in given.objectives.items()
+        ],
     )
 
 

@@ -5,8 +5,19 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from asktell_mads import Choice, Constraint, InputError, Integer, Optimizer, Problem, Real, Trial
+from asktell_mads import (
+    Choice,
+    Constraint,
+    InputError,
+    Integer,
+    Objective,
+    Optimizer,
+    Problem,
+    Real,
+    Trial,
+)
 from asktell_mads.presets import StrategyLike
+from asktell_mads.problem.problem import MOST_OBJECTIVES
 from asktell_mads.problem.variables import Variable
 
 from ..extras import needs
@@ -55,8 +66,8 @@ class MadsSampler(BaseSampler):
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Space:
         """Called by Optuna."""
-        if len(study.directions) > 1:
-            raise InputError("MadsSampler takes one objective, not several")
+        if len(study.directions) > MOST_OBJECTIVES:
+            raise InputError(f"MadsSampler takes at most {MOST_OBJECTIVES} objectives")
         shared = intersection_search_space(study.get_trials(deepcopy=False))
         return {name: kind for name, kind in shared.items() if not kind.single()}
 
@@ -74,7 +85,10 @@ class MadsSampler(BaseSampler):
                 problem = Problem(
                     [_variable(f"v{i}", kind) for i, kind in enumerate(search_space.values())],
                     [Constraint(f"c{j}", upper=0) for j in range(len(limits))],
-                    maximize=study.direction is StudyDirection.MAXIMIZE,
+                    objectives=[
+                        Objective(f"f{k}", maximize=direction is StudyDirection.MAXIMIZE)
+                        for k, direction in enumerate(study.directions)
+                    ],
                 )
                 # Other processes, and later ones, must not draw the same points.
                 seed = self._seed * 2**32 + trial.number
@@ -133,7 +147,7 @@ class _Run:
             if finished.distributions.get(name) == kind
         }
         complete = finished.state is TrialState.COMPLETE
-        value = finished.value if complete else math.nan
+        value = finished.values if complete else math.nan
         outputs = [_constraints(finished).get(name, 0.0) for name in limits]
         if trial is not None:
             at = [used.get(i, asked) for i, asked in enumerate(trial.x)]

@@ -4,11 +4,12 @@ import re
 from typing import NamedTuple
 
 from asktell_mads import InputError, Problem
+from asktell_mads.problem.problem import required_outputs
 from asktell_mads.record.evaluations import column_names
 
 from ..files.tables import Cell, Table
 from ..files.text import fold
-from ..files.values import output_names, show, units
+from ..files.values import show, units
 
 # Our own columns have keys that no name of the user's can equal.
 ID, NOTE, FAILED, REASON = " id", " note", " failed", " reason"
@@ -63,7 +64,8 @@ def find_header(problem: Problem, tables: list[Table]) -> Header:
     strangers = any(cell != "" and known.match(cell)[0] is None for cell in table.rows[row])
     some_settings = any(variable.name in columns for variable in problem.variables)
     optional = ID in columns and not (strangers and some_settings)
-    needed = output_names(problem) if optional else list(known.units)
+    needed = required_outputs(problem)
+    needed += [] if optional else [variable.name for variable in problem.variables]
     if missing := [name for name in needed if name not in columns]:
         raise InputError(f"the header in row {row + 1} has no column for {', '.join(missing)}")
     return Header(table, row, columns)

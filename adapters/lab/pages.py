@@ -8,13 +8,14 @@ from typing import Any
 
 from asktell_mads import Evaluation
 from asktell_mads.optimizer import machine_of
-from asktell_mads.record.trial import Retracted
+from asktell_mads.problem.problem import output_names
+from asktell_mads.record.trial import Retracted, readings_of
 
 from ..extras import needs
 from ..files import values
 from ..files.export import timestamp
 from ..study.study import Study, store_of
-from .plots import plots
+from .plots import figure_names, plots
 
 with needs("lab"):
     import jinja2
@@ -29,8 +30,10 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters.update(rounded=values.rounded, show=values.show)
 _CAPTIONS = {
+    "front": "The front: the runs that no other beats in every objective",
     "progress": "Progress",
-    "variables": "The objective against each variable",
+    "variables": "The results against each variable",
+    "recorded": "Recorded outputs",
     "constraints": "Constraints",
     "frame": "Frame size: how far the poll reaches",
 }
@@ -70,11 +73,10 @@ def render(template: str, study: Study, **more: Any) -> str:
             spent=machine_of(optimizer).history.spent,
             next_id=machine_of(optimizer).history.next_id,
             units=values.units(problem),
-            outputs=values.output_names(problem),
+            outputs=output_names(problem),
             results=_results(study),
-            captions={
-                k: v for k, v in _CAPTIONS.items() if k != "constraints" or problem.constraints
-            },
+            captions={name: _CAPTIONS[name] for name in figure_names(problem)},
+            readings=readings_of,
             **more,
         )
 

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations, product
 from typing import Any
 
-from asktell_mads import Choice, Evaluation, Optimizer
+import numpy as np
+
+from asktell_mads import Choice, Evaluation, Optimizer, Problem
 from asktell_mads.optimizer import machine_of
-from asktell_mads.record.comparison import as_minimized, is_better
+from asktell_mads.problem.problem import has_several_objectives, recorded_outputs
 from asktell_mads.record.trial import frame_size_of
 
 from ..extras import needs
@@ -18,6 +21,14 @@ with needs("lab"):
     from matplotlib.ticker import MaxNLocator
 
 _MOST_PANELS = 24
+_MOST_LABELS = 25
+_BEST: dict[str, Any] = {
+    "marker": "*",
+    "color": "#222",
+    "markersize": 13,
+    "ls": "",
+    "label": "best",
+}
 _STYLES: dict[str, dict[str, Any]] = {
     "feasible": {"marker": "o", "color": "#1f63a8"},
     "infeasible": {"marker": "^", "color": "#c96a00", "markerfacecolor": "none"},
@@ -26,41 +37,69 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def plots(optimizer: Optimizer | Study) -> dict[str, Figure]:
-    """Matplotlib figures: "progress", "variables", "constraints" if there are any, and "frame".
+    """Matplotlib figures: "progress", "variables" and "frame".
 
-    Runs with no value are marked along the bottom. At most 24 variables or constraints are shown.
+    There are also "front", "constraints" and "recorded", if the problem has what they show. Runs
+    with no value are marked along the bottom. A figure has at most 24 panels.
     """
     if isinstance(optimizer, Study):
         with store_of(optimizer).transaction(write=False) as inner:
             return plots(inner)
-    figures = {"progress": _progress(optimizer), "variables": _variables(optimizer)}
-    if optimizer.problem.constraints:
-        figures["constraints"] = _constraints(optimizer)
-    return figures | {"frame": _frame(optimizer)}
+    return {name: _FIGURES[name](optimizer) for name in figure_names(optimizer.problem)}
+
+
+def figure_names(problem: Problem) -> list[str]:
+    has = {
+        "front": has_several_objectives(problem),
+        "constraints": problem.constraints,
+        "recorded": problem.recorded,
+    }
+    return [name for name in _FIGURES if has.get(name, True)]
+
+
+def _front(optimizer: Optimizer) -> Figure:
+    """Each pair of objectives. Points of the front bear their ids, which the table explains."""
+    history, front, best = optimizer.history, optimizer.front, optimizer.best
+    pairs = list(combinations([o.name for o in optimizer.problem.objectives], 2))
+    figure, panels = _panels(len(pairs), height=4.5 if len(pairs) == 1 else 3.4)
+    valued = [e for e in history if None not in e.values.values()]
+    for (across, up), panel in zip(pairs, panels, strict=True):
+        _runs(panel, valued, [e.values[across] for e in valued], [e.values[up] for e in valued])
+        for line in panel.get_lines():
+            line.set_alpha(0.35)
+        xs, ys = ([e.values[name] for e in front] for name in (across, up))
+        if front and best:
+            panel.plot(xs, ys, "D", color="#0b7a55", markersize=6, label="front")
+            panel.plot(best.values[across], best.values[up], **_BEST | {"label": "best balance"})
+        for e in front[:: math.ceil(len(front) / _MOST_LABELS) or 1]:
+            place = e.values[across], e.values[up]
+            panel.annotate(e.id, place, xytext=(5, 5), textcoords="offset points", fontsize=9)
+        _label(optimizer, panel, across, up)
+    return _with_legend(figure)
 
 
 def _progress(optimizer: Optimizer) -> Figure:
-    problem, history = optimizer.problem, optimizer.history
-    figure, (panel,) = _panels(1, 8)
-    _runs(panel, history, range(1, len(history) + 1), [e.value for e in history])
-    eligible = {point.id: point for point in machine_of(optimizer).history.points if point.feasible}
-    best, trace = None, []
-    for evaluation in history:
-        if (point := eligible.get(evaluation.id)) and is_better(point, best):
-            best = point
-        trace.append(math.nan if best is None else as_minimized(problem, best.f))
-    panel.step(range(1, len(history) + 1), trace, where="post", color="#222", label="best reading")
-    _label(optimizer, panel, None, problem.objective)
+    objectives, history = optimizer.problem.objectives, optimizer.history
+    figure, panels = _panels(len(objectives))
+    eligible = {point.id for point in machine_of(optimizer).history.points if point.feasible}
+    for objective, panel in zip(objectives, panels, strict=True):
+        readings = [e.values[objective.name] for e in history]
+        _runs(panel, history, range(1, len(history) + 1), readings)
+        counted = np.where([e.id in eligible for e in history], np.array(readings, float), np.nan)
+        trace = (np.fmax if objective.maximize else np.fmin).accumulate(counted)
+        panel.step(range(1, len(history) + 1), trace, "#222", where="post", label="best reading")
+        _label(optimizer, panel, None, objective.name)
     return _with_legend(figure)
 
 
 def _variables(optimizer: Optimizer) -> Figure:
     problem, history, best = optimizer.problem, optimizer.history, optimizer.best
-    figure, panels = _panels(len(problem.variables))
-    for index, (variable, panel) in enumerate(zip(problem.variables, panels, strict=False)):
-        _runs(panel, history, [e.x[index] for e in history], [e.value for e in history])
+    pairs = list(product(enumerate(problem.variables), [o.name for o in problem.objectives]))
+    figure, panels = _panels(len(pairs))
+    for ((index, variable), name), panel in zip(pairs, panels, strict=False):
+        _runs(panel, history, [e.x[index] for e in history], [e.values[name] for e in history])
         if best is not None and best.feasible:
-            panel.plot(best.x[index], best.value, "*", color="#222", markersize=13, label="best")
+            panel.plot(best.x[index], best.values[name], **_BEST)
         if isinstance(variable, Choice):
             panel.set_xticks(
                 range(len(variable.choices)), map(show, variable.choices), parse_math=False
@@ -68,7 +107,17 @@ def _variables(optimizer: Optimizer) -> Figure:
             panel.set_xlim(-0.5, len(variable.choices) - 0.5)
         elif variable.log and history:
             panel.set_xscale("log")
-        _label(optimizer, panel, variable.name, problem.objective)
+        _label(optimizer, panel, variable.name, name)
+    return _with_legend(figure)
+
+
+def _recorded(optimizer: Optimizer) -> Figure:
+    names, history = [o.name for o in recorded_outputs(optimizer.problem)], optimizer.history
+    figure, panels = _panels(len(names))
+    for name, panel in zip(names, panels, strict=False):
+        read = {n: e for n, e in enumerate(history, 1) if e.recorded[name] is not None}
+        _runs(panel, list(read.values()), list(read), [e.recorded[name] for e in read.values()])
+        _label(optimizer, panel, None, name)
     return _with_legend(figure)
 
 
@@ -85,7 +134,7 @@ def _constraints(optimizer: Optimizer) -> Figure:
 
 
 def _frame(optimizer: Optimizer) -> Figure:
-    figure, (panel,) = _panels(1, 8)
+    figure, (panel,) = _panels(1)
     trials = machine_of(optimizer).history.trials
     asked = [
         (n, frame_size_of(trials[e.id]))
@@ -98,16 +147,26 @@ def _frame(optimizer: Optimizer) -> Figure:
     return figure
 
 
-def _panels(count: int, width: float = 4) -> tuple[Figure, list[Any]]:
+_FIGURES = {
+    "front": _front,
+    "progress": _progress,
+    "variables": _variables,
+    "constraints": _constraints,
+    "recorded": _recorded,
+    "frame": _frame,
+}
+
+
+def _panels(count: int, height: float = 2.6) -> tuple[Figure, list[Any]]:
     count = min(count, _MOST_PANELS)
     columns = min(count, 2)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(max(width * columns, 8), 0.4 + 2.6 * rows), layout="constrained")
+    figure = Figure(figsize=(8, 0.4 + height * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
 def _runs(
-    panel: Any, history: Sequence[Evaluation], xs: Sequence[float], ys: Sequence[float | None]
+    panel: Any, history: Sequence[Evaluation], xs: Sequence[Any], ys: Sequence[float | None]
 ) -> None:
     kinds = ["failed" if e.failed else "feasible" if e.feasible else "infeasible" for e in history]
     for kind, style in _STYLES.items():

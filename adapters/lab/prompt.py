@@ -3,6 +3,8 @@
 from typing import Any
 
 from asktell_mads import InputError, Trial
+from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.problem import output_names, required_outputs
 
 from ..files import values
 from ..study.study import Study, store_of
@@ -11,7 +13,8 @@ from .rows import failure_in, without_unit
 _HELP = """Enter each reading, or:
   failed [WHY]   the run gave no result     later   leave it pending, and see the next
   NAME=VALUE     a setting was different    undo    take back the last entry
-  note TEXT      keep a remark with it      quit    leave; all that is saved stays saved"""
+  note TEXT      keep a remark with it      quit    leave; all that is saved stays saved
+  decline [WHY]  it cannot be made; this costs no run"""
 
 
 def bench(study: Study) -> None:
@@ -40,8 +43,9 @@ def bench(study: Study) -> None:
 
 
 def _undo(study: Study) -> Trial | None:
-    with store_of(study).transaction():
-        last = next((e for e in reversed(study.history) if e.origin != "added"), None)
+    with store_of(study).transaction() as optimizer:
+        results = reversed(machine_of(optimizer).history.results.values())
+        last = next((e for e, _ in results if e.origin != "added"), None)
         if last is None:
             raise InputError("There is nothing to undo.")
         study.retract(last)
@@ -61,7 +65,7 @@ class _Run:
         print(f"\nRun {self.trial.id}" + " (on the cheap stand-in)" * self.trial.surrogate)
         for name, value in self.trial.params.items():
             print(f"  {values.with_units(self.study.problem, {name: value})}")
-        names = values.output_names(self.study.problem)
+        names = output_names(self.study.problem)
         while True:
             name = names[len(self.readings)]
             text = input(
@@ -74,22 +78,21 @@ class _Run:
             elif (reason := failure_in(text)) is not None:
                 self.study.fail(self.trial, reason, at=self.at, note=self.note)
                 break
+            elif text.lower().partition(" ")[0].rstrip(":") in ("decline", "declined"):
+                self.study.decline(self.trial, text.partition(" ")[2].strip(), note=self.note)
+                break
             else:
                 self._take(name, text)
             if len(self.readings) == len(names):
-                self.study.tell(
-                    self.trial,
-                    self.readings.pop(names[0]),
-                    self.readings,
-                    at=self.at,
-                    note=self.note,
-                )
+                self.study.tell(self.trial, self.readings, at=self.at, note=self.note)
                 break
         print("  Saved.")
         return "saved"
 
     def _take(self, name: str, text: str) -> None:
-        variables = {variable.name: variable for variable in self.study.problem.variables}
+        problem = self.study.problem
+        variables = {variable.name: variable for variable in problem.variables}
+        objectives = [objective.name for objective in problem.objectives]
         word, _, rest = text.partition(" ")
         try:
             if word.lower().rstrip(":") == "note":
@@ -102,11 +105,9 @@ class _Run:
                     without_unit(value.strip(), self.units[setting]),
                     values.TYPED,
                 )
-            elif (
-                text == "-"
-                and name == self.study.problem.objective
-                and self.study.problem.constraints
-            ):
+            elif text in ("", "-") and name not in required_outputs(problem):
+                self.readings[name] = None
+            elif text == "-" and problem.constraints and name in objectives:
                 self.readings[name] = None  # allowed if a constraint turns out to be violated
             else:
                 self.readings[name] = values.number(

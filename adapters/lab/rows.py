@@ -1,6 +1,5 @@
 """Storing rows of readings, from a sheet or a form: all of them, or none."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -9,6 +8,8 @@ from typing import Any, NamedTuple
 from asktell_mads import Evaluation, InputError, Optimizer, Problem, Real, Trial
 from asktell_mads.optimizer import known_id, machine_of
 from asktell_mads.problem.errors import whole
+from asktell_mads.problem.problem import output_names, required_outputs
+from asktell_mads.record.trial import readings_of
 
 from ..files import values
 from ..files.tables import Cell
@@ -29,8 +30,7 @@ class Row(NamedTuple):
 class Reading(NamedTuple):
     id: int | None
     params: dict[str, Any]
-    value: float | None
-    constraints: dict[str, float]
+    outputs: dict[str, float | None]  # all of them, with None for one that has no reading
     failure: str | None
     note: str | None
 
@@ -89,7 +89,8 @@ class _Parser:
     def read(self) -> Reading | None:
         """None if the row has no readings, or has faults."""
         cells, problem, before = self.row.cells, self.problem, len(self.faults)
-        outputs, failure = values.output_names(problem), self._failure()
+        outputs, failure = output_names(problem), self._failure()
+        required, limited = required_outputs(problem), {c.name for c in problem.constraints}
         if failure is None and not any(name in cells for name in outputs):
             return None
         id = self._cell(ID, self._id) if ID in cells else None
@@ -101,22 +102,22 @@ class _Parser:
                 )
             elif ID not in cells:
                 self._fault(variable.name, "it is empty, and the row has no id")
-        numbers = {}
-        for name in outputs if failure is None else ():
-            if name in cells:
+        numbers: dict[str, float | None] = dict.fromkeys(outputs)
+        for name in outputs if failure is None else outputs[len(required) :]:
+            if name in cells and (name in required or cells[name] != "-"):
                 numbers[name] = self._cell(
                     name, lambda text, n=name: values.number(text, n, self.mark)
                 )
-            elif name != problem.objective:
+            elif name in limited:
                 self._fault(name, 'it is empty: enter the reading, or "failed"')
         if len(self.faults) > before:
             return None
         note = unescaped(values.show(cells[NOTE])) if NOTE in cells else None
-        return Reading(id, params, numbers.pop(problem.objective, None), numbers, failure, note)
+        return Reading(id, params, numbers, failure, note)
 
     def _failure(self) -> str | None:
         cells = self.row.cells
-        for name in values.output_names(self.problem):
+        for name in required_outputs(self.problem):
             if (reason := failure_in(values.show(cells.get(name, "")))) is not None:
                 return reason
         if fold(values.show(cells.get(FAILED, ""))) in {"x", *values.TRUTH[True]}:
@@ -188,17 +189,21 @@ class _Keeper:
         return results[reading.id][0] if reading.id is not None and reading.id in results else None
 
     def _tell(self, id: int, reading: Reading) -> None:
-        _, params, value, constraints, failure, note = reading
+        _, params, outputs, failure, note = reading
         if failure is None:
-            self.optimizer.tell(id, value, constraints, at=params, note=note)
+            self.optimizer.tell(id, outputs, at=params, note=note)
         else:
-            self.optimizer.fail(id, failure, at=params, note=note)
+            recorded = list(outputs.values())[len(required_outputs(self.optimizer.problem)) :]
+            self.optimizer.fail(id, failure, at=params, note=note, recorded=recorded)
         self.counts["told"] += 1
 
     def _add(self, reading: Reading) -> None:
-        _, params, value, constraints, failure, note = reading
+        _, params, outputs, failure, note = reading
+        given = {self.optimizer.problem.objective: None} | {
+            name: value for name, value in outputs.items() if value is not None
+        }
         id = self.optimizer.add(
-            params, value, constraints, note="; ".join(filter(None, [failure, note])) or None
+            params, given, note="; ".join(filter(None, [failure, note])) or None
         )
         if failure is None and self.history.results[id][0].failed:
             raise InputError('it is empty or not finite: enter the reading, or "failed"')
@@ -222,14 +227,11 @@ def _is_shortened(exact: float, shown: float) -> bool:
 
 
 def _conflict(problem: Problem, stored: Evaluation) -> InputError:
-    outputs = {problem.objective: stored.value} | stored.constraints
-    was = "failed" if stored.failed else values.with_units(problem, outputs)
+    was = "failed" if stored.failed else values.with_units(problem, readings_of(stored))
     return InputError(f"trial {stored.id} already has another result ({was}); retract that first")
 
 
 def _digest(result: Reading | Evaluation) -> str:
-    params, value, constraints = result.params, result.value, result.constraints
-    if value is not None and not math.isfinite(value):
-        value, constraints = None, {}
-    cells = [*params.values(), value, *constraints.values()]
+    outputs = result.outputs if isinstance(result, Reading) else readings_of(result)
+    cells = [*result.params.values(), *(v if v == v else None for v in outputs.values())]
     return repr([f"{cell + 0.0:.9g}" if isinstance(cell, float) else cell for cell in cells])

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from asktell_mads import Choice, InputError, Problem, Trial
 from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.problem import output_names
 
 from ..files import values
 from ..files.export import csv_bytes, write_file
@@ -19,7 +20,7 @@ from .rows import Row, refusal, store, without_unit
 
 
 def sheet_bytes(problem: Problem, trials: Sequence[Trial], suffix: str) -> bytes:
-    blanks = [None] * (1 + len(problem.constraints))
+    blanks = [None] * len(output_names(problem))
     rows = [
         [t.id, *t.params.values(), *blanks, "the cheap stand-in" if t.surrogate else None]
         for t in trials
@@ -120,7 +121,7 @@ def _rows(header: Header, units: dict[str, str | None]) -> list[Row]:
 def _decimal_mark(header: Header, problem: Problem) -> str | None:
     """The mark that the numbers which can be read in only one way agree on."""
     (table, first, columns), units = header, values.units(problem)
-    names, outputs = {index: name for name, index in columns.items()}, values.output_names(problem)
+    names, outputs = {index: name for name, index in columns.items()}, output_names(problem)
     point_is_usual = table.separator in (",", None)
     marks, has_commas = set[str](), False
     for line in table.rows[first + 1 :]:

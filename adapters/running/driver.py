@@ -13,7 +13,7 @@ import attrs
 from asktell_mads import InputError, Optimizer, Trial
 from asktell_mads.problem.errors import positive, unknown, whole
 from asktell_mads.problem.problem import is_box
-from asktell_mads.problem.reading import check_surrogate, split_result
+from asktell_mads.problem.results import check_surrogate, split_result
 
 from ..study.study import Study, store_of
 from .interruption import deferred_signals
@@ -42,6 +42,7 @@ def run(
     argument: Literal["x", "params", "trial"] | None = None,
     retries: int = 2,
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> AnyOptimizer:
     """Evaluate trials, `workers` at a time, until the optimizer or study is done, and return it.
 
@@ -49,7 +50,10 @@ def run(
     box problem and `trial.params` otherwise, unless `argument` says. It runs on `executor`, by
     default in local processes. An exception, a crash or `timeout` seconds fail that trial. A trial
     whose worker is lost is tried `retries` more times. If the first five all raise, they are taken
-    back and `EvaluationError` shows why. Ctrl-C and SIGTERM keep what has finished.
+    back and `EvaluationError` shows why. `fun` may raise `Declined` to decline its trial.
+
+    After `time_limit` seconds no trial is started, and it returns once those that run have
+    finished. Ctrl-C and SIGTERM keep what has finished. Either way, call it again to go on.
     """
     if not isinstance(optimizer, Optimizer | Study):
         raise InputError(f"optimizer must be an Optimizer or a Study, not {optimizer!r:.60}")
@@ -70,6 +74,7 @@ def run(
         whole(workers, "workers", 1),
         math.inf if timeout is None else positive(timeout, "timeout"),
         whole(retries, "retries", 0),
+        math.inf if time_limit is None else time.monotonic() + positive(time_limit, "time_limit"),
     )
     with ExitStack() as stack:
         driver = _Driver(optimizer, executor or stack.enter_context(LocalProcesses()), settings)
@@ -106,6 +111,7 @@ class _Settings:
     workers: int
     timeout: float
     retries: int
+    deadline: float  # for starting a trial
 
 
 @attrs.define
@@ -132,6 +138,8 @@ class _Driver:
     def fill(self) -> bool:
         """Give every free worker a trial. False if there is nothing left to wait for."""
         optimizer, settings = self.optimizer, self.settings
+        if time.monotonic() >= settings.deadline:
+            return bool(self.jobs) and not optimizer.done
         while len(self.jobs) < settings.workers:
             if not self.backlog:
                 self.backlog = optimizer.ask_many(settings.workers - len(self.jobs))
@@ -220,7 +228,8 @@ class _Driver:
 
     def _fail(self, trial: Trial, failure: Raised) -> None:
         if self._is_pending(trial):
-            self.optimizer.fail(trial, failure.reason)
+            settle = self.optimizer.decline if failure.declined else self.optimizer.fail
+            settle(trial, failure.reason)
             if failure.suspicious and self.suspects is not None:
                 self.suspects.append((trial, failure.reason))
 

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from asktell_mads import Declined
+
 LAST_WISHES: list[Callable[[], None]] = []
 
 
@@ -39,12 +41,15 @@ class Raised(NamedTuple):
 
     reason: str
     suspicious: bool = True  # it could be a fault in the function, not in the point
+    declined: bool = False
 
 
 def guarded(function: Callable[[Any], Any], argument: Any) -> Any:
     """Keeps the function's own exceptions apart from those that mean a lost worker."""
     try:
         return function(argument)
+    except Declined as refusal:
+        return Raised(str(refusal), suspicious=False, declined=True)
     except TrialFailedError as error:
         return Raised(str(error), suspicious=not isinstance(error, TimedOutError))
     except (Exception, SystemExit):

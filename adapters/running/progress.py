@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 from asktell_mads import Optimizer
+from asktell_mads.problem.problem import has_several_objectives
 
 from ..study.study import Study
 
@@ -14,7 +15,7 @@ with warnings.catch_warnings():
 
 
 class Progress:
-    """Shows the count, the best value, the failures and the time left."""
+    """Shows the count, the best value or the size of the front, the failures and the time left."""
 
     def __init__(self, optimizer: Optimizer | Study, show: bool | None) -> None:
         self._optimizer = optimizer
@@ -33,9 +34,10 @@ class Progress:
         best = self._optimizer.best
         value = "none" if best is None or best.value is None else f"{best.value:.6g}"
         infeasible = " (infeasible)" if best and not best.feasible else ""
-        self._bar.set_postfix_str(
-            f"best {value}{infeasible}, {self._failures} failed", refresh=False
-        )
+        found = f"best {value}{infeasible}"
+        if has_several_objectives(self._optimizer.problem):
+            found = f"{len(self._optimizer.front)} on the front"
+        self._bar.set_postfix_str(f"{found}, {self._failures} failed", refresh=False)
         self._bar.update(self._asked - self._bar.n)
 
     def close(self) -> None:

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from asktell_mads import InputError
+from asktell_mads.saving.state import FORMAT
 
-FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"MADS")
 _LOCK_SECONDS = 600
 _SCHEMA = f"""
@@ -115,6 +115,20 @@ class Database:
     def set_head(self, head: Head) -> None:
         self.sql.execute("UPDATE head SET revision = ?, entries = ?, budget = ?", head)
 
+    def format(self) -> int:
+        version: int = self.sql.execute("PRAGMA user_version").fetchone()[0]
+        if version > FORMAT:
+            raise StudyError(
+                f"{self.path} is from a newer release (format {version}; this one reads up to "
+                f"{FORMAT}): upgrade asktell-mads"
+            )
+        return version
+
+    def put_setup(self, setup: Any) -> None:
+        """In the present format. The two change in one transaction, so a kill cannot part them."""
+        self.put("setup", setup)
+        self.sql.execute(f"PRAGMA user_version = {FORMAT}")
+
     def get(self, name: str) -> Any:
         row = self.sql.execute("SELECT value, crc FROM settings WHERE name = ?", [name]).fetchone()
         return None if row is None else self._unpack([row])[0]
@@ -147,11 +161,7 @@ class Database:
 
         if pragma("application_id") != _APPLICATION_ID:
             raise StudyError(f"{self.path} is not a study")
-        if (version := pragma("user_version")) > FORMAT:
-            raise StudyError(
-                f"{self.path} is from a newer release (format {version}; this one reads up to "
-                f"{FORMAT}): upgrade asktell-mads"
-            )
+        self.format()
         if (verdict := pragma("quick_check(1)")) != "ok":
             raise self.damaged(" ".join(verdict.split()))
         self.sql.execute("PRAGMA synchronous = EXTRA")

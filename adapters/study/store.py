@@ -14,8 +14,11 @@ from asktell_mads.presets import resolve
 from asktell_mads.record.trial import Entry
 from asktell_mads.saving.codec import MissingPartError
 from asktell_mads.saving.entries import read_entries, write_entry
+from asktell_mads.saving.migrations import migrated_setup
+from asktell_mads.saving.problems import Json
 from asktell_mads.saving.state import (
     DAMAGE,
+    FORMAT,
     cause_of,
     read_setup,
     resume,
@@ -35,6 +38,7 @@ class Store:
         self._lock = threading.RLock()
         self._head: Head | None = None  # of the file when `optimizer` last matched it
         self.optimizer: Optimizer
+        self._setup: Json = {}  # as stored then, but in the present format
         self._inside = False
         self._driver: str | None = None
         self.database = Database(path)
@@ -57,18 +61,17 @@ class Store:
                     head = self._catch_up()
                 # Until the commit, memory may be ahead of the file, and must then be read anew.
                 self._inside, self._head = True, None
+                before = self._extent()
                 try:
                     yield self.optimizer
                 except InputError:
-                    if head[1:] == (
-                        len(machine_of(self.optimizer).history.record),
-                        self.optimizer.budget,
-                    ):
+                    if self._extent() == before:
                         self._head = head
                     raise
                 finally:
                     self._inside = False
                 if write:
+                    self._update_setup()
                     self._update_claims(machine_of(self.optimizer).history.record[head.entries :])
                     head = _store(self.database, self.optimizer, head)
             self._head = head
@@ -116,15 +119,28 @@ class Store:
         if self._driver:
             self._claim([entry for entry in entries if isinstance(entry, Trial)])
 
+    def _extent(self) -> tuple[object, ...]:
+        """Any change to the facts changes this."""
+        optimizer = self.optimizer
+        return len(machine_of(optimizer).history.record), optimizer.budget, optimizer.patience
+
+    def _update_setup(self) -> None:
+        """The first write also brings a study of an earlier format up to date."""
+        setup = self._setup | {"patience": self.optimizer.patience}
+        if setup != self._setup or self.database.format() < FORMAT:
+            self.database.put_setup(setup)
+            self._setup = setup
+
     def _catch_up(self) -> Head:
         database, head, known = self.database, self.database.head(), self._head
         if head == known:
             return head
         self._head = None
         try:
-            if known is None:
-                setup = read_setup(database.get("setup"), self.strategy, resolve)
-                self.optimizer = optimizer_around(Machine(setup))
+            stored = migrated_setup(database.get("setup"), database.format())
+            if known is None or stored != self._setup:
+                setup = read_setup(stored, self.strategy, resolve)
+                self.optimizer, self._setup, known = optimizer_around(Machine(setup)), stored, None
             machine = machine_of(self.optimizer)
             machine.context.budget = head.budget
             record = database.entries(known.entries if known else 0, head.entries)

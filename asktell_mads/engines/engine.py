@@ -17,6 +17,8 @@ class StopReason(StrEnum):
     PRECISION = "precision"
     EXHAUSTED = "exhausted"
     INFEASIBLE = "infeasible"
+    PATIENCE = "patience"
+    DECLINED = "declined"
 
     @property
     def message(self) -> str:
@@ -31,6 +33,8 @@ _MESSAGES = {
     StopReason.PRECISION: "Converged as far as floating-point numbers allow.",
     StopReason.EXHAUSTED: "No setting is left to try.",
     StopReason.INFEASIBLE: "The search has ended, and no feasible point was found.",
+    StopReason.PATIENCE: "Patience has run out: the latest results gained nothing.",
+    StopReason.DECLINED: "Every setting that was left to propose was declined.",
 }
 
 

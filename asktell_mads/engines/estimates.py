@@ -7,14 +7,12 @@ import attrs
 import numpy as np
 
 from ..arrays import Floats
-from ..models.quadratic import CONSTRAINTS, OBJECTIVE
 from ..problem.errors import InputError
 from ..problem.outputs import excesses
-from ..problem.problem import Problem
-from ..problem.reading import Result
+from ..problem.problem import Problem, output_names
 from ..record.comparison import as_minimized
 from ..record.history import History
-from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting
+from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting, result_of
 from ..searches.bayesian.estimate import Estimate
 from ..searches.coordinates import LARGEST_OUTPUT
 
@@ -27,56 +25,61 @@ class Prediction(NamedTuple):
 
 
 def predictions(history: History, x: Floats) -> dict[str, Prediction]:
-    """The objective and each constraint at the setting `x`."""
+    """Each objective and each constraint at the setting `x`."""
     space, problem = history.space, history.space.problem
-    names = [problem.objective, *(constraint.name for constraint in problem.constraints)]
     with np.errstate(all="ignore"):  # the user's setting may lie anywhere
         (site,), z = space.sites(x[None]), space.position(x[None])
     known = history.cache.get(site.key)
-    if (
-        not problem.noisy
-        and known is not None
-        and known.f < math.inf
-        and known.site.key == site.key
-    ):
+    if not problem.noisy and known is not None and known.objectives and known.site.key == site.key:
         evaluation = history.results[known.id][0]
-        readings = [as_minimized(problem, known.f), *outputs_of(evaluation)]
-        return {name: Prediction(value, 0.0) for name, value in zip(names, readings, strict=True)}
+        readings = evaluation.values | evaluation.constraints
+        return {name: Prediction(v, 0.0) for name, v in readings.items() if v is not None}
     if not (estimate := history.derived(Estimate).current()).is_ready:
         raise InputError("predict needs at least two results with a value, inside the bounds")
     (means,), (errors,) = estimate.at(z)
-    return dict(zip(names, _as_outputs(problem, means, errors), strict=True))
+    return dict(zip(output_names(problem), _as_outputs(problem, means, errors), strict=False))
 
 
-def estimated_best(history: History) -> Evaluation | None:
-    """The tried setting whose estimates are best, with those in place of its readings."""
+def estimated_leaders(history: History) -> list[Evaluation]:
+    """The tried setting whose estimates are best, with those in place of its readings.
+
+    With several objectives, all that the estimates put on the front, if any is feasible.
+    """
     if not (estimate := history.derived(Estimate).current()).is_ready:
-        return None
-    (points, (means, errors)), row = estimate.tried(), estimate.ranking()[0]
-    if abs(points[row].f) >= LARGEST_OUTPUT:  # the models have seen no such number
-        return None
-    problem, evaluation = history.space.problem, history.results[points[row].id][0]
-    objective, *limited = _as_outputs(problem, means[row], errors[row])
-    pairs = zip(limited, outputs_of(evaluation), strict=True)
-    outputs = tuple(
-        estimated.value if estimated.standard_error else read for estimated, read in pairs
+        return []
+    (points, (means, errors)), rows = estimate.tried(), estimate.leaders()
+    if any(max(map(abs, points[row].objectives)) >= LARGEST_OUTPUT for row in rows):
+        return []  # the models have seen no such number
+    problem = history.space.problem
+    return [
+        _with_estimates(problem, history.results[points[row].id][0], means[row], errors[row])
+        for row in rows
+    ]
+
+
+def _with_estimates(
+    problem: Problem, evaluation: Evaluation, means: Floats, errors: Floats
+) -> Evaluation:
+    estimates, count = _as_outputs(problem, means, errors), len(problem.objectives)
+    pairs = zip(estimates[count:], outputs_of(evaluation), strict=True)
+    result = result_of(evaluation)._replace(
+        values=tuple(estimate.value for estimate in estimates[:count]),
+        constraints=tuple(limit.value if limit.standard_error else read for limit, read in pairs),
     )
-    result = Result(objective.value, outputs, None)
-    best = evaluation_of(
-        problem,
-        evaluation.id,
-        packed_setting(evaluation),
-        evaluation.origin,
-        result,
-        evaluation.note,
+    x, origin = packed_setting(evaluation), evaluation.origin
+    return attrs.evolve(
+        evaluation_of(problem, evaluation.id, x, origin, result, evaluation.note),
+        errors=tuple(_WINNERS_CURSE * estimate.standard_error for estimate in estimates[:count]),
     )
-    return attrs.evolve(best, standard_error=_WINNERS_CURSE * objective.standard_error)
 
 
 def _as_outputs(problem: Problem, means: Floats, errors: Floats) -> list[Prediction]:
-    """The models see the objective minimised, and each constraint as its excess over each limit."""
-    outputs = [Prediction(as_minimized(problem, float(means[OBJECTIVE])), float(errors[OBJECTIVE]))]
-    column = CONSTRAINTS.start
+    """The models see objectives minimised, and each constraint as its excess over each limit."""
+    outputs = [
+        Prediction(as_minimized(objective, float(means[k])), float(errors[k]))
+        for k, objective in enumerate(problem.objectives)
+    ]
+    column = len(outputs)
     for constraint in problem.constraints:
         at_zero = excesses(constraint, 0)
         side = int(np.abs(at_zero).argmin())  # a far limit would swallow the output's digits

@@ -8,48 +8,29 @@ The history holds the facts. The engine holds working state, and can be made ane
 that is how `retract` works, and how a later release opens a state that it cannot use whole.
 """
 
-import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import attrs
 import numpy as np
 
+from ..arrays import Floats
 from ..geometry.space import Space
-from ..problem.errors import InputError, finite, positive, whole
-from ..problem.problem import Problem
-from ..record.comparison import reaches
+from ..problem.errors import InputError, whole
+from ..problem.problem import has_several_objectives
+from ..record.comparison import as_minimized, reaches
 from ..record.context import Context
+from ..record.front import Front, most_balanced
+from ..record.gains import Gains
 from ..record.history import History
-from ..record.trial import Evaluation, Released, Retracted, Trial
-from ..strategy import Strategy
+from ..record.trial import Evaluation, Released, Retracted, Trial, values_of
 from .assembly import engine_for
 from .engine import Offer, StopReason
-from .estimates import estimated_best
+from .estimates import estimated_leaders
+from .setup import Setup
 
 _SURE = 2  # standard errors by which an estimate must pass the target
-
-
-@attrs.frozen
-class Setup:
-    """What never changes in a run."""
-
-    problem: Problem
-    strategy: Strategy
-    preset: str | None  # the strategy's name, if it was given by name
-    seed: int
-    target: float | None
-    min_size: float | None
-
-    def __attrs_post_init__(self) -> None:
-        if not isinstance(self.problem, Problem):
-            raise InputError(f"problem must be a Problem, not {self.problem!r:.60}")
-        object.__setattr__(self, "seed", whole(self.seed, "seed", 0))
-        if self.target is not None:
-            object.__setattr__(self, "target", finite(self.target, "target"))
-        if self.min_size is not None:
-            object.__setattr__(self, "min_size", positive(self.min_size, "min_size"))
-        object.__setattr__(self, "strategy", copy.deepcopy(self.strategy))
+_MOST_DECLINED = 1000  # in a row: enough to find a region of one setting in 200
 
 
 class Machine:
@@ -120,6 +101,10 @@ class Machine:
         if self.history.spent:
             self._look_ahead()
 
+    def set_patience(self, patience: int | None) -> None:
+        self.setup = attrs.evolve(self.setup, patience=patience)
+        self.set_budget(self.context.budget)
+
     def rebuild(self) -> None:
         """Make the working state from the facts alone."""
         self.context.rng = np.random.default_rng([self.setup.seed, len(self.history.record)])
@@ -128,10 +113,20 @@ class Machine:
     # Reading
 
     def best(self) -> Evaluation | None:
-        history = self.history
-        if self.problem.noisy and (estimated := estimated_best(history)):
-            return estimated
+        history, several = self.history, has_several_objectives(self.problem)
+        if self.problem.noisy and (leaders := estimated_leaders(history)):
+            return leaders[most_balanced(self._minimized(leaders)) if several else 0]
+        if several and (front := history.derived(Front).current()).points:
+            return history.results[front.points[most_balanced(front.values)].id][0]
         return None if history.best is None else history.results[history.best.id][0]
+
+    def front(self) -> list[Evaluation]:
+        """Best first in the first objective."""
+        history = self.history
+        if not (self.problem.noisy and (leaders := estimated_leaders(history))):
+            leaders = [history.results[p.id][0] for p in history.derived(Front).current().points]
+        leaders = [evaluation for evaluation in leaders if evaluation.feasible]
+        return [leaders[row] for row in np.lexsort(self._minimized(leaders).T[::-1])]
 
     def stop_reason(self) -> StopReason | None:
         history, budget = self.history, self.context.budget
@@ -143,16 +138,20 @@ class Machine:
             reason: StopReason | None = StopReason.EXHAUSTED
         elif budget is not None and history.spent >= budget:
             return StopReason.BUDGET
+        elif given_up := self._given_up():
+            return given_up
         else:
             reason = self.engine.stop
-        found_feasible = history.best is not None and history.best.feasible
-        return reason if reason is None or found_feasible else StopReason.INFEASIBLE
+        if reason is None or (history.best is not None and history.best.feasible):
+            return reason
+        only_declined = history.declined and not history.evaluations
+        return StopReason.DECLINED if only_declined else StopReason.INFEASIBLE
 
     def _offer(self) -> Offer | None:
         history, budget = self.history, self.context.budget
         if budget is not None and history.spent + history.reserved >= budget:
             return None
-        if self._exhausted(counting=history.reserved) or self._reached_target():
+        if self._exhausted(counting=history.reserved) or self._reached_target() or self._given_up():
             return None
         return self.engine.offer(self.context)
 
@@ -175,12 +174,34 @@ class Machine:
         self.engine = engine_for(self.setup.strategy, self.context, level)
         self._look_ahead()
 
+    def _minimized(self, evaluations: list[Evaluation]) -> Floats:
+        signs = [as_minimized(objective, 1) for objective in self.problem.objectives]
+        values = np.array([values_of(evaluation) for evaluation in evaluations], float)
+        minimized: Floats = values.reshape(-1, len(signs)) * signs
+        return minimized
+
     def _reached_target(self) -> bool:
-        target = self.setup.target
-        if target is None or (best := self.best()) is None or best.value is None:
+        if not (targets := self.setup.targets):
             return False
-        margin = _SURE * (best.standard_error or 0)
-        return best.feasible and reaches(self.problem, best.value, target, margin)
+        return any(
+            all(
+                reaches(o, value, targets[o.name], _SURE * leader.standard_errors.get(o.name, 0))
+                for o, value in zip(self.problem.objectives, values_of(leader), strict=True)
+                if o.name in targets and value is not None
+            )
+            for leader in (self.front() if has_several_objectives(self.problem) else [self.best()])
+            if leader is not None and leader.feasible
+        )
+
+    def _given_up(self) -> StopReason | None:
+        history, patience = self.history, self.setup.patience
+        if history.declined_in_a_row >= _MOST_DECLINED:
+            return StopReason.DECLINED
+        if patience is None:
+            return None
+        gain = history.derived(Gains).latest()
+        waited = history.spent - (0 if gain is None else history.spent_by[gain.id])
+        return StopReason.PATIENCE if waited >= patience else None
 
     def _exhausted(self, counting: int = 0) -> bool:
         """Whether every setting has a result, `counting` so many more that are out."""

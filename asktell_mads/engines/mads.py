@@ -9,6 +9,8 @@ over, so one evaluator sees the textbook order, and many evaluators get more to 
     PARTIAL   all lanes run to their end; the frame stays
     FAILURE   all lanes have run to their end, so the poll has failed in full; the frame shrinks
 
+With several objectives, `front_centers` chooses a centre and its frame for each iteration.
+
 The machine is never told anything: it reads the history. So it makes no difference in which
 order results come, who asked for them, or whether they belong to an earlier iteration.
 """
@@ -25,13 +27,16 @@ from ..barriers.incumbents import Incumbents
 from ..directions import Coordinate
 from ..geometry.mesh import Mesh, coarsest_level, sites_on_mesh
 from ..geometry.space import Site
+from ..problem.problem import has_several_objectives
 from ..record.context import Context
+from ..record.front import Front
 from ..record.point import Point
 from ..searches import Batch, Search, Speculative, View
 from ..searches.view import Move
 from ..strategy import Strategy, SurrogateUse
 from .engine import Offer, StopReason
 from .events import Began, Ended, Polled, Searched
+from .front_centers import FrontCenters
 from .lane import Lane
 from .poll import (
     SCATTER_LEVEL,
@@ -81,7 +86,8 @@ class Mads:
         mesh = Mesh(
             max(level, coarsest), space.initial_size, strategy.directions.dense, strategy.fine_mesh
         )
-        own, incumbents = copy.deepcopy(strategy), Incumbents(copy.deepcopy(strategy.barrier))
+        kind = FrontCenters if has_several_objectives(context.problem) else Incumbents
+        own, incumbents = copy.deepcopy(strategy), kind(copy.deepcopy(strategy.barrier))
         return cls(own, incumbents, mesh, Point(space, start), space.free, coarsest)
 
     @classmethod
@@ -177,6 +183,10 @@ class Mads:
             start = Lane("start", round=1, queue=[self.center.site], surrogate=self.surrogate)
             self.lanes.append(start)
         self.incumbents.barrier.end_iteration(self.outcome)
+        if isinstance(self.incumbents, FrontCenters):
+            front = context.history.derived(Front).current()
+            self.success_level = self.incumbents.next_level(front, self.mesh.level)
+            self.mesh = self.mesh.at(self.success_level)
         self.center, *self.side_centers = self.incumbents.centers() or [self.center]
         self.outcome, self.winner = Outcome.FAILURE, None
         self.last_move, self.move = self.move, None
@@ -211,7 +221,7 @@ class Mads:
         behind = self.success_level - failed.level if self.strategy.fine_mesh else 1
         self.mesh = failed.at(failed.level + min(max(behind, 1), _MAX_REFINEMENT))
         self.stop = convergence(context, failed, self.mesh.frame_size, self.center, self.free)
-        if self.has_unfinished_search():
+        if self.stop and (self.has_unfinished_search() or self._has_other_centers()):
             self.stop = None
         if self.finest is not None and self.mesh.level > self.finest:
             self.stop = StopReason.MIN_SIZE
@@ -222,6 +232,10 @@ class Mads:
     def has_unfinished_search(self) -> bool:
         searches = self.strategy.searches
         return self.mesh.level < _LAST_LEVEL and any(s.is_unfinished() for s in searches)
+
+    def _has_other_centers(self) -> bool:
+        centers = self.incumbents
+        return isinstance(centers, FrontCenters) and centers.goes_on_after_converging()
 
     def _has_only_failures(self) -> bool:
         """Whether every evaluation has failed so far, so that there is nothing to poll around."""

@@ -4,6 +4,8 @@ import attrs
 import numpy as np
 
 from ..geometry.space import Site
+from ..problem.errors import InputError
+from ..problem.problem import has_several_objectives
 from ..record.context import Context
 from ..searches import Alternation, GlobalSearch, ModelSearch
 from ..strategy import Strategy
@@ -17,15 +19,27 @@ _MODELLING = (Alternation, GlobalSearch, ModelSearch)
 
 
 def main_engine(strategy: Strategy, context: Context, start: Site, level: int) -> Engine:
-    decomposition, free = strategy.decomposition, np.count_nonzero(context.space.free)
+    decomposition, free = strategy.decomposition, int(np.count_nonzero(context.space.free))
     if decomposition is None or free < decomposition.min_variables:
         return Mads.main(strategy, context, start, level)
+    if has_several_objectives(context.problem):
+        if not decomposition.alternate:
+            raise InputError(
+                "a decomposition, as in psd_mads, improves one best point, and so cannot take "
+                "several objectives: use the default strategy"
+            )
+        return Mads.main(_affordable(strategy, free), context, start, level)
     split = Coordinator.main(strategy, decomposition, context, start)
     if not decomposition.alternate:
         return split
-    if free > _MOST_FOR_MODELS:
-        affordable = [search for search in strategy.searches if type(search) not in _MODELLING]
-        if not affordable:
-            return split
-        strategy = attrs.evolve(strategy, searches=affordable)
-    return Turns((Mads.main(strategy, context, start, level), split))
+    whole = _affordable(strategy, free)
+    if free > _MOST_FOR_MODELS and not whole.searches:
+        return split
+    return Turns((Mads.main(whole, context, start, level), split))
+
+
+def _affordable(strategy: Strategy, variables: int) -> Strategy:
+    if variables <= _MOST_FOR_MODELS:
+        return strategy
+    searches = [search for search in strategy.searches if type(search) not in _MODELLING]
+    return attrs.evolve(strategy, searches=searches)

@@ -8,12 +8,14 @@ from ..geometry.conforming import along_boundaries
 from ..geometry.mesh import Mesh, settings_on_mesh, sites_on_mesh
 from ..geometry.space import Site, Space
 from ..problem.errors import InputError
+from ..problem.problem import has_several_objectives
 from ..record.context import Context
 from ..record.point import Point
 from ..searches.latin import latin_hypercube
 from .engine import StopReason
 
 _DEFAULT_MIN_SIZE = 1e-12  # of the range: near the last digits that a function can tell apart
+_FRONT_MIN_SIZE = 1e-3  # likewise, with no budget: a front could be filled in for ever
 _LEAST_FRAME = 8  # times the resolution of positions; in less, rounding would bend the directions
 SCATTER_LEVEL = 4  # while all has failed: a mesh fine enough to land between failures
 _SCATTER_OCTAVES = -2, 8  # of a tenth of the range: from near the start to far outside an open box
@@ -89,7 +91,9 @@ def convergence(
     if context.min_size is not None:
         small = size <= context.min_size
     else:
-        small = size <= _DEFAULT_MIN_SIZE and not (moving & space.stepped).any()
+        endless = has_several_objectives(context.problem) and context.budget is None
+        least = _FRONT_MIN_SIZE if endless else _DEFAULT_MIN_SIZE
+        small = size <= least and not (moving & space.stepped).any()
     if small or not np.count_nonzero(moving):
         return StopReason.MIN_SIZE
     if not np.count_nonzero(moving & (space.resolution(center.z) <= mesh.frame / _LEAST_FRAME)):

@@ -8,6 +8,7 @@ import numpy as np
 from ..geometry.mesh import Mesh
 from ..record.context import Context
 from ..record.point import Point
+from ..record.trial import packed_setting
 from ..searches.bayesian.estimate import Estimate
 from .engine import Engine, Offer, StopReason
 
@@ -47,11 +48,16 @@ class Replicates:
         history, space = context.history, context.space
         if (estimate := history.derived(Estimate).current()).is_ready:
             points, _ = estimate.tried()
-            leaders = [points[row] for row in estimate.ranking(caution=-1)]
+            leaders = [points[row] for row in estimate.worth_repeating()]
         else:
             leaders = [history.best] if anyway and history.best else []
+        declined = {packed_setting(evaluation) for evaluation in history.declined}
         allowed = (
-            p for p in leaders if np.array_equal(space.snapped(p.x), p.x) and space.holds(p.x, 1)
+            p
+            for p in leaders
+            if np.array_equal(space.snapped(p.x), p.x)
+            and space.holds(p.x, 1)
+            and p.site.x not in declined
         )
 
         def times_out(point: Point) -> int:

@@ -3,11 +3,16 @@
 import math
 from typing import NamedTuple
 
-from ..problem.variables import HUGE, Choice, Grid, Variable, grid_of, to_number
+import numpy as np
+
+from ..arrays import Floats
+from ..problem.variables import HUGE, Choice, Grid, Variable, grid_of, level_numbers, to_number
 
 _FARTHEST = 1e60  # where an open side ends, so that squares and products stay finite
 _OPEN_LOG_RANGE = 1e4  # the nominal range of a log variable with an open side, as a ratio
 _OPEN_RANGE = 10.0  # and of any other, if its start is 0 and so gives no scale
+_LOG_LEVELS = 100  # levels that span a larger factor are spaced by their logarithms
+_LEAST_GAP = 1e-3  # of the range, so that the models can tell any two levels apart
 
 
 class Axis(NamedTuple):
@@ -17,12 +22,12 @@ class Axis(NamedTuple):
     scale: float  # the range, or what stands in for it; in logarithms for a log variable
     log: bool = False
     grid: Grid | None = None
+    levels: Floats | None = None  # where each level of an ordered choice lies, from 0 to `upper`
 
 
 def axis_of(variable: Variable) -> Axis:
     if isinstance(variable, Choice):
-        first = 0.0 if variable.start is None else to_number(variable, variable.start)
-        return Axis(first, 0, len(variable.choices) - 1, 1, grid=Grid(0, 1, 1))
+        return _axis_of_choice(variable)
     given = [v for v in (variable.lower, variable.upper, variable.start) if v is not None]
     far = max([_FARTHEST, *(abs(v) * 1e6 for v in given if abs(v) < 1e150)])
     lower = (
@@ -39,6 +44,20 @@ def axis_of(variable: Variable) -> Axis:
         start = min(max(grid.value(round(grid.index(start))), lower), upper)
         scale = scale if variable.log else max(scale, grid.stride / grid.divisor)
     return Axis(start, lower, upper, scale or 1.0, variable.log, grid)
+
+
+def _axis_of_choice(variable: Choice) -> Axis:
+    last = len(variable.choices) - 1
+    usual = float(last // 2 if variable.ordered else 0)
+    start = usual if variable.start is None else to_number(variable, variable.start)
+    if not (variable.ordered and last):
+        return Axis(start, 0, last, 1, grid=Grid(0, 1, 1))
+    numbers = np.array(level_numbers(variable) or range(last + 1), float)
+    if 0 < _LOG_LEVELS * numbers.min() < numbers.max():
+        numbers = np.log(numbers)
+    gaps = np.abs(np.diff(numbers))
+    levels = np.append(0, np.maximum(gaps / (gaps.sum() or 1), _LEAST_GAP).cumsum())
+    return Axis(start, 0, last, last, grid=Grid(0, 1, 1), levels=levels / levels[-1] * last)
 
 
 def _start_and_scale(

@@ -90,7 +90,8 @@ def settings_on_mesh(space: Space, mesh: Mesh, anchor: Anchor, positions: Floats
 
     Where the mesh is finer than the resolution of positions, that takes its place.
     A bound counts as a mesh line, so that an optimum on a bound is hit exactly. So does the
-    boundary of a linear constraint; a point that cannot be brought inside those is left out.
+    boundary of a linear constraint or a forbidden combination; a point that cannot be brought to
+    the right side of those is left out.
     """
     step, origin = mesh.step, anchor.z
     z = space.representable(origin + np.rint((positions - origin) / step) * step)

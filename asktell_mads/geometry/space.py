@@ -5,7 +5,8 @@ frames, on a log scale where the variable asks for one. Positions are rounded to
 few bits above float precision, and mesh sizes are powers of two. So sums of mesh steps are exact,
 a setting gives back the very position it was made from, and "seen before" is an equality.
 
-A stepped variable's mesh is its grid. A choice's position is its index.
+A stepped variable's mesh is its grid. A choice's position is its index. An ordered choice is a
+stepped variable whose steps may differ in length.
 """
 
 import math
@@ -20,6 +21,7 @@ from ..problem.problem import Problem
 from ..problem.variables import HUGE, Choice, Grid
 from .axes import axis_of
 from .conforming import compensated
+from .exclusions import Exclusions
 from .lattice import Lattice, lattices
 from .polytope import LENIENT, Polytope
 
@@ -47,21 +49,28 @@ class Space:
         self.problem, self.n = problem, len(axes)
         self.initial_size = initial_size
         self.start, self.x_lower, self.x_upper, scale = np.array([a[:4] for a in axes]).T.copy()
-        self.choice: Mask = np.array([isinstance(v, Choice) for v in problem.variables])
+        self.choice: Mask = np.array(
+            [isinstance(v, Choice) and not v.ordered for v in problem.variables]
+        )
         self.stepped: Mask = np.array([axis.grid is not None for axis in axes])
         self.free: Mask = self.x_lower < self.x_upper
         self.unit: Floats = np.where(self.choice, 1.0, scale * initial_size)
 
         self._logs = np.flatnonzero([axis.log for axis in axes])
         self._steps = np.flatnonzero(self.stepped)
+        self._levels = {i: axis.levels for i, axis in enumerate(axes) if axis.levels is not None}
         grids = [(g.offset, g.stride, g.divisor) for axis in axes if (g := axis.grid)]
         self._offset, self._stride, self._divisor = np.array(grids).reshape(-1, 3).T.copy()
         self.polytope: Polytope | None = None
         self.dependent: Mask = np.zeros(self.n, bool)  # given by the others, through equations
         self.lattices: list[Lattice] = []
         self._listed: Mask = np.zeros(self.n, bool)  # the variables of those
+        self.exclusions: Exclusions | None = None
         if problem.linear:
             self._take_in_linear(problem, [axis.grid for axis in axes])
+        if problem.forbidden:
+            self.exclusions = Exclusions(problem, axes)
+            self._move_start_out(problem, self.exclusions)
         self._origin = np.where(self.choice, 0.0, self._warp(self.start))
         lower, upper = ((self._warp(x) - self._origin) / self.unit for x in self._sides())
         extent = np.maximum(-lower, upper)
@@ -95,13 +104,15 @@ class Space:
     def setting(self, z: Floats) -> Floats:
         """The allowed setting nearest to position `z`."""
         inside = not np.count_nonzero((z <= self._safe_lower) | (z >= self._safe_upper))
-        if inside and not self._logs.size:
+        if inside and not (self._logs.size or self._levels):
             x: Floats = self._origin + z * self.unit
             return self.snapped(x) if self.discrete else x
         x = self._origin + np.minimum(np.maximum(z, self.lower), self.upper) * self.unit
         if self._logs.size:
             x[..., self._logs] = np.exp(x[..., self._logs])
             np.copyto(x, self.start, where=(z == 0) & ~self.choice)
+        for i, levels in self._levels.items():
+            x[..., i] = np.interp(x[..., i], levels, np.arange(len(levels)))
         np.copyto(x, self.x_lower, where=z <= self.lower)
         np.copyto(x, self.x_upper, where=z >= self.upper)
         return self.snapped(x)
@@ -120,10 +131,14 @@ class Space:
         return bool(inside and self.holds(x))
 
     def holds(self, x: Floats, leniency: float = LENIENT) -> Mask:
-        """Whether settings meet the linear constraints, give or take `leniency` roundings."""
-        if self.polytope is None:
-            return np.ones(x.shape[:-1], bool)
-        return self.polytope.holds(x, leniency)
+        """Whether settings are not forbidden, and meet the linear constraints.
+
+        They may miss those by `leniency` roundings.
+        """
+        held = np.ones(x.shape[:-1], bool)
+        if self.polytope is not None:
+            held &= self.polytope.holds(x, leniency)
+        return held if self.exclusions is None else held & ~self.exclusions.forbids(x)
 
     def halfspaces(self, x: Floats, variables: Ints, axes: Floats) -> tuple[Floats, Floats]:
         """The bounds and linear constraints that cut an ellipsoid, as normals @ u <= distances.
@@ -132,7 +147,10 @@ class Space:
         """
         z, numeric = self.position(x), ~self.choice[variables]
         reach = np.sqrt(np.einsum("ij,ij->i", axes, axes)) * numeric
-        below, above = (z - self.lower)[variables], (self.upper - z)[variables]
+        lower, upper = self.lower, self.upper
+        if self.exclusions is not None:
+            lower, upper = map(self.position, self.exclusions.walls(x, *self._sides()))
+        below, above = (z - lower)[variables], (upper - z)[variables]
         low, high = below < reach, above < reach
         normals = np.concatenate([-axes[low], axes[high]])
         distances = np.concatenate([below[low], above[high]])
@@ -161,15 +179,23 @@ class Space:
         return self.snapped(self.polytope.solved(x, self.dependent))
 
     def inside(self, x: Floats) -> Floats:
-        """Many settings, each moved roughly inside the linear constraints, or else left out."""
-        if self.polytope is None:
-            return x
-        moved = self.completed(self.snapped(self.polytope.relaxed(x, self.slopes(self.start))))
-        kept: Floats = moved[self.holds(moved, _ROUGHLY)]
+        """Many settings, each moved to about where `holds` is true, or else left out."""
+        if self.exclusions is not None:
+            x = self.exclusions.escaped(x, self.slopes(self.start))
+        if self.polytope is not None:
+            x = self.completed(self.snapped(self.polytope.relaxed(x, self.slopes(self.start))))
+        kept: Floats = x[self.holds(x, _ROUGHLY)]
         return kept
 
     def projected(self, settings: Floats) -> Floats:
-        """The rows, each moved inside the linear constraints if need be, or else left out."""
+        """The rows, each moved to where `holds` is true if need be, or else left out."""
+        if (exclusions := self.exclusions) is None:
+            return self._in_polytope(settings)
+        moved = self._in_polytope(exclusions.escaped(settings, self.slopes(self.start)))
+        kept: Floats = moved[~exclusions.forbids(moved)]
+        return kept
+
+    def _in_polytope(self, settings: Floats) -> Floats:
         if (polytope := self.polytope) is None:
             return settings
         if self.lattices:
@@ -198,6 +224,8 @@ class Space:
         step = np.zeros(self.n)
         step[self._steps] = self._stride / self._divisor
         step[self._logs] = np.log1p(step[self._logs] / x[self._logs])
+        for i, levels in self._levels.items():  # the longer of the steps to either side
+            step[i] = np.diff(levels)[max(int(x[i]) - 1, 0) : int(x[i]) + 1].max()
         return step / self.unit
 
     def neighbours(self, x: Floats, which: Mask) -> Floats:
@@ -218,7 +246,7 @@ class Space:
         for row, (i, value) in enumerate(moves):
             settings[row, i] = value
         if self.polytope is None:
-            return settings
+            return self.projected(settings)
         settings = np.concatenate([settings, self.snapped(compensated(self.polytope, x, settings))])
         settings = settings[self.polytope.holds(settings)]
         for lattice in self.lattices:
@@ -277,6 +305,22 @@ class Space:
             )
         self.start = start + 0.0
 
+    def _move_start_out(self, problem: Problem, exclusions: Exclusions) -> None:
+        if not exclusions.forbids(self.start):
+            return
+        given = np.array([variable.start is not None for variable in problem.variables])
+        reach = np.where(self.choice, np.inf, self.slopes(self.start) / self.initial_size)
+        for x in self.inside(
+            self.snapped(exclusions.starts(self.start, np.where(given, 0, reach)))
+        ):
+            for start in self.projected(x[None]):
+                if (start == self.start)[given].all():
+                    self.start = start
+                    return
+        names = ", ".join(problem.variables[i].name for i in exclusions.variables)
+        starts = ", with the given starts," * bool(given[exclusions.variables].any())
+        raise InputError(f"no setting of {names} was found{starts} that is not forbidden")
+
     def _sides(self) -> tuple[Floats, Floats]:
         return self.x_lower, self.x_upper
 
@@ -284,6 +328,9 @@ class Space:
         if self._logs.size:
             x = x.copy()
             x[..., self._logs] = np.log(np.maximum(x[..., self._logs], 1e-300))
+        for i, levels in self._levels.items():
+            x = x.copy()
+            x[..., i] = np.interp(x[..., i], np.arange(len(levels)), levels)
         return x
 
     def _count(self) -> float:
@@ -292,7 +339,11 @@ class Space:
             return math.inf
         steps = (self.x_upper - self.x_lower)[self._steps] * self._divisor / self._stride
         counts = (np.rint(steps) + 1)[~self._listed[self._steps]].tolist()
-        return float(math.prod(counts + [len(lattice.settings) for lattice in self.lattices]))
+        count = float(math.prod(counts + [len(lattice.settings) for lattice in self.lattices]))
+        if self.exclusions is None or self._listed[self.exclusions.variables].any():
+            return count
+        allowed, among = self.exclusions.allowed_share()
+        return count / among * allowed
 
 
 def _resolution_at(magnitude: Floats) -> Floats:

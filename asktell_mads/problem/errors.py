@@ -66,6 +66,11 @@ def label(value: object, what: str) -> str:
     return value
 
 
+def check_unit(unit: object, owner: str) -> None:
+    if unit is not None:
+        label(unit, f"unit of {owner}")
+
+
 def listed(values: object, what: str) -> list[object]:
     """The items of a sequence. Text and sets are refused: one is a slip, the other has no order."""
     if not isinstance(values, str | bytes | set | frozenset) and isinstance(values, Iterable):

@@ -1,14 +1,37 @@
-"""What is measured, beside the objective."""
+"""What is measured: objectives, constraints, and outputs that are only recorded."""
 
 import attrs
 
-from .errors import InputError, finite, label, limits
+from .errors import InputError, check_unit, finite, label, limits
 
 _EQUALITY_TOLERANCE = 1e-6  # of the limit; or as it stands, for a limit of 0
 
 
 class _NotGiven(float):
     """A tolerance of 0 that the user did not ask for."""
+
+
+@attrs.frozen
+class Objective:
+    """A measured output to minimise, or to `maximize`."""
+
+    name: str
+    maximize: bool = attrs.field(default=False, kw_only=True, converter=bool)
+    unit: str | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        check_unit(self.unit, f"objective {label(self.name, 'the name of an objective')!r}")
+
+
+@attrs.frozen
+class Recorded:
+    """An output that is stored and shown, and not optimized. With no `unit`, its name will do."""
+
+    name: str
+    unit: str | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        check_unit(self.unit, f"output {label(self.name, 'the name of a recorded output')!r}")
 
 
 @attrs.frozen
@@ -37,8 +60,7 @@ class Constraint:
             raise InputError(f"{owner} needs a lower or an upper limit, such as upper=0")
         if lower == upper and isinstance(self.tolerance, _NotGiven):
             tolerance = _EQUALITY_TOLERANCE * abs(lower or 1)
-        if self.unit is not None:
-            label(self.unit, f"unit of {owner}")
+        check_unit(self.unit, owner)
         if tolerance < 0:
             raise InputError(f"tolerance of {owner} must not be negative")
         for field, value in (("lower", lower), ("upper", upper), ("tolerance", tolerance)):

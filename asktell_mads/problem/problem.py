@@ -1,20 +1,23 @@
-"""What is to be optimized: the variables, the objective and the constraints."""
+"""What is to be optimized: the variables, the objectives and the constraints."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from .errors import InputError, in_order, label, limits, listed, unknown, whole
+from .forbidden import Rule, checked_rule
 from .labels import aligned
 from .linear import Linear
-from .outputs import Constraint
+from .outputs import Constraint, Objective, Recorded
 from .variables import Choice, Integer, Real, Variable
 
 MOST_VARIABLES = 2000
+MOST_OBJECTIVES = 5
+MOST_RULES = 1000
 Numbers: TypeAlias = Sequence[float] | np.ndarray[Any, Any]
 Bounds: TypeAlias = Sequence[float | None] | np.ndarray[Any, Any] | float | None
 
@@ -23,8 +26,14 @@ Bounds: TypeAlias = Sequence[float | None] | np.ndarray[Any, Any] | float | None
 class Problem:
     """Variables, constraints and the objective's name, sense and `unit`.
 
-    No trial violates the `linear` constraints. If the outputs are `noisy`, settings are repeated
-    and the best is an estimate. With `surrogate`, some trials ask for a cheap stand-in instead.
+    For two to five objectives give `objectives`; `objective`, `maximize` and `unit` then tell of
+    the first. The `recorded` outputs are stored and not optimized.
+
+    No trial violates the `linear` constraints, or meets all the conditions of a `forbidden`
+    combination, such as `{"solvent": "water", "temperature": {"above": 100}}`.
+
+    If the outputs are `noisy`, settings are repeated and the best is an estimate. With
+    `surrogate`, some trials ask for a cheap stand-in instead.
     """
 
     variables: Sequence[Variable]
@@ -35,6 +44,13 @@ class Problem:
     noisy: bool = attrs.field(default=False, kw_only=True, converter=bool)
     surrogate: bool = attrs.field(default=False, kw_only=True, converter=bool)
     unit: str | None = attrs.field(default=None, kw_only=True)
+    # Empty for one objective, so that `attrs.evolve(problem, maximize=True)` changes that one.
+    _several: Sequence[Objective] = attrs.field(default=(), kw_only=True, alias="objectives")
+    recorded: Sequence[str | Recorded] = attrs.field(default=(), kw_only=True)
+    forbidden: Sequence[Rule] = attrs.field(default=(), kw_only=True, hash=False)
+    _objectives: tuple[Objective, ...] = attrs.field(
+        init=False, repr=False, eq=False, alias="all_objectives"
+    )
     _is_box: bool = attrs.field(default=False, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
@@ -42,26 +58,57 @@ class Problem:
             ("variables", Variable, "Real, Integer or Choice"),
             ("constraints", Constraint, "Constraint"),
             ("linear", Linear, "Linear"),
+            ("recorded", str | Recorded, "name or a Recorded"),
         ):
-            items = tuple(listed(getattr(self, field), field))
-            if strays := [item for item in items if not isinstance(item, kinds)]:
-                raise InputError(f"{field} must each be a {wording}, not {strays[0]!r}")
-            object.__setattr__(self, field, items)
+            object.__setattr__(self, field, _each_a(kinds, getattr(self, field), field, wording))
         if not self.variables:
             raise InputError("variables is empty: a problem needs at least one")
         _check_size(len(self.variables))
+        self._settle_objectives()
+        self._settle_known_limits()
+        recorded = [output if output.unit else output.name for output in recorded_outputs(self)]
+        object.__setattr__(self, "recorded", tuple(recorded))
+        names = [variable.name for variable in self.variables] + output_names(self)
+        name, count = Counter(names).most_common(1)[0]
+        if count > 1:
+            objectives = ", ".join(repr(objective.name) for objective in self.objectives)
+            raise InputError(
+                f"the name {name!r} is used {count} times among the variables, "
+                f"the constraints, the recorded outputs and the objective ({objectives})"
+            )
+
+    @property
+    def objectives(self) -> tuple[Objective, ...]:
+        """Every objective, also if there is only one."""
+        return self._objectives
+
+    def _settle_objectives(self) -> None:
         if self.unit is not None:
             label(self.unit, "unit")
+        own = Objective(label(self.objective, "objective"), maximize=self.maximize, unit=self.unit)
+        every = _each_a(Objective, self._several, "objectives", "single Objective") or (own,)
+        _check_objective_count(len(every))
+        if len(every) > 1 and self.surrogate:
+            raise InputError("a surrogate can guide one objective only: drop it, or the others")
+        for field, of_first in zip(
+            ("objective", "maximize", "unit"), attrs.astuple(every[0]), strict=True
+        ):
+            if getattr(self, field) not in (attrs.fields_dict(Problem)[field].default, of_first):
+                raise InputError(f"with objectives, leave out {field}: each Objective has its own")
+            object.__setattr__(self, field, of_first)
+        object.__setattr__(self, "_objectives", every)
+        object.__setattr__(self, "_several", every if len(every) > 1 else ())
+
+    def _settle_known_limits(self) -> None:
         numeric = [v.name for v in self.variables if not isinstance(v, Choice)]
         for stranger in {name for c in self.linear for name in c.coefficients_by_name} - {*numeric}:
             raise unknown("numeric variable in a linear constraint", stranger, numeric)
-        names = [label(self.objective, "objective"), *(v.name for v in self.variables)]
-        name, count = Counter(names + [c.name for c in self.constraints]).most_common(1)[0]
-        if count > 1:
-            raise InputError(
-                f"the name {name!r} is used {count} times among the variables, "
-                f"the constraints and the objective ({self.objective!r})"
-            )
+        given = self.forbidden
+        rules = [given] if isinstance(given, Mapping) else listed(given, "forbidden")
+        if len(rules) > MOST_RULES:
+            raise InputError(f"forbidden has more than the limit of {MOST_RULES} combinations")
+        checked = tuple(checked_rule(rule, self.variables) for rule in rules)
+        object.__setattr__(self, "forbidden", checked)
 
     @classmethod
     def box(
@@ -72,12 +119,14 @@ class Problem:
         *,
         constraints: int = 0,
         integers: Iterable[int] = (),
+        objectives: int | Sequence[Objective] = 1,
         **options: Any,
     ) -> "Problem":
         """A problem on a vector: variables x0, x1, ... and constraints c0, c1, ... <= 0.
 
         A bound is one number for all variables, or one each. `integers` lists the indices of the
-        whole-numbered variables. Other options are those of `Problem`.
+        whole-numbered variables. Two or more `objectives` are named f0, f1, ... and minimised.
+        Other options are those of `Problem`.
         """
         starts = listed(x0, "x0")
         _check_size(len(starts))
@@ -94,7 +143,36 @@ class Problem:
         ]
         count = whole(constraints, "constraints", 0)
         limited = [Constraint(f"c{j}", upper=0) for j in range(count)]
-        return marked_as_box(cls(variables, limited, **options))
+        if not isinstance(objectives, Iterable):
+            _check_objective_count(count := whole(objectives, "objectives", 1))
+            objectives = [Objective(f"f{k}") for k in range(count)] if count > 1 else []
+        return marked_as_box(cls(variables, limited, objectives=objectives, **options))
+
+
+def has_several_objectives(problem: Problem) -> bool:
+    return bool(problem._several)
+
+
+def has_equality(problem: Problem) -> bool:
+    return any(limit.lower == limit.upper for limit in problem.constraints)
+
+
+def recorded_outputs(problem: Problem) -> list[Recorded]:
+    return [Recorded(item) if isinstance(item, str) else item for item in problem.recorded]
+
+
+def all_outputs(problem: Problem) -> list[Objective | Constraint | Recorded]:
+    """All that is measured, in the order of every table."""
+    return [*problem.objectives, *problem.constraints, *recorded_outputs(problem)]
+
+
+def output_names(problem: Problem) -> list[str]:
+    return [output.name for output in all_outputs(problem)]
+
+
+def required_outputs(problem: Problem) -> list[str]:
+    """The names of the objectives and the constraints."""
+    return output_names(problem)[: len(problem.objectives) + len(problem.constraints)]
 
 
 def is_box(problem: Problem) -> bool:
@@ -110,6 +188,21 @@ def marked_as_box(problem: Problem) -> Problem:
 def _check_size(variables: int) -> None:
     if variables > MOST_VARIABLES:
         raise InputError(f"{variables} variables are more than the limit of {MOST_VARIABLES}")
+
+
+def _check_objective_count(count: int) -> None:
+    if count > MOST_OBJECTIVES:
+        raise InputError(
+            f"{count} objectives are more than the limit of {MOST_OBJECTIVES}: "
+            "make some of them constraints, or recorded outputs"
+        )
+
+
+def _each_a(kinds: Any, given: object, field: str, wording: str) -> tuple[Any, ...]:
+    items = tuple(listed(given, field))
+    if strays := [item for item in items if not isinstance(item, kinds)]:
+        raise InputError(f"{field} must each be a {wording}, not {strays[0]!r}")
+    return items
 
 
 def _indices(integers: object) -> list[object]:

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .errors import InputError, finite, label, limits, listed, positive, whole
+from .errors import InputError, check_unit, finite, label, limits, listed, positive, whole
 
 _MOST_CHOICES = 500
 HUGE = 1e20  # a bound this large stands for "no bound"
@@ -79,11 +79,17 @@ class Integer:
 
 @attrs.frozen
 class Choice:
-    """One of several values that have no order. `start` defaults to the first."""
+    """One of several values that have no order. `start` defaults to the first.
+
+    If they are `ordered`, they are levels from one end of a scale to the other, and `start`
+    defaults to the middle one. Levels that are numbers lie as far apart as those numbers do.
+    """
 
     name: str
     choices: Sequence[Any]
     start: Any = attrs.field(default=None, kw_only=True)
+    ordered: bool = attrs.field(default=False, kw_only=True, converter=bool)
+    unit: str | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         owner = f"variable {label(self.name, 'the name of a variable')!r}"
@@ -100,6 +106,9 @@ class Choice:
         if self.start is not None:
             index = int(to_number(self, self.start, "start of "))
             object.__setattr__(self, "start", choices[index])
+        check_unit(self.unit, owner)
+        if (numbers := level_numbers(self)) and sorted(numbers) not in (numbers, numbers[::-1]):
+            raise InputError(f"{owner} is ordered, so its numbers must rise or fall: {numbers}")
 
 
 Variable = Real | Integer | Choice
@@ -128,6 +137,12 @@ def to_value(variable: Variable, number: float) -> Any:
     return int(number) if isinstance(variable, Integer) else variable.choices[int(number)]
 
 
+def level_numbers(variable: Choice) -> list[float]:
+    """The values of an ordered choice if all are finite numbers, and else nothing."""
+    numeric = all(type(c) in (int, float) and abs(c) < 1e150 for c in variable.choices)
+    return list(variable.choices) if variable.ordered and numeric else []
+
+
 def grid_of(variable: Real | Integer) -> Grid | None:
     if variable.step is None:
         return None
@@ -146,8 +161,7 @@ def _check_numeric(variable: Real | Integer) -> None:
             value = to_value(variable, to_number(variable, value, f"{field} of "))
         object.__setattr__(variable, field, value)
     object.__setattr__(variable, "log", bool(variable.log))
-    if variable.unit is not None:
-        label(variable.unit, f"unit of {owner}")
+    check_unit(variable.unit, owner)
     if variable.step is not None:
         positive(variable.step, f"step of {owner}")
     start = variable.start

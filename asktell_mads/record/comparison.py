@@ -2,17 +2,25 @@
 
 The order is that of the extreme barrier: first the violation of the hard constraints, then that
 of the relaxable ones, then the objective. So any feasible result beats any infeasible one.
+
+With several objectives, a result is better if it *dominates*: it is as good in all of them, and
+better in one. `front` holds those that none dominates. Where a barrier weighs a violation against
+the objective, or results must be sorted, the first objective stands for all.
 """
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
+from operator import le
 from typing import Protocol, TypeVar
 
-from ..problem.problem import Problem
+from ..problem.outputs import Objective
 
 
 class Measured(Protocol):
-    """What is compared of a result: the objective, to be minimised, and the two violations."""
+    """What is compared of a result: the objective, to be minimised, and the two violations.
+
+    It may also have several `objectives`.
+    """
 
     f: float
     h: float
@@ -22,9 +30,9 @@ class Measured(Protocol):
 Compared = TypeVar("Compared", bound=Measured)
 
 
-def as_minimized(problem: Problem, value: float) -> float:
-    """The objective with the sign that makes lower better. Applied twice, it gives `value`."""
-    return -value if problem.maximize else value
+def as_minimized(objective: Objective, value: float) -> float:
+    """The value with the sign that makes lower better. Applied twice, it gives `value`."""
+    return -value if objective.maximize else value
 
 
 def rank(point: Measured) -> tuple[float, float, float]:
@@ -34,7 +42,12 @@ def rank(point: Measured) -> tuple[float, float, float]:
 
 def is_better(point: Measured, other: Measured | None) -> bool:
     """Whether `point` is strictly better than `other`. Anything is better than None."""
-    return other is None or rank(point) < rank(other)
+    if other is None:
+        return True
+    ours, theirs = getattr(point, "objectives", ()), getattr(other, "objectives", ())
+    if len(ours) > 1 and theirs and (point.hard, point.h) == (other.hard, other.h):
+        return ours != theirs and all(map(le, ours, theirs))
+    return rank(point) < rank(other)
 
 
 def best_of(points: Iterable[Compared]) -> Compared | None:
@@ -42,7 +55,7 @@ def best_of(points: Iterable[Compared]) -> Compared | None:
 
 
 def is_no_worse(point: Measured, other: Measured) -> bool:
-    """Whether `point` weakly dominates `other`: as good in the objective and each violation."""
+    """Whether `point` weakly dominates `other`: as good in `f` and each violation."""
     return point.f <= other.f and point.h <= other.h and point.hard <= other.hard
 
 
@@ -57,9 +70,9 @@ def improvement(point: Measured, other: Measured) -> float:
     return next(falls, 0.0)
 
 
-def reaches(problem: Problem, value: float, target: float, margin: float) -> bool:
+def reaches(objective: Objective, value: float, target: float, margin: float) -> bool:
     """Whether `value` is better than `target` by `margin` or more."""
-    return as_minimized(problem, target - value) >= margin
+    return as_minimized(objective, target - value) >= margin
 
 
 def insert_undominated(front: list[Compared], point: Compared) -> bool:

@@ -4,19 +4,15 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any, overload
 
-from ..problem.problem import Problem
-from .trial import Evaluation, outputs_of
+from ..problem.problem import Problem, output_names
+from .trial import Evaluation, readings_of
 
 _DETAILS = ("feasible", "failed", "reason", "origin", "note")
 
 
 def column_names(problem: Problem, *more: str) -> list[str]:
     """The columns of `Evaluations.rows`. Ours give way, with an underscore, to the user's names."""
-    theirs = [
-        *(v.name for v in problem.variables),
-        problem.objective,
-        *(c.name for c in problem.constraints),
-    ]
+    theirs = [*(v.name for v in problem.variables), *output_names(problem)]
     taken = {name.lower() for name in theirs}
     first, *rest = (name + "_" * (name in taken) for name in ("id", *_DETAILS, *more))
     return [first, *theirs, *rest]
@@ -45,14 +41,12 @@ class Evaluations(Sequence[Evaluation]):
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat dict for each evaluation, as `pandas.DataFrame` takes them."""
-        problem = self._problem
-        columns, blanks = column_names(problem), [None] * len(problem.constraints)
+        columns = column_names(self._problem)
         cells = (
             [
                 e.id,
                 *e.params.values(),
-                e.value,
-                *(outputs_of(e) or blanks),
+                *readings_of(e).values(),
                 *(getattr(e, name) for name in _DETAILS),
             ]
             for e in self

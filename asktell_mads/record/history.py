@@ -107,12 +107,15 @@ class History:
 
     def _reindex(self) -> None:
         self.evaluations: list[Evaluation] = []  # of the true function
-        self.points: list[Point] = []  # the same, less those outside the bounds
+        self.declined: list[Evaluation] = []
+        self.points: list[Point] = []  # of both, less those outside the bounds
         self.cache: dict[bytes, Point] = {}
         self.in_flight: dict[bytes, int] = {}  # how many pending trials have each key
         self._derived: dict[object, Any] = {}
         self.best: Point | None = None
         self.spent = self.reserved = 0
+        self.spent_by: dict[int, int] = {}  # by id: how much was, once that result had come
+        self.declined_in_a_row = 0
         self.visited = 0  # distinct allowed settings that have a true result
         for trial in self.pending.values():
             self._reserve(trial)
@@ -141,10 +144,12 @@ class History:
         if inside and not as_asked:
             allowed = np.array_equal(self.space.snapped(point.x), point.x)
             self._remember(point.site, surrogate, point, allowed)
+        self.declined_in_a_row = self.declined_in_a_row + 1 if evaluation.declined else 0
         if surrogate:
             return
-        self.spent += trial is not None
-        self.evaluations.append(evaluation)
+        self.spent += trial is not None and not evaluation.declined
+        self.spent_by[evaluation.id] = self.spent
+        (self.declined if evaluation.declined else self.evaluations).append(evaluation)
         if inside:
             self.points.append(point)
             if not evaluation.failed and is_better(point, self.best):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,29 +10,35 @@ from ..arrays import Floats
 from ..geometry.space import Site, Space
 from ..problem.outputs import excesses
 from .comparison import as_minimized
-from .trial import Evaluation, outputs_of
+from .trial import Evaluation, outputs_of, values_of
 
 
 class Point:
     """An evaluation as barriers and searches see it, or a `site` that has no result.
 
-    `f` is to be minimised, and infinite if there is no value. `h` sums the squared violations of
-    the relaxable constraints and `hard` those of the hard ones; `c <= 0` lists them all.
+    `f` is to be minimised, and infinite if there is no value. With several `objectives` it is
+    the first of them. `h` sums the squared violations of the relaxable constraints and `hard`
+    those of the hard ones; `c <= 0` lists them all.
     """
 
-    __slots__ = ("_space", "_z", "c", "f", "h", "hard", "id", "site")
+    __slots__ = ("_space", "_z", "c", "declined", "f", "h", "hard", "id", "objectives", "site")
 
     def __init__(self, space: Space, site: Site, evaluation: Evaluation | None = None) -> None:
         self._space, self.site = space, site
         self._z: Floats | None = None
         self.id = -1 if evaluation is None else evaluation.id
+        self.declined = evaluation is not None and evaluation.declined
         self.f = self.h = self.hard = math.inf
         self.c: Sequence[float] = ()
+        self.objectives: Sequence[float] = ()
+        """Each one as it is to be minimised. It is empty unless all have a value."""
         if evaluation is None or evaluation.failed:
             return
         problem = space.problem
-        if evaluation.value is not None:
-            self.f = as_minimized(problem, evaluation.value)
+        values: Sequence[Any] = values_of(evaluation)
+        if None not in values:
+            self.objectives = tuple(map(as_minimized, problem.objectives, values))
+            self.f = self.objectives[0]
         if not problem.constraints:
             self.h = self.hard = 0.0
             return

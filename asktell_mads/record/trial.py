@@ -1,6 +1,7 @@
 """The entries of the record: trials handed out, evaluations taken in, and corrections."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from ..arrays import Floats
 from ..problem.errors import InputError
 from ..problem.outputs import excesses
-from ..problem.problem import Problem
-from ..problem.reading import Result, params_of
+from ..problem.problem import Problem, recorded_outputs
+from ..problem.reading import params_of
+from ..problem.results import Kept, Result
+
+Reading = TypeVar("Reading")
 
 
 @attrs.frozen(repr=False)
@@ -49,30 +53,64 @@ class Trial(_AtSetting):
 class Evaluation(_AtSetting):
     """A finished evaluation. One that `failed` has no outputs, and may have a `reason`."""
 
-    value: float | None
+    _values: tuple[float | None, ...]
     _outputs: tuple[float, ...]
     feasible: bool
     failed: bool
     reason: str | None
     note: str | None
-    standard_error: float | None = None
-    """Of `value`, where that is an estimate: in the best evaluation of a noisy problem."""
+    _recorded: Kept = ()
+    declined: bool = False
+    """Whether the setting could not be made, so that nothing was spent. It also has `failed`."""
+    _errors: tuple[float, ...] = ()
+
+    @property
+    def value(self) -> float | None:
+        """The objective, or the first of several."""
+        return self._values[0]
+
+    @property
+    def values(self) -> dict[str, float | None]:
+        """Every objective by name, in the problem's order."""
+        return _by_name(self._problem.objectives, self._values)
 
     @property
     def constraints(self) -> dict[str, float]:
         """The measured constraints by name, in the problem's order."""
-        names = (constraint.name for constraint in self._problem.constraints)
-        return dict(zip(names, self._outputs, strict=False))
+        return _by_name(self._problem.constraints, self._outputs)
+
+    @property
+    def recorded(self) -> dict[str, float | None]:
+        """The recorded outputs by name, with None for those that were left empty.
+
+        An evaluation that failed may have readings of other outputs here too.
+        """
+        empty = dict.fromkeys(output.name for output in recorded_outputs(self._problem))
+        return empty | dict(self._recorded)
+
+    @property
+    def standard_error(self) -> float | None:
+        """Of `value`, where that is an estimate: in `best` and `front` of a noisy problem."""
+        return self._errors[0] if self._errors else None
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """The same for each of `values`. It is empty where those are readings."""
+        return _by_name(self._problem.objectives, self._errors)
 
     def __repr__(self) -> str:
+        head = f"Evaluation(id={self.id}, params={self.params}"
         if self.failed:
-            return f"Evaluation(id={self.id}, params={self.params}, failed: {self.reason!r})"
-        limits = f", constraints={self.constraints}" if self._outputs else ""
+            return f"{head}, {'declined' if self.declined else 'failed'}: {self.reason!r})"
         error = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
-        return (
-            f"Evaluation(id={self.id}, params={self.params}, value={self.value}{error}{limits}, "
-            f"feasible={self.feasible})"
-        )
+        values = f"values={self.values}" if len(self._values) > 1 else f"value={self.value}{error}"
+        limits = f", constraints={self.constraints}" if self._outputs else ""
+        recorded = f", recorded={self.recorded}" if self._recorded else ""
+        return f"{head}, {values}{limits}{recorded}, feasible={self.feasible})"
+
+
+def _by_name(outputs: Sequence[Any], readings: Sequence[Reading]) -> dict[str, Reading]:
+    return {output.name: reading for output, reading in zip(outputs, readings, strict=False)}
 
 
 @attrs.frozen
@@ -91,13 +129,23 @@ Entry = Trial | Evaluation | Released | Retracted
 def evaluation_of(
     problem: Problem, id: int, x: bytes, origin: str, result: Result, note: str | None
 ) -> Evaluation:
-    value, outputs, reason = result
+    values, outputs, reason, recorded = result
     for what, text in (("note", note), ("reason", reason)):
         if text is not None and not isinstance(text, str):
             raise InputError(f"{what} must be text, not {text!r:.60}")
     failed, measured = reason is not None, zip(problem.constraints, outputs, strict=False)
     feasible = not failed and all(max(excesses(*pair)) <= 0 for pair in measured)
-    return Evaluation(problem, id, x, origin, value, outputs, feasible, failed, reason, note)
+    values = values or (None,) * len(problem.objectives)
+    return Evaluation(
+        problem, id, x, origin, values, outputs, feasible, failed, reason, note, recorded
+    )
+
+
+def refusal_of(trial: Trial, reason: str, note: str | None) -> Evaluation:
+    """The entry for a trial that is declined."""
+    failure = Result.failed(reason)
+    evaluation = evaluation_of(trial._problem, trial.id, trial._x, trial.origin, failure, note)
+    return attrs.evolve(evaluation, declined=True)
 
 
 # What the record keeps beyond the public attributes.
@@ -113,3 +161,17 @@ def frame_size_of(trial: Trial) -> float:
 
 def outputs_of(evaluation: Evaluation) -> tuple[float, ...]:
     return evaluation._outputs
+
+
+def result_of(evaluation: Evaluation) -> Result:
+    return Result(evaluation._values, evaluation._outputs, evaluation.reason, evaluation._recorded)
+
+
+def values_of(evaluation: Evaluation) -> tuple[float | None, ...]:
+    return evaluation._values
+
+
+def readings_of(evaluation: Evaluation) -> dict[str, float | None]:
+    """Every output by name, in the order of `output_names`, with None where there is none."""
+    unmeasured = dict.fromkeys(limit.name for limit in evaluation._problem.constraints)
+    return evaluation.values | unmeasured | evaluation.constraints | evaluation.recorded

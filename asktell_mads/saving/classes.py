@@ -9,6 +9,7 @@ from ..barriers.incumbents import Incumbents
 from ..directions import Coordinate, Frame, LowerTriangular, Orthogonal, Pattern, Simplex
 from ..engines.engine import Offer, StopReason
 from ..engines.first_run import FirstRun
+from ..engines.front_centers import Center, FrontCenters
 from ..engines.lane import Lane
 from ..engines.mads import Mads, NestedMads
 from ..engines.proposals import CacheSearch
@@ -19,7 +20,7 @@ from ..engines.replicates import Replicates
 from ..engines.turns import Turns
 from ..geometry.mesh import Mesh, MeshSizes
 from ..problem.linear import Linear
-from ..problem.outputs import Constraint
+from ..problem.outputs import Constraint, Objective, Recorded
 from ..problem.problem import Problem
 from ..problem.variables import Choice, Integer, Real
 from ..record.evaluations import Evaluations
@@ -39,6 +40,8 @@ from ..searches import (
 from ..searches.bayesian.chains import Chains
 from ..searches.bayesian.explorer import Explorer
 from ..searches.bayesian.regional import Regional
+from ..searches.fronts.sharing import FrontSharing
+from ..searches.fronts.steps import FrontSteps, Stepped
 from ..searches.model.descent import Descent, Sent
 from ..searches.model.descents import Descents
 from ..searches.model.metric import Metric
@@ -70,7 +73,8 @@ STATE = PARTS | _by_name(
     *(FirstRun, Replicates, Turns, Coordinator, Role, Subproblem, CacheSearch, Recombiner, Gain),
     *(Descents, Descent, Sent, Metric, Models, Forecast, Progress, Roughness, Ridge, Phase),
     *(Explorer, Regional, Chains, Round, Sharing, Guide, Priming, Rehearsal),
+    *(FrontCenters, Center, FrontSharing, FrontSteps, Stepped),
     # What a user's part may have kept of its view.
-    *(Problem, Real, Integer, Choice, Constraint, Linear),
+    *(Problem, Real, Integer, Choice, Constraint, Linear, Objective, Recorded),
     *(Trial, Evaluation, Evaluations, MeshSizes, Frame, Batch),
 )

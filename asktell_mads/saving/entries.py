@@ -13,18 +13,20 @@ import numpy as np
 from ..geometry.space import Space
 from ..problem.errors import finite, positive
 from ..problem.outputs import excesses
-from ..problem.reading import Result
+from ..problem.results import Result, read_recorded
 from ..problem.variables import Choice
 from ..record.history import History
 from ..record.trial import (
     Entry,
+    Evaluation,
     Released,
     Retracted,
     Trial,
     evaluation_of,
     frame_size_of,
-    outputs_of,
     packed_setting,
+    refusal_of,
+    result_of,
 )
 from .problems import Json
 
@@ -33,6 +35,7 @@ _NEXT_STAGE = {  # of an id, by its stage and the event
     ("new", "ask"): "pending",
     ("new", "result"): "added",
     ("pending", "result"): "answered",
+    ("pending", "decline"): "answered",
     ("pending", "release"): "ended",
     ("answered", "retract"): "pending",
     ("added", "retract"): "ended",
@@ -42,12 +45,23 @@ _NEXT_STAGE = {  # of an id, by its stage and the event
 def write_entry(entry: Entry) -> Json:
     if isinstance(entry, Released | Retracted):
         return {"event": "release" if isinstance(entry, Released) else "retract", "id": entry.id}
+    if isinstance(entry, Evaluation) and entry.declined:
+        return {"event": "decline", "id": entry.id, "reason": entry.reason, "note": entry.note}
     data = {"event": "ask", "id": entry.id, "x": entry.x.tolist(), "origin": entry.origin}
     if isinstance(entry, Trial):
         return data | {"surrogate": entry.surrogate, "frame_size": frame_size_of(entry)}
-    outputs = [output if math.isfinite(output) else str(output) for output in outputs_of(entry)]
-    result = {"value": entry.value, "constraints": outputs, "failure": entry.reason}
-    return data | {"event": "result", **result, "note": entry.note}
+    (value, *more_values), outputs, failure, recorded = result_of(entry)
+    data |= {"event": "result", "value": value, "constraints": list(map(_written, outputs))}
+    if more_values:
+        data["more_values"] = more_values
+    if recorded:
+        data["recorded"] = {name: _written(reading) for name, reading in recorded}
+    return data | {"failure": failure, "note": entry.note}
+
+
+def _written(reading: float) -> float | str:
+    """JSON has no infinity."""
+    return reading if math.isfinite(reading) else str(reading)
 
 
 def read_entries(history: History, record: Iterable[Mapping[str, Any]]) -> list[Entry]:
@@ -67,6 +81,7 @@ class _RecordReader:
     def __init__(self, history: History) -> None:
         self._history, self._problem = history, history.space.problem
         self._stages: dict[int, str] = {}  # of the ids that it has met
+        self._trials: dict[int, Trial] = {}
         variables = enumerate(self._problem.variables)
         self._choices = [(i, v) for i, v in variables if isinstance(v, Choice)]
 
@@ -80,6 +95,11 @@ class _RecordReader:
         self._stages[id] = _NEXT_STAGE[stage, event]
         if event in ("release", "retract"):
             return Released(id) if event == "release" else Retracted(id)
+        if event == "decline":
+            if not isinstance(data["reason"], str):
+                raise ValueError("its reason is not text")
+            trial = self._trials.get(id) or self._history.trials[id]
+            return refusal_of(trial, data["reason"], data["note"])
         x, origin = self._setting(data["x"]), data["origin"]
         if not isinstance(origin, str):
             raise ValueError("its origin is not text")
@@ -89,7 +109,8 @@ class _RecordReader:
         level = math.log2(self._history.space.initial_size / positive(size, "its frame_size"))
         if abs(level) > _LARGEST_LEVEL or not isinstance(surrogate, bool):
             raise ValueError("its frame_size or surrogate is out of range")
-        return Trial(self._problem, id, x, origin, surrogate, size)
+        self._trials[id] = Trial(self._problem, id, x, origin, surrogate, size)
+        return self._trials[id]
 
     def _stage(self, id: int) -> str:
         history = self._history
@@ -109,25 +130,32 @@ class _RecordReader:
         return x.tobytes()
 
     def _result(self, data: Mapping[str, Any]) -> Result:
-        value, failure = data["value"], data["failure"]
+        problem, failure = self._problem, data["failure"]
+        more, kept = data.get("more_values", []), data.get("recorded", {})
+        if not isinstance(more, list) or len(more) != len(problem.objectives) - 1:
+            raise ValueError("it does not have one value for each objective")
+        if not isinstance(kept, dict):
+            raise ValueError("its recorded outputs have no names")
+        values = tuple(v if v is None else finite(v, "its value") for v in [data["value"], *more])
+        readings = {name: _reading(kept[name], "each recorded output") for name in kept}
+        recorded = read_recorded(problem, readings, failed=failure is not None)
         if not isinstance(data["constraints"], list):
             raise ValueError("its constraints are not a list")
-        outputs = tuple(
-            float(c) if c in ("inf", "-inf") else finite(c, "each constraint")
-            for c in data["constraints"]
-        )
+        outputs = tuple(_reading(reading, "each constraint") for reading in data["constraints"])
         if failure is not None:
-            if value is not None or outputs:
+            if outputs or any(value is not None for value in values):
                 raise ValueError("it failed, and yet has a value")
-            return Result.failed(failure)
-        limits = self._problem.constraints
-        if len(outputs) != len(limits):
+            return Result.failed(failure, recorded)
+        if len(outputs) != len(problem.constraints):
             raise ValueError("it does not have one value for each constraint")
-        if value is None and all(
-            max(excesses(*pair)) <= 0 for pair in zip(limits, outputs, strict=True)
-        ):
+        limited = zip(problem.constraints, outputs, strict=True)
+        if None in values and all(max(excesses(*pair)) <= 0 for pair in limited):
             raise ValueError("it is feasible, and yet has no value")
-        return Result(None if value is None else finite(value, "its value"), outputs, None)
+        return Result(values, outputs, None, recorded)
+
+
+def _reading(data: Any, what: str) -> float:
+    return float(data) if data in ("inf", "-inf") else finite(data, what)
 
 
 def _check_trials(space: Space, entries: list[Entry]) -> None:

@@ -8,34 +8,66 @@ import attrs
 
 from ..problem.errors import InputError
 from ..problem.linear import Linear
-from ..problem.outputs import Constraint
-from ..problem.problem import Problem, is_box, marked_as_box
+from ..problem.outputs import Constraint, Objective, Recorded
+from ..problem.problem import (
+    Problem,
+    has_several_objectives,
+    is_box,
+    marked_as_box,
+    recorded_outputs,
+)
 from ..problem.variables import Choice, Integer, Real, Variable
 
 Json = dict[str, Any]
 Built = TypeVar("Built")
 _KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "choice": Choice}
+_PLAIN_FIELDS = ("objective", "maximize", "noisy", "surrogate", "unit")
+_LISTS: dict[str, type] = {
+    "constraints": Constraint,
+    "linear": Linear,
+    "objectives": Objective,
+    "recorded": Recorded,
+}
 
 
 def write_problem(problem: Problem) -> Json:
-    data = attrs.asdict(problem, recurse=False)
-    del data["_is_box"]
-    data["box"] = is_box(problem)
-    data["variables"] = [_write_variable(variable) for variable in problem.variables]
-    data["constraints"] = [attrs.asdict(constraint) for constraint in problem.constraints]
-    data["linear"] = [attrs.asdict(constraint) for constraint in problem.linear]
-    return data
+    several = problem.objectives if has_several_objectives(problem) else ()
+    variables = {variable.name: variable for variable in problem.variables}
+    return {name: getattr(problem, name) for name in _PLAIN_FIELDS} | {
+        "box": is_box(problem),
+        "variables": [_write_variable(variable) for variable in problem.variables],
+        "constraints": [attrs.asdict(constraint) for constraint in problem.constraints],
+        "linear": [attrs.asdict(constraint) for constraint in problem.linear],
+        "objectives": [attrs.asdict(objective) for objective in several],
+        "recorded": [attrs.asdict(output) for output in recorded_outputs(problem)],
+        "forbidden": [
+            {name: _write_condition(variables[name], given) for name, given in rule.items()}
+            for rule in problem.forbidden
+        ],
+    }
 
 
 def read_problem(data: Mapping[str, Any]) -> Problem:
     fields = dict(data)
-    _require_all(Problem, fields)
     box = fields.pop("box")
     fields["variables"] = [_read_variable(**variable) for variable in data["variables"]]
-    fields["constraints"] = [_built(Constraint, constraint) for constraint in data["constraints"]]
-    fields["linear"] = [_built(Linear, constraint) for constraint in data["linear"]]
-    problem = Problem(**fields)
+    for name, kind in _LISTS.items():
+        fields[name] = [_built(kind, item) for item in data[name]]
+    fields["forbidden"] = [
+        {name: _read_condition(given) for name, given in rule.items()} for rule in data["forbidden"]
+    ]
+    problem = _built(Problem, fields)
     return marked_as_box(problem) if box else problem
+
+
+def _write_condition(variable: Variable, condition: Any) -> Any:
+    if isinstance(condition, dict):
+        return dict(condition)
+    return [_write_choice(variable, value) for value in condition]
+
+
+def _read_condition(data: Any) -> Any:
+    return [_read_choice(value) for value in data] if isinstance(data, list) else data
 
 
 def _write_variable(variable: Variable) -> Json:
@@ -63,13 +95,13 @@ def _built(kind: type[Built], fields: Mapping[str, Any]) -> Built:
 def _require_all(kind: type, fields: Mapping[str, Any]) -> None:
     """A default must not stand in for a field that was lost, nor a flag be anything but one."""
     for field in attrs.fields(kind):
-        if field.init and field.name not in fields:
-            raise ValueError(f"a {kind.__name__} lacks {field.name}")
+        if field.init and field.alias not in fields:
+            raise ValueError(f"a {kind.__name__} lacks {field.alias}")
         if field.init and field.type is bool and not isinstance(fields[field.name], bool):
             raise ValueError(f"{field.name} of a {kind.__name__} is {fields[field.name]!r:.40}")
 
 
-def _write_choice(variable: Choice, choice: object) -> object:
+def _write_choice(variable: Variable, choice: object) -> object:
     if isinstance(choice, float) and not math.isfinite(choice):
         return {"float": str(choice)}
     if choice is None or type(choice) in (str, int, float, bool):

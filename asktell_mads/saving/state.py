@@ -13,16 +13,18 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from ..engines.machine import Machine, Setup
+from ..engines.machine import Machine
+from ..engines.setup import Setup
 from ..problem.errors import InputError, label
 from ..strategy import Strategy
 from .codec import MissingPartError, Reader, Writer
 from .entries import read_entries, write_entry
+from .migrations import migrated_setup
 from .problems import Json, read_problem, write_problem
 from .strategies import outline, read_strategy
 
-FORMAT = 1  # of the facts; a change needs a migration
-WORKING_VERSION = 3  # raise it when the meaning of any engine's or part's attributes changes
+FORMAT = 2  # of the facts; a change needs a migration
+WORKING_VERSION = 4  # raise it when the meaning of any engine's or part's attributes changes
 DAMAGE = (
     KeyError,
     IndexError,
@@ -51,7 +53,7 @@ def read_state(state: Mapping[str, Any], strategy: Strategy | None, presets: Pre
         )
     try:
         facts = state["facts"]
-        machine = Machine(read_setup(facts, strategy, presets))
+        machine = Machine(read_setup(migrated_setup(facts, state["format"]), strategy, presets))
         machine.set_budget(facts["budget"])
         machine.history.extend(read_entries(machine.history, facts["record"]))
         resume(machine, state.get("working"), facts)
@@ -66,7 +68,8 @@ def write_setup(setup: Setup) -> Json:
     return {
         "problem": write_problem(setup.problem),
         "seed": setup.seed,
-        "target": setup.target,
+        "target": dict(setup.target) if isinstance(setup.target, Mapping) else setup.target,
+        "patience": setup.patience,
         "min_size": setup.min_size,
         "preset": setup.preset,
         "strategy": Writer().write(setup.strategy),
@@ -92,7 +95,8 @@ def read_setup(data: Mapping[str, Any], strategy: Strategy | None, presets: Pres
     elif preset is not None and outline(strategy) != outline(presets(preset)):
         preset = None
     problem = read_problem(data["problem"])
-    return Setup(problem, strategy, preset, data["seed"], data["target"], data["min_size"])
+    options = (data[name] for name in ("seed", "target", "min_size", "patience"))
+    return Setup(problem, strategy, preset, *options)
 
 
 def write_working(machine: Machine, facts: object) -> Json:

@@ -7,7 +7,7 @@ from .batch import Batch
 from .bayesian.search import GlobalSearch
 from .forget_me_not import ForgetMeNot
 from .latin import LatinHypercube
-from .model import ModelSearch
+from .model_search import ModelSearch
 from .positions import Positions
 from .speculative import Speculative
 from .view import View

@@ -4,8 +4,10 @@ import attrs
 import numpy as np
 
 from ..arrays import Floats
+from ..problem.problem import has_several_objectives
 from .base import Search
 from .batch import Batch
+from .fronts.sharing import FrontSharing
 from .model.descents import poll_merits
 from .sharing import Sharing
 from .surrogate.guide import Guide
@@ -23,12 +25,15 @@ class Alternation(Search):
 
     _sharing: Sharing = attrs.field(factory=Sharing, init=False, repr=False)
     _guide: Guide = attrs.field(factory=Guide, init=False, repr=False)
+    _fronts: FrontSharing = attrs.field(factory=FrontSharing, init=False, repr=False)
     name = "model"
     limit = 300
     repeat = True
     asynchronous = True
 
     def propose(self, view: View) -> Batch | None:
+        if has_several_objectives(view.problem):
+            return self._fronts.propose(view)
         if view.problem.surrogate and np.array_equal(view.free, view.space.free):
             return self._guide.propose(view, self._sharing)
         return self._sharing.propose(view)

@@ -32,7 +32,9 @@ class Coordinates:
             self._choices.append((int(i), slice(first, first + count), corners))
             self.variable = np.append(self.variable, [i] * count)
         sides = [excesses(constraint, 0) for constraint in space.problem.constraints]
-        self.output_count = 1 + sum(map(len, sides))
+        count = len(space.problem.objectives)
+        self.output_count = count + sum(map(len, sides))
+        self.objectives, self.constraints = slice(count), slice(count, None)  # among the outputs
         # A constraint with two limits is two outputs, each the other's mirror image.
         firsts = np.cumsum([0, *map(len, sides)])[:-1]
         self.bands = np.array(
@@ -52,8 +54,8 @@ class Coordinates:
         return z
 
     def outputs(self, point: Point) -> Floats:
-        """The objective and each constraint, with NaN for what is not known."""
+        """Each objective and each constraint, with NaN for what is not known."""
         if not point.usable:
             return np.full(self.output_count, np.nan)
-        f = math.nan if point.f == math.inf else min(max(point.f, -LARGEST_OUTPUT), LARGEST_OUTPUT)
-        return np.array([f, *(min(max(c, -LARGEST_OUTPUT), LARGEST_OUTPUT) for c in point.c)])
+        values = point.objectives or [math.nan] * self.objectives.stop
+        return np.array([*values, *point.c]).clip(-LARGEST_OUTPUT, LARGEST_OUTPUT)

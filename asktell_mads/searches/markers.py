@@ -13,7 +13,6 @@ import attrs
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..models.quadratic import OBJECTIVE
 from ..record.point import Point
 from .coordinates import Coordinates
 from .positions import Positions
@@ -71,7 +70,7 @@ class _Output:
 
 
 class Markers:
-    """By column: the objective, then each constraint."""
+    """By column: each objective, then each constraint."""
 
     def __init__(self, space: Positions, points: Sequence[Point]) -> None:
         self._coordinates, self._points, self._read = Coordinates(space), points, 0
@@ -89,7 +88,7 @@ class Markers:
                         output.note(value)
             self._read = len(self._points)
             self.flags = np.array([output.is_flag() for output in self._outputs])
-            self.flags[OBJECTIVE] = False
+            self.flags[self._coordinates.objectives] = False
             self.least = np.array([output.least_marker() for output in self._outputs])
             self.found = bool(self.flags.any() or self.least.min() < np.inf)
         return self

@@ -11,7 +11,8 @@ class Positions(Protocol):
     """The map between *settings* x, in the user's units, and *positions* z.
 
     A position is measured from the start, in first frames, on a log scale where the variable asks
-    for one. A choice's position is its index. Each mask has one entry per variable.
+    for one. A choice's position is its index, unless it is ordered: then it counts as a stepped
+    variable, and not as a `choice`. Each mask has one entry per variable.
     """
 
     problem: Problem
@@ -43,10 +44,13 @@ class Positions(Protocol):
         """Rows of settings, with their dependent variables as the equations require."""
 
     def holds(self, x: Floats, leniency: float = LENIENT) -> Mask:
-        """Whether settings meet the linear constraints, give or take `leniency` roundings."""
+        """Whether settings are not forbidden, and meet the linear constraints.
+
+        They may miss those by `leniency` roundings.
+        """
 
     def inside(self, x: Floats) -> Floats:
-        """Many settings, each moved roughly inside the linear constraints, or else left out."""
+        """Many settings, each moved to about where `holds` is true, or else left out."""
 
     def slopes(self, x: Floats) -> Floats:
         """The user's units per unit of position, at `x`."""

@@ -19,6 +19,7 @@ from itertools import compress
 import attrs
 import numpy as np
 
+from ..problem.problem import has_equality
 from ..record.comparison import is_better, objective_gain
 from ..record.point import Point
 from .batch import Batch
@@ -61,6 +62,13 @@ class Round:
     led_at: int = 0  # and how many points had been explored then
     spread: float = 0.0  # when exploring ended
 
+    def count_a_point(self, view: View) -> None:
+        """One more is to be explored. Note whether those before it have found a new leader."""
+        best = view.incumbent
+        if best is not self.leader and _is_worthwhile(view, best, self.leader):
+            self.leader, self.led_at = best, self.explored
+        self.explored += 1
+
 
 @attrs.define(eq=False)
 class Sharing:
@@ -96,8 +104,7 @@ class Sharing:
 
     def explores(self, view: View) -> bool:
         """Not in too many variables, nor with an equality, which only small steps can meet."""
-        equality = any(limit.lower == limit.upper for limit in view.problem.constraints)
-        if equality and not view.space.stepped[view.free].all():
+        if has_equality(view.problem) and not view.space.stepped[view.free].all():
             return False
         return bool(self._explorer.moving(view).any() and view.free.sum() <= _MOST_VARIABLES)
 
@@ -111,7 +118,7 @@ class Sharing:
         return self._explorer.propose(view, count=self.shortlist)
 
     def _exploring_pays(self, view: View) -> bool:
-        round, best, unit = self._round, view.incumbent, _unit(view)
+        round, unit = self._round, _unit(view)
         if _mostly_fails(view):
             self._regional = self._regional or Regional()
             return False
@@ -119,9 +126,7 @@ class Sharing:
             if self._regional is not None:
                 return False
             return view.restarts or len(view.points) < _ON_LEVELS * _FIRST_TURN * unit
-        round.explored += 1
-        if best is not round.leader and _is_worthwhile(view, best, round.leader):
-            round.leader, round.led_at = best, round.explored - 1
+        round.count_a_point(view)
         if view.derived(Summary).cube.coarse.all():
             unit *= _ON_LEVELS
         elif _is_ending(view):
@@ -134,9 +139,7 @@ class Sharing:
         round, best, unit = self._round, view.incumbent, _unit(view)
         if self._regional is None or (_is_ending(view) and best.feasible):
             return None
-        round.explored += 1
-        if best is not round.leader and _is_worthwhile(view, best, round.leader):
-            round.leader, round.led_at = best, round.explored - 1
+        round.count_a_point(view)
         waited = round.explored - round.led_at
         if waited > max(_ROAMING * unit, _ROAMING_SHARE * len(view.points)):
             return None

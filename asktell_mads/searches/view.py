@@ -174,7 +174,7 @@ class View:
 
     @property
     def points(self) -> Sequence[Point]:
-        """The results that lie inside the bounds, oldest first."""
+        """The results that lie inside the bounds, oldest first. A declined trial is a failure."""
         return self._context.history.points
 
     @property
@@ -191,7 +191,7 @@ class View:
         """The nearest sites of the mesh around `anchor`, by default the centre, for these rows.
 
         Variables that are not `free` stay as in the anchor, unless `fixed_too`.
-        A row that cannot be brought inside the linear constraints is left out.
+        A row that cannot be brought to where `space.holds` is left out.
         """
         anchor = anchor or self.incumbent
         positions = np.where(self.free | fixed_too, positions, anchor.z)

@@ -1,12 +1,13 @@
 """Problems, frames and a function to test on."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..directions import Frame
-from ..problem.outputs import Constraint
+from ..problem.outputs import Constraint, Objective
 from ..problem.problem import Problem
 from ..problem.variables import Choice, Integer, Real, Variable
 
@@ -29,12 +30,16 @@ def frames(max_variables: int = 8, max_level: int = 12) -> "st.SearchStrategy[Fr
 
 
 @st.composite
-def problems(draw: st.DrawFn, max_variables: int = 4, surrogate: bool = False) -> Problem:
+def problems(
+    draw: st.DrawFn, max_variables: int = 4, surrogate: bool = False, objectives: int = 1
+) -> Problem:
     """Problems with every kind of variable, and with hard and relaxable constraints."""
     variables = [draw(_variables(f"v{i}")) for i in range(draw(st.integers(1, max_variables)))]
     hardness = draw(st.lists(st.booleans(), max_size=2))
     constraints = [Constraint(f"c{j}", upper=0, hard=hard) for j, hard in enumerate(hardness)]
-    return Problem(variables, constraints, maximize=draw(st.booleans()), surrogate=surrogate)
+    names = [f"f{k}" for k in range(objectives)] if objectives > 1 else ["f"]
+    goals = [Objective(name, maximize=draw(st.booleans())) for name in names]
+    return Problem(variables, constraints, objectives=goals, surrogate=surrogate)
 
 
 @st.composite
@@ -53,13 +58,19 @@ def _variables(draw: st.DrawFn, name: str) -> Variable:
         Integer(name, lower, lower + width),
         Integer(name, 1, 10 * width, log=True),
         Choice(name, ["a", 2, 3.5, True][: 1 + width % 4]),
+        Choice(name, [1, 2, 5, 2 * width + 4, 5000], ordered=True),
     ]
     return kinds[draw(st.integers(0, len(kinds) - 1))]
 
 
-def rough_function(problem: Problem, x: Floats) -> tuple[float, list[float]]:
-    """A value and constraints for any problem: kinked, with several minima, and NaN in places."""
+def rough_function(problem: Problem, x: Floats) -> tuple[Any, list[float]]:
+    """A value and constraints for any problem: kinked, with several minima, and NaN in places.
+
+    With several objectives, the value is a list.
+    """
     u = np.arcsinh(x) + np.arange(len(x))
     value = float(np.abs(np.sin(u)).sum() + 0.1 * u @ u)
     limits = [float(np.cos(u.sum() + j) - 0.5) for j in range(len(problem.constraints))]
-    return math.nan if math.sin(40 * u.sum()) > 0.9 else value, limits
+    value = math.nan if math.sin(40 * u.sum()) > 0.9 else value
+    others = [float(np.abs(u - k).sum()) for k in range(1, len(problem.objectives))]
+    return [value, *others] if others else value, limits

@@ -8,6 +8,7 @@
 The engines say when an iteration begins and ends, and which steps they poll. Whether those points
 were evaluated, and what came of them, is read from the history. In PSD-MADS the rules hold for the
 pollster, whose poll is one direction. A nested run is a search: only its directions are checked.
+With several objectives each centre has its own frame, and a success is a point that dominates it.
 """
 
 from collections import Counter
@@ -21,8 +22,10 @@ from ..engines.mads import Mads
 from ..engines.psd.coordinator import Coordinator
 from ..geometry.mesh import Mesh, sites_on_mesh
 from ..geometry.space import Site
+from ..problem.problem import has_several_objectives
 from ..record.comparison import best_of, is_better, is_no_worse
 from ..record.context import Context
+from ..record.front import Front
 from ..record.point import Point
 from ..searches import Search
 from .directions import check_steps
@@ -46,7 +49,7 @@ class Iterations:
     """Observes a run's engines. It keeps the first broken rule, since it must not disturb them."""
 
     def __init__(self, context: Context) -> None:
-        self._context = context
+        self._context, self._several = context, has_several_objectives(context.problem)
         self._current: dict[Engine, _Iteration] = {}
         self.number = 0  # of the latest iteration
         self.failed_polls = 0
@@ -72,7 +75,7 @@ class Iterations:
         if isinstance(event, Began) and isinstance(engine, Mads):
             self._begin(engine, engine.iteration, engine.center)
             kept = iteration is None or engine.mesh.level <= max(iteration.mesh.level, 0)
-            require(kept, "the frame must not be refined between iterations")
+            require(kept or self._several, "the frame must not be refined between iterations")
             self._check_center(engine.center)
         elif isinstance(event, Ended):
             if iteration is not None:
@@ -94,7 +97,10 @@ class Iterations:
 
     def _check_center(self, center: Point) -> None:
         best = self._context.history.best
-        if best is not None and center.feasible:
+        if self._several and center.feasible:
+            front = self._context.history.derived(Front).current()
+            require(center.id in front.ids, "a feasible poll centre must be on the front")
+        elif best is not None and center.feasible:
             require(not is_better(best, center), "a feasible poll centre must be the best point")
 
     def _check_end(self, engine: Mads | Coordinator, iteration: _Iteration) -> None:
@@ -124,11 +130,14 @@ class Iterations:
         stepped_to = (
             p for p in new if p.feasible and (start is None or p.site.key != start.site.key)
         )
-        if (found := best_of(stepped_to)) is not None:
-            at_start = [p for p in new if start is not None and p.site.key == start.site.key]
-            require(
-                not is_better(found, best_of([*earlier, *at_start])),
-                f"the frame must not be refined after a success, and trial {found.id} was one",
+        at_start = [p for p in new if start is not None and p.site.key == start.site.key]
+        if self._several:  # of the front, only the centre must be beaten
+            rival = start if start is not None and start.usable else best_of(at_start)
+        else:
+            rival = best_of([*earlier, *at_start])
+        if (found := best_of(p for p in stepped_to if is_better(p, rival))) is not None:
+            raise AssertionError(
+                f"the frame must not be refined after a success, and trial {found.id} was one"
             )
         space = self._context.space
         if isinstance(engine, Coordinator) and not (space.free & ~space.choice).any():
@@ -168,6 +177,8 @@ def _check_finite(search: Search, count: int) -> None:
 def _is_undominated(point: Point, earlier: list[Point]) -> bool:
     """Feasible and infeasible points are compared apart, as a filter does."""
     rivals = (other for other in earlier if other.usable and other.feasible == point.feasible)
+    if point.feasible and len(point.objectives) > 1:
+        return not any(is_better(other, point) for other in rivals)
     return point.usable and not any(is_no_worse(other, point) for other in rivals)
 
 

@@ -44,7 +44,9 @@ class Trials:
                 below = variable.upper is None or value <= variable.upper
                 _require(above and below, trial, "be inside the bounds")
         _require(np.array_equal(space.snapped(x), x), trial, "be on its steps")
-        _require(space.holds(x, leniency=1), trial, "meet the linear constraints")
+        _require(
+            space.holds(x, leniency=1), trial, "meet the linear constraints, and not be forbidden"
+        )
 
     def _check_new(self, trial: Trial) -> None:
         key = self._open[trial.id] = packed_setting(trial), trial.surrogate
@@ -55,8 +57,10 @@ class Trials:
         machine, space, x = self._machine, self._space, trial.x
         mesh = machine.engine.mesh.at(machine.history.level_of(trial.id))
         z, moved = space.position(x), self._moved_onto_a_boundary(x)
+        if space.exclusions is not None:
+            moved = moved | space.exclusions.at_an_exit(x)
         resolution = space.resolution(z)
-        # Bounds and linear boundaries count as mesh lines, and a stepped variable has its own.
+        # Bounds and other boundaries count as mesh lines, and a stepped variable has its own.
         exempt = moved | space.stepped | (z == space.lower) | (z == space.upper)
         # A mesh is never finer than positions are, and far from the start those hold fewer bits.
         representable = space.setting(z) == x

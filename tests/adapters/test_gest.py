@@ -41,8 +41,8 @@ def test_earlier_data_and_refusals():
         with pytest.raises(ValueError, match=complaint):
             generator.ingest([good, good | bad])
     assert len(generator.optimizer.history) == 1
-    with pytest.raises(ValueError, match="one objective"):
-        MadsGenerator(VOCS(variables={"x": [0, 1]}, objectives={"f": "MINIMIZE", "g": "MINIMIZE"}))
+    with pytest.raises(ValueError, match="minimize or maximize"):
+        MadsGenerator(VOCS(variables={"x": [0, 1]}, objectives={"f": "MINIMIZE", "g": "EXPLORE"}))
 
 
 ENSEMBLE = """

@@ -98,6 +98,6 @@ def test_a_study_reloaded_from_storage_goes_on(tmp_path):
     assert study.best_value < 1e-2
 
 
-def test_several_objectives_are_refused():
-    with pytest.raises(ValueError, match="one objective"):
-        optuna.create_study(sampler=MadsSampler(), directions=["minimize"] * 2).optimize(plane, 2)
+def test_more_than_five_objectives_are_refused():
+    with pytest.raises(ValueError, match="at most 5"):
+        optuna.create_study(sampler=MadsSampler(), directions=["minimize"] * 6).optimize(plane, 2)

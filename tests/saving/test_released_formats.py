@@ -2,7 +2,11 @@
 
 import json
 import shutil
+import sqlite3
+import subprocess
+import sys
 import warnings
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -54,6 +58,38 @@ def test_every_released_format_opens_whole_and_goes_on(file, tmp_path):
     run.fail(run.pending[0])
     drive(run, lambda x: (x[0], [0, 0]))
     assert run.stop_reason == "budget"
+
+
+@pytest.mark.filterwarnings("ignore:The algorithm's working state")
+@pytest.mark.parametrize("file", ["state-2.json", "study-2.study"])
+def test_format_2_opens_whole_and_goes_on(file, tmp_path):
+    copy = Path(shutil.copy(FIXTURES / file, tmp_path))
+    is_study = copy.suffix == ".study"
+    run = Study.open(copy) if is_study else Optimizer.from_dict(json.loads(copy.read_text("utf-8")))
+    expected = json.loads((FIXTURES / "contents-2.json").read_text("utf-8"))
+    for name in ("history", "front", "declined"):
+        assert [as_json(evaluation) for evaluation in getattr(run, name)] == expected[name]
+    assert [trial.params for trial in run.pending] == expected["pending"]
+    problem = run.problem
+    assert (problem.objectives[0].maximize, problem.recorded[0].unit) == (True, "%")
+    assert (problem.variables[1].ordered, problem.variables[1].unit, run.patience) == (
+        True,
+        "mL",
+        25,
+    )
+    assert problem.forbidden == ({"solvent": ["water"], "heat": {"above": 100}},)
+    assert finish(run).stop_reason == "budget"
+
+
+def test_the_problem_file_of_format_2(cli):
+    cli(f"init s '{FIXTURES / 'problem-2.toml'}'")
+    study = Study.open("s")
+    assert (len(study.problem.objectives), len(study.problem.forbidden), study.patience) == (
+        2,
+        1,
+        25,
+    )
+    assert study.ask().params == {"heat": 80, "flask": 25, "solvent": "water"}
 
 
 def test_the_released_problem_file_format(cli):
@@ -128,3 +164,27 @@ def test_a_released_state_with_a_part_of_the_users_needs_that_part():
     with pytest.warns(UserWarning, match="rebuilt"):
         run = Optimizer.from_dict(SAVED["own"], strategy=strategy)
     assert "Midpoint" in {evaluation.origin for evaluation in finish(run).history[16:]}
+
+
+KILLED_WHILE_MIGRATING = """
+import os, sys, warnings
+from asktell_mads.adapters.study.study import Study, store_of
+warnings.simplefilter("ignore")
+study = Study.open(sys.argv[1])
+sql = store_of(study).database.sql
+sql.execute("PRAGMA cache_size = 0")  # so that half-done work reaches the file
+sql.set_trace_callback(lambda statement: statement.startswith(sys.argv[2]) and os._exit(9))
+study.decline(study.pending[0])
+"""
+
+
+@pytest.mark.filterwarnings("ignore:The algorithm's working state")
+@pytest.mark.parametrize("statement", ["PRAGMA user_version =", "INSERT", "COMMIT", "never"])
+def test_a_kill_in_the_migration_leaves_the_old_study_or_the_new(statement, tmp_path):
+    copy = shutil.copy(FIXTURES / "study-1.study", tmp_path)
+    done = subprocess.run([sys.executable, "-c", KILLED_WHILE_MIGRATING, copy, statement])
+    expected = json.loads((FIXTURES / "contents-1.json").read_text("utf-8"))
+    with Study.open(copy) as study, closing(sqlite3.connect(copy)) as sql:
+        assert [as_json(evaluation) for evaluation in study.history] == expected["history"]
+        found = done.returncode, sql.execute("PRAGMA user_version").fetchone(), len(study.declined)
+    assert found == ((0, (2,), 1) if statement == "never" else (9, (1,), 0))

@@ -1,7 +1,7 @@
 """What the readings say about the true outputs, and so which setting is really the best."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from ...arrays import Floats, Ints, Mask
 from ...models.hyperparameters import most_probable
 from ...models.kernel import Prior
-from ...models.quadratic import CONSTRAINTS, OBJECTIVE
+from ...models.quadratic import OBJECTIVE
+from ...record.front import undominated
 from ...record.point import Point
 from ..positions import Positions
 from .outputs import OutputModel
@@ -23,7 +24,7 @@ _EXACT = 1e-9  # of an output's spread: repeats that agree so well show that it 
 
 
 class Estimated(NamedTuple):
-    """Outputs at some places, one row each: the objective, to be minimised, and each c <= 0."""
+    """Outputs at some places, one row each: each objective, to be minimised, and each c <= 0."""
 
     means: Floats
     errors: Floats
@@ -38,13 +39,13 @@ class Estimate:
         self._prior = Prior.of(
             self._summary.cube.choice, self._summary.cube.coarse, space.problem.noisy
         )
-        self._thetas: dict[object, Floats] = {}
+        self._thetas: list[Floats] = []
 
     def current(self) -> "Estimate":
         if self._count != len(self._history):
             self._count = len(self._history)
             self.table = self._summary.up_to(self._count).table()
-            self._models = [self._fitted(kind) for kind in self._kinds(self.table)]
+            self._models = self._fitted(_models_of(self.table))
             self._at_tried: Estimated | None = None
         return self
 
@@ -76,15 +77,31 @@ class Estimate:
             own = np.array([self._summary.outputs(point) for point in points])
             means[:, exact], errors[:, exact] = own[:, exact], 0
             # A smooth fit may swing below every reading.
-            means[:, OBJECTIVE] = np.maximum(means[:, OBJECTIVE], readings[:, OBJECTIVE].min())
+            values = means[:, table.objectives]
+            np.maximum(values, readings[:, table.objectives].min(axis=0), out=values)
         return points, self._at_tried
 
-    def ranking(self, caution: float = _CAUTION) -> Ints:
+    def leaders(self) -> Ints:
+        """Rows of `tried`: the best, or all that the estimates of several objectives leave."""
+        means, objectives = self.tried()[1].means, self.table.objectives
+        rows = np.flatnonzero((means[:, self.table.constraints] <= 0).all(axis=1))
+        if objectives.stop == 1 or not rows.size:
+            return self._ranking(_CAUTION)[:1]
+        return rows[undominated(means[rows, objectives])]
+
+    def worth_repeating(self) -> Ints:
+        """Rows of `tried` that might be the best, or else the front's, the least known first."""
+        if self.table.objectives.stop == 1:
+            return self._ranking(caution=-1)
+        rows = self.leaders()
+        return rows[self.table.counts[self.table.valued][rows].argsort(kind="stable")]
+
+    def _ranking(self, caution: float) -> Ints:
         """Rows of `tried`, best first, judged `caution` standard errors to the bad side."""
-        means, errors = self.tried()[1]
-        violations = (np.maximum(means[:, CONSTRAINTS], 0) ** 2).sum(axis=1)
+        (means, errors), constraints = self.tried()[1], self.table.constraints
+        violations = (np.maximum(means[:, constraints], 0) ** 2).sum(axis=1)
         judged = means + caution * errors
-        doubtful = (judged[:, CONSTRAINTS] > 0).any(axis=1)
+        doubtful = (judged[:, constraints] > 0).any(axis=1)
         order: Ints = np.lexsort([judged[:, OBJECTIVE], doubtful, violations * doubtful])
         return order
 
@@ -102,21 +119,24 @@ class Estimate:
             exact = np.sqrt(scatter) <= _EXACT * np.ptp(readings, axis=0)
         else:  # then only a pass or fail can be told for what it is
             exact = np.array([len(np.unique(column)) <= 2 for column in readings.T])
-        constraints: Mask = exact & (np.arange(len(exact)) != OBJECTIVE)
+        constraints: Mask = exact & (np.arange(len(exact)) >= table.constraints.start)
         return constraints
 
-    def _kinds(self, table: Table) -> Sequence[Callable[[Table], OutputModel]]:
-        if table.counts[table.valued].sum() < 2 or not table.cube.n:
+    def _fitted(self, models: list[OutputModel]) -> list[OutputModel]:
+        if not models:
             return []
-        return [OutputModel.of_objective, OutputModel.of_constraints][
-            : min(table.outputs.shape[1], 2)
-        ]
-
-    def _fitted(self, kind: Callable[[Table], OutputModel]) -> OutputModel:
         stage = math.ceil(_GROWTH ** math.floor(math.log(self._count, _GROWTH)))
         if stage != self._stage:
-            self._stage, table = stage, self._staged.up_to(stage).table()
-            self._thetas = {
-                k: most_probable(k(table).observations, self._prior) for k in self._kinds(table)
-            }
-        return kind(self.table).fitted(self._thetas.get(kind, self._prior.mean), self._prior)
+            self._stage, staged = stage, _models_of(self._staged.up_to(stage).table())
+            self._thetas = [most_probable(model.observations, self._prior) for model in staged]
+        thetas = self._thetas or [self._prior.mean] * len(models)
+        return [model.fitted(t, self._prior) for model, t in zip(models, thetas, strict=True)]
+
+
+def _models_of(table: Table) -> list[OutputModel]:
+    """One for each objective, and one for all constraints. None, if there is too little to fit."""
+    if table.counts[table.valued].sum() < 2 or not table.cube.n:
+        return []
+    models = [OutputModel.of_objective(table, column) for column in range(table.objectives.stop)]
+    limited = table.outputs[:, table.constraints].size
+    return [*models, OutputModel.of_constraints(table)] if limited else models

@@ -6,7 +6,6 @@ import attrs
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...models.quadratic import CONSTRAINTS, OBJECTIVE
 from ...record.point import Point
 from ..batch import Batch
 from ..view import View
@@ -44,7 +43,7 @@ class Explorer:
             return True
         table = table_of(view)
         found_feasible = any(point.feasible for point in table.points)
-        guides = table.outputs[:, [OBJECTIVE]] if found_feasible else table.outputs[:, CONSTRAINTS]
+        guides = table.outputs[:, table.objectives if found_feasible else table.constraints]
         guides = guides[~np.isnan(guides).any(axis=1)]
         return len(guides) < _LEAST_RESULTS or not np.ptp(guides, axis=0).any()
 

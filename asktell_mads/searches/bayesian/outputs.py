@@ -6,7 +6,7 @@ from ...arrays import Floats, Mask
 from ...models.compression import Compression
 from ...models.gaussian_process import GaussianProcess, Observations
 from ...models.kernel import Prior
-from ...models.quadratic import CONSTRAINTS, OBJECTIVE
+from ...models.quadratic import OBJECTIVE
 from .summary import Table
 
 
@@ -34,13 +34,12 @@ class OutputModel:
         )
 
     @classmethod
-    def of_objective(cls, table: Table) -> "OutputModel":
-        return cls(
-            table, table.outputs[:, [OBJECTIVE]], table.scatter[:, [OBJECTIVE]], keep_low=True
-        )
+    def of_objective(cls, table: Table, column: int = OBJECTIVE) -> "OutputModel":
+        return cls(table, table.outputs[:, [column]], table.scatter[:, [column]], keep_low=True)
 
     @classmethod
-    def of_constraints(cls, table: Table, columns: Mask | slice = CONSTRAINTS) -> "OutputModel":
+    def of_constraints(cls, table: Table, which: Mask | None = None) -> "OutputModel":
+        columns = table.constraints if which is None else which
         return cls(table, table.outputs[:, columns], table.scatter[:, columns], keep_low=False)
 
     def fitted(self, theta: Floats, prior: Prior) -> "OutputModel":

@@ -60,7 +60,8 @@ class Regional:
         reach, origin = _REACHES[self.moves % len(_REACHES)], "regional"
         if np.count_nonzero(table.valued) <= np.count_nonzero(view.free):
             return self._look_around(view, table, best)
-        if rng.random() < _CROSSING * stalled:
+        # Far moves would mostly be declined too, and the user would have to do that.
+        if rng.random() < _CROSSING * stalled and not table.has_declined:
             center, reach, origin = _crossing(view, table, best)
             if rng.random() < _LEAPS:
                 return first_new(view, _leaps(view, table, center), origin, count)

@@ -31,6 +31,7 @@ class Summary:
         self.cube, self.noisy = Cube(space), space.problem.noisy
         coordinates = Coordinates(space)
         self.outputs, self._history, self.read = coordinates.outputs, points, 0
+        self._objectives = coordinates.objectives
         rows, columns = self.capacity + 1, coordinates.output_count
         self.points: list[Point] = []  # for each row, the result that represents it
         self._places, self._outputs = np.zeros((rows, self.cube.n)), np.zeros((rows, columns))
@@ -51,7 +52,8 @@ class Summary:
     def table(self) -> "Table":
         n = len(self.points)
         columns = self._places, self._outputs, self._counts, self._repeats, self._scatter
-        return Table(self.cube, list(self.points), *(column[:n].copy() for column in columns))
+        copies = (column[:n].copy() for column in columns)
+        return Table(self.cube, self._objectives, list(self.points), *copies)
 
     def _add(self, point: Point) -> None:
         row = len(self.points)
@@ -122,20 +124,31 @@ class Table(NamedTuple):
     """A summary at one moment."""
 
     cube: Cube
+    objectives: slice  # their columns among the outputs
     points: list[Point]
     places: Floats
-    outputs: Floats  # the objective and each constraint, or NaN
+    outputs: Floats  # each objective and each constraint, or NaN
     counts: Floats  # of readings
     repeats: Floats  # of those, how many repeated a setting
     scatter: Floats  # their sum of squares
 
     @property
+    def constraints(self) -> slice:
+        return slice(self.objectives.stop, None)
+
+    @property
     def valued(self) -> Mask:
-        return ~np.isnan(self.outputs[:, OBJECTIVE])
+        valued: Mask = ~np.isnan(self.outputs[:, self.objectives].sum(axis=1))
+        return valued
+
+    @property
+    def has_declined(self) -> bool:
+        return any(point.declined for point in self.points)
 
     def pick(self, rows: Ints) -> "Table":
         columns = self.places, self.outputs, self.counts, self.repeats, self.scatter
-        return Table(self.cube, [self.points[row] for row in rows], *(c[rows] for c in columns))
+        points = [self.points[row] for row in rows]
+        return Table(self.cube, self.objectives, points, *(column[rows] for column in columns))
 
 
 def table_of(view: View, kind: type[Summary] = Summary) -> Table:

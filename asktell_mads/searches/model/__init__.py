@@ -1,5 +1,1 @@
 """The search on quadratic models. docs/default.md explains how its pieces work together."""
-
-from .search import ModelSearch
-
-__all__ = ["ModelSearch"]

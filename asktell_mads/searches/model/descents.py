@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Floats
+from ...problem.problem import has_several_objectives
 from ...record.point import Point
 from ..batch import Batch
 from ..latin import latin_hypercube
@@ -121,6 +122,8 @@ class Descents:
 def poll_merits(view: View, steps: Floats) -> Floats | None:
     """The merit that fresh models around the centre give to each step, if they can be fitted."""
     center = view.incumbent
+    if has_several_objectives(view.problem):
+        return None
     descent = Descent.begin(view, center, view.frame_radius, adapts=False)
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         region = descent.metric.region(view, center, descent.since)

@@ -73,7 +73,7 @@ def lattice_around(region: Region, relaxed: Floats, rng: np.random.Generator) ->
 def best_rated(region: Region, models: Models, fit: Quadratics, z: Floats) -> Rated:
     """The most promising of the lattice points `z` that are new, their continuous part retuned."""
     space, stepped = region.space, region.coarse()
-    if space.problem.linear:
+    if space.problem.linear or space.problem.forbidden:
         settings = space.completed(space.setting(z))
         z = space.position(settings[space.holds(settings, _ROUNDED)])
     u = region.local(z)

@@ -5,7 +5,7 @@
     shortlist   it chooses among several points that the global or regional search finds promising
 
 All but the first act of the rehearsal need the true results to agree with it. So a misleading
-surrogate costs a true evaluation or two, and is then ignored.
+surrogate is soon ignored, though the run goes on from the points that it has led to.
 """
 
 import attrs
@@ -43,7 +43,9 @@ class Guide:
             return Batch(lonely[:1], "twin", surrogate=True)
         agreement = Agreement(view, cheap)
         self._follow_lead(view, search, agreement)
-        if batch := self._prime(view, cheap, search, agreement) or self._choose(view, agreement):
+        if batch := self._prime(view, cheap, search, agreement):
+            return batch
+        if batch := self._choose(view, cheap, agreement):
             return batch
         has_room = agreement.trusted and len(self.shortlists) < _MOST_OPEN
         search.shortlist = _SHORTLIST if has_room else 1
@@ -51,7 +53,7 @@ class Guide:
         if batch is None or len(batch.sites) == 1:
             return batch
         self.shortlists.append(batch)
-        return self._choose(view, agreement) or Batch(batch.sites[:1], batch.origin)
+        return self._choose(view, cheap, agreement) or Batch(batch.sites[:1], batch.origin)
 
     def _follow_lead(self, view: View, search: Sharing, agreement: Agreement) -> None:
         """That cuts the exploring short, so a few design points must first bear it out."""
@@ -76,9 +78,8 @@ class Guide:
             self.priming = None
         return None
 
-    def _choose(self, view: View, agreement: Agreement) -> Batch | None:
+    def _choose(self, view: View, cheap: View, agreement: Agreement) -> Batch | None:
         """The best of a shortlist whose cheap results are in, or else one more cheap trial."""
-        cheap = view.on_surrogate()
         for shortlist in list(self.shortlists):
             if batch := _cheap_trial(cheap, shortlist.sites, "shortlist"):
                 return batch

@@ -2,11 +2,13 @@
 
 import attrs
 
-from ...arrays import Floats
-from ..base import Search
-from ..batch import Batch
-from ..view import View
-from .descents import Descents, poll_merits
+from ..arrays import Floats
+from ..problem.problem import has_several_objectives
+from .base import Search
+from .batch import Batch
+from .fronts.sharing import FrontSharing
+from .model.descents import Descents, poll_merits
+from .view import View
 
 
 @attrs.define(eq=False, getstate_setstate=False)
@@ -15,10 +17,12 @@ class ModelSearch(Search):
 
     With `metric`, the region takes the shape of valleys and kinks. It always has a point for an
     idle worker. On a problem that is declared noisy, `GlobalSearch(reach=0.2)` takes its place.
+    With several objectives it steps from the points of the front in turn.
     """
 
     metric: bool = attrs.field(default=True, kw_only=True)
     _descents: Descents = attrs.field(init=False, repr=False)
+    _fronts: FrontSharing = attrs.field(factory=lambda: FrontSharing(None), init=False, repr=False)
     name = "model"
     limit = 300
     repeat = True
@@ -28,6 +32,8 @@ class ModelSearch(Search):
         self._descents = Descents(self.metric)
 
     def propose(self, view: View) -> Batch | None:
+        if has_several_objectives(view.problem):
+            return self._fronts.propose(view)
         return self._descents.propose(view)
 
     def is_unfinished(self) -> bool:

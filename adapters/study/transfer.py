@@ -1,0 +1,79 @@
+"""Bringing one study's results into a new one, whose problem may differ."""
+
+import math
+import warnings
+from typing import Any
+
+import attrs
+
+from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem, Trial
+from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.problem import all_outputs, output_names
+from asktell_mads.problem.reading import read_setting
+from asktell_mads.record.trial import Released, readings_of, refusal_of
+
+from .study import Study, store_of
+
+
+def bring_in(old: Study, optimizer: Optimizer) -> None:
+    """Ids are kept, and none is used again, so that the old study's sheets still mean the same."""
+    problem, history, homeless = optimizer.problem, machine_of(optimizer).history, 0
+    _require_the_same_measurements(old.problem, problem)
+    with store_of(old).transaction(write=False) as inner:
+        declined = {evaluation.id: evaluation for evaluation in inner.declined}
+        unmade = [*inner.pending, *map(machine_of(inner).history.trials.__getitem__, declined)]
+        entries: list[Evaluation | Trial] = [*inner.history, *unmade]
+    for entry in entries:
+        choices = (v for v in problem.variables if isinstance(v, Choice))
+        if not all(entry.params[v.name] in v.choices for v in choices):
+            homeless += isinstance(entry, Evaluation)
+        elif isinstance(entry, Evaluation):
+            history.next_id = entry.id
+            _add(optimizer, entry)
+        else:
+            x = read_setting(problem, entry.params, "a trial")
+            trial, refusal = (
+                attrs.evolve(entry, problem=problem, x=x.tobytes()),
+                declined.get(entry.id),
+            )
+            if refusal and history.space.contains(x):
+                history.extend([trial, refusal_of(trial, refusal.reason or "", refusal.note)])
+            else:
+                history.extend([trial, Released(entry.id)])
+    history.next_id = 1 + max((entry.id for entry in history.record), default=-1)
+    if homeless:
+        warnings.warn(
+            f"{homeless} results use a choice that is gone, and stay in the old study only",
+            stacklevel=2,
+        )
+
+
+def _require_the_same_measurements(before: Problem, after: Problem) -> None:
+    """An output may change its role, as from a recorded one to an objective."""
+    old, new = ({variable.name for variable in p.variables} for p in (before, after))
+    if changed := sorted(old ^ new):
+        raise InputError(
+            f"--from needs the same variables in both, but {changed[0]!r} is in only one"
+        )
+    units = {part.name: part.unit for part in _parts(before)}
+    for part in _parts(after):
+        if part.unit and units.get(part.name) not in (None, part.unit):
+            raise InputError(f"--from needs the same units, but those of {part.name!r} differ")
+    for kind, outputs in (("objective", after.objectives), ("constraint", after.constraints)):
+        for name in (o.name for o in outputs if o.name not in output_names(before)):
+            measured = ", ".join(map(repr, output_names(before)))
+            raise InputError(f"the old study did not measure the {kind} {name!r}, only {measured}")
+
+
+def _parts(problem: Problem) -> list[Any]:
+    return [*problem.variables, *all_outputs(problem)]
+
+
+def _add(optimizer: Optimizer, evaluation: Evaluation) -> None:
+    problem, old = optimizer.problem, readings_of(evaluation)
+    readings = {name: old.get(name) for name in output_names(problem)}
+    note = "; ".join(filter(None, [evaluation.note, evaluation.reason])) or None
+    if evaluation.failed or any(readings[limit.name] is None for limit in problem.constraints):
+        optimizer.add(evaluation.params, math.nan, note=note, recorded=readings)
+        return
+    optimizer.add(evaluation.params, readings, note=note)

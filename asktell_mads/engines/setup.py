@@ -1,0 +1,55 @@
+"""A run's problem and options, checked."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import attrs
+
+from ..problem.errors import InputError, finite, in_order, positive, unknown, whole
+from ..problem.problem import Numbers, Problem, has_several_objectives
+from ..strategy import Strategy
+
+Target: TypeAlias = float | Mapping[str, float] | Numbers | None
+
+
+@attrs.frozen
+class Setup:
+    problem: Problem
+    strategy: Strategy
+    preset: str | None  # the strategy's name, if it was given by name
+    seed: int
+    target: Any  # a number or None; with several objectives, a dict of numbers or None
+    min_size: float | None
+    patience: int | None
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.problem, Problem):
+            raise InputError(f"problem must be a Problem, not {self.problem!r:.60}")
+        object.__setattr__(self, "seed", whole(self.seed, "seed", 0))
+        if self.target is not None:
+            object.__setattr__(self, "target", _checked_target(self.problem, self.target))
+        if self.min_size is not None:
+            object.__setattr__(self, "min_size", positive(self.min_size, "min_size"))
+        if self.patience is not None:
+            object.__setattr__(self, "patience", whole(self.patience, "patience", 1))
+        object.__setattr__(self, "strategy", copy.deepcopy(self.strategy))
+
+    @property
+    def targets(self) -> dict[str, float]:
+        """By the objective's name."""
+        if isinstance(self.target, float):
+            return {self.problem.objective: self.target}
+        return self.target or {}
+
+
+def _checked_target(problem: Problem, target: Any) -> float | dict[str, float]:
+    if not has_several_objectives(problem):
+        return finite(target, "target")
+    names = [objective.name for objective in problem.objectives]
+    if not isinstance(target, Mapping):
+        values = in_order(target, len(names), "with several objectives, target", "objective")
+        target = dict(zip(names, values, strict=True))
+    for stranger in (name for name in target if name not in names):
+        raise unknown("objective in target", stranger, names)
+    return {name: finite(value, f"the target of {name!r}") for name, value in target.items()}

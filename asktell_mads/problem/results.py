@@ -1,0 +1,167 @@
+"""Reading the results that users pass: in order, or by name."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .errors import InputError, in_order, number
+from .labels import by_label
+from .problem import (
+    Numbers,
+    Problem,
+    has_several_objectives,
+    is_box,
+    output_names,
+    recorded_outputs,
+)
+from .reading import in_order_of_names
+
+Outputs: TypeAlias = Mapping[str, float] | Numbers
+Readings: TypeAlias = Mapping[str, float | None] | Sequence[float | None] | np.ndarray[Any, Any]
+Values: TypeAlias = float | Readings | None
+Kept: TypeAlias = tuple[tuple[str, float], ...]  # names and readings
+
+
+class Declined(Exception):
+    """Raise this in a function given to `minimize` or `run`, to decline its trial."""
+
+
+class Result(NamedTuple):
+    values: tuple[float | None, ...]  # of the objectives
+    constraints: tuple[float, ...]
+    failure: str | None  # its reason, if the evaluation failed
+    recorded: Kept = ()
+
+    @classmethod
+    def failed(cls, reason: str, recorded: Kept = ()) -> "Result":
+        return cls((), (), reason, recorded)
+
+
+def read_result(
+    problem: Problem, value: object, constraints: Outputs | None, recorded: Readings | None = ()
+) -> Result:
+    values: tuple[float | None, ...]
+    if type(value) is float and not has_several_objectives(problem):
+        values = (value,)
+    else:
+        if (named := _objectives_by_label(problem, value)) is not None:
+            value, constraints, recorded = _sorted_out(problem, named, constraints, recorded)
+        values = _read_values(problem, value)
+    failure = _first_not_finite(problem, values)
+    if _is_empty(constraints) and (failure or None in values or not problem.constraints):
+        outputs: tuple[float, ...] = ()
+    else:
+        outputs = _read_constraints(problem, {} if _is_empty(constraints) else constraints)
+    for constraint, output in zip(problem.constraints, outputs, strict=False):
+        if math.isnan(output):
+            failure = failure or f"{constraint.name} was nan"
+    kept = read_recorded(problem, recorded, failed=bool(failure))
+    return Result.failed(failure, kept) if failure else Result(values, outputs, None, kept)
+
+
+def read_recorded(problem: Problem, recorded: Readings | None, failed: bool) -> Kept:
+    """Those that are not left out, or NaN. A run that `failed` may record any output by name."""
+    if _is_empty(recorded):
+        return ()
+    names = [output.name for output in recorded_outputs(problem)]
+    if (named := by_label(recorded, names)) is not None:
+        names = output_names(problem) if failed else names
+        given = in_order_of_names(dict.fromkeys(names), named, names, "recorded output")
+    else:
+        given = in_order(recorded, len(names), "recorded", "recorded output")
+    numbers = (
+        (name, number(reading, f"recorded output {name!r}"))
+        for name, reading in zip(names, given, strict=True)
+        if reading is not None
+    )
+    return tuple((name, reading) for name, reading in numbers if not math.isnan(reading))
+
+
+def split_result(problem: Problem, result: Any) -> tuple[Any, Any]:
+    """The arguments of `tell` for what a function returned: f, (f, constraints), or a mapping."""
+    if type(result) is float:
+        return result, ()
+    if (named := by_label(result, output_names(problem), strict=False)) is not None:
+        for name in (o.name for o in problem.objectives if o.name not in named):
+            raise InputError(f"the function's result has no {name!r}: {result!r:.80}")
+        return named, ()
+    if isinstance(result, tuple | list) and len(result) == 2:
+        value, outputs = result
+        is_pair = _is_sequence(value) or _is_sequence(outputs)  # and not two objectives
+        if is_pair or not has_several_objectives(problem):
+            return value, outputs if _is_sequence(outputs) else [outputs]
+    return result, ()
+
+
+def check_surrogate(problem: Problem, surrogate: object) -> None:
+    if problem.surrogate != (surrogate is not None):
+        raise InputError("pass surrogate= if, and only if, the problem has surrogate=True")
+
+
+def _objectives_by_label(problem: Problem, value: object) -> Mapping[str, Any] | None:
+    strict = has_several_objectives(problem) and not is_box(problem)
+    return by_label(value, [objective.name for objective in problem.objectives], strict)
+
+
+def _sorted_out(
+    problem: Problem, named: Mapping[str, Any], constraints: Any, recorded: Any
+) -> tuple[Any, Any, Any]:
+    """The objectives, constraints and recorded outputs, any of which may be among `named`."""
+    names = output_names(problem)
+    every = in_order_of_names(dict.fromkeys(names), named, names, "output")
+    groups: list[Any] = [every[: len(problem.objectives)]]
+    for what, outputs, given in (
+        ("constraints", problem.constraints, constraints),
+        ("recorded", recorded_outputs(problem), recorded),
+    ):
+        found = {output.name: named[output.name] for output in outputs if output.name in named}
+        if found and not _is_empty(given):
+            raise InputError(f"give {next(iter(found))!r} and its like in {what}=, or in the value")
+        groups.append(found or given)
+    return groups[0], groups[1], groups[2]
+
+
+def _read_values(problem: Problem, value: object) -> tuple[float | None, ...]:
+    objectives = problem.objectives
+    if isinstance(value, list | tuple) and len(value) == 1 == len(objectives):
+        given = list(value)
+    elif value is None or len(objectives) == 1:
+        given = [value] * len(objectives)
+    elif not _is_sequence(value) and not math.isfinite(number(value, "the value")):
+        given = [value] * len(objectives)  # one NaN stands for all
+    else:
+        names = ", ".join(objective.name for objective in objectives)
+        given = in_order(value, len(objectives), f"the value ({names})", "objective")
+    return tuple(
+        None if reading is None else number(reading, f"the value of {objective.name!r}")
+        for objective, reading in zip(objectives, given, strict=True)
+    )
+
+
+def _first_not_finite(problem: Problem, values: tuple[float | None, ...]) -> str | None:
+    for index, value in enumerate(values):
+        if value is not None and not math.isfinite(value):
+            return f"{problem.objectives[index].name} was {value}"
+    return None
+
+
+def _read_constraints(problem: Problem, outputs: object) -> tuple[float, ...]:
+    names = [constraint.name for constraint in problem.constraints]
+    if (named := by_label(outputs, names, strict=not is_box(problem))) is not None:
+        values = in_order_of_names({}, named, names, "constraint")
+    else:
+        values = in_order(outputs, len(problem.constraints), "constraints", "constraint")
+    return tuple(
+        value if type(value) is float else number(value, f"constraint {constraint.name!r}")
+        for constraint, value in zip(problem.constraints, values, strict=True)
+    )
+
+
+def _is_empty(outputs: object) -> bool:
+    return outputs is None or (isinstance(outputs, Sized) and not len(outputs))
+
+
+def _is_sequence(thing: object) -> bool:
+    return isinstance(thing, Iterable) and getattr(thing, "ndim", 1) > 0

@@ -1,0 +1,1 @@
+"""The searches of a run with several objectives."""
