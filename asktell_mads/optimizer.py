@@ -142,14 +142,10 @@ class Optimizer:
         A `value` of NaN or None records a failure. A point outside the bounds is kept, but is
         never the best.
         """
-        x = read_setting(self.problem, x_or_params, "x_or_params").tobytes()
         id = self._machine.history.next_id
-        result = read_result(self.problem, value, constraints, recorded)
-        evaluation = evaluation_of(self.problem, id, x, "added", result, note)
-        if None in result.values and evaluation.feasible:
-            failure = Result.failed("", result.recorded)
-            evaluation = evaluation_of(self.problem, id, x, "added", failure, note)
-        self._machine.add(evaluation)
+        self._machine.add(
+            added_evaluation(self.problem, id, x_or_params, value, constraints, note, recorded)
+        )
         return id
 
     def retract(self, trial_or_id: TrialOrId) -> None:
@@ -306,6 +302,23 @@ def optimizer_around(machine: Machine) -> Optimizer:
     optimizer = Optimizer.__new__(Optimizer)
     optimizer._machine = machine
     return optimizer
+
+
+def added_evaluation(
+    problem: Problem,
+    id: int,
+    setting: Setting,
+    value: Values,
+    constraints: Outputs,
+    note: str | None,
+    recorded: Readings,
+) -> Evaluation:
+    x = read_setting(problem, setting, "x_or_params").tobytes()
+    result = read_result(problem, value, constraints, recorded)
+    evaluation = evaluation_of(problem, id, x, "added", result, note)
+    if None in result.values and evaluation.feasible:
+        return evaluation_of(problem, id, x, "added", Result.failed("", result.recorded), note)
+    return evaluation
 
 
 def known_id(optimizer: Optimizer, trial_or_id: TrialOrId) -> int:

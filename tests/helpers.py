@@ -1,12 +1,15 @@
+import io
 import json
 import os
 import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import psutil
 import pytest
 
@@ -118,3 +121,33 @@ upper = 2.0
 
 def ripples(x):
     return float((x * x - 10 * np.cos(2 * np.pi * x) + 10).sum())
+
+
+def workbook(rows, formats=(), **more_tabs):
+    book = openpyxl.Workbook()
+    for title, content in {"runs": rows, **more_tabs}.items():
+        sheet = book.create_sheet(title)
+        for row in content:
+            sheet.append(row)
+    book.remove(book.worksheets[0])
+    for cell, number_format in formats:
+        book["runs"][cell].number_format = number_format
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def tell(cli, content, status=0, options=""):
+    """Give a sheet to the study `s`."""
+    Path("in.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return cli(f"tell s --sheet in.csv {options}", status)
+
+
+@contextmanager
+def serving(*options):
+    with subprocess.Popen(
+        [COMMAND, "serve", "s", "--port", "0", *options], stdout=subprocess.PIPE, text=True
+    ) as server:
+        try:
+            yield server.stdout.readline().split()[1]
+        finally:
+            server.terminate()

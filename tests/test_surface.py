@@ -63,7 +63,7 @@ def surface(study):
             ]
         )
     for rule in create_app(study, "127.0.0.1", None).url_map.iter_rules():
-        yield f"{'POST' if 'POST' in rule.methods else 'GET'} {rule.rule}"
+        yield from (f"{method} {rule.rule}" for method in ("GET", "POST") if method in rule.methods)
 
 
 def test_the_public_surface_is_as_pinned(bench):

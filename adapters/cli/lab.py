@@ -4,6 +4,7 @@ import os
 from argparse import Namespace
 
 from ..files.export import write_file
+from ..files.values import name_in
 from ..lab import prompt
 from ..study.study import Study
 from .summary import describe
@@ -18,13 +19,14 @@ def bench(args: Namespace) -> None:
 def serve(args: Namespace) -> None:
     from ..lab import web  # needs the extra, which `bench` does not
 
-    with Study.open(args.study) as study:
-        web.serve(study, args.host, args.port, args.token or os.environ.get("ASKTELL_MADS_TOKEN"))
+    web.serve(args.study, args.host, args.port, args.token or os.environ.get("ASKTELL_MADS_TOKEN"))
 
 
 def report(args: Namespace) -> None:
     from ..lab import pages
 
     with Study.open(args.study) as study:
-        write_file(args.file, pages.report(study).encode("utf-8", "replace"))
+        names = [variable.name for variable in study.problem.variables]
+        mapped = [names.index(name_in(name, names, "variable")) for name in args.map or ()]
+        write_file(args.file, pages.report(study, mapped).encode("utf-8", "replace"))
     print(f"Wrote {args.file}.")

@@ -83,7 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
     option = command(
         "ask", "trials", "hand out the next trials", "my.study -n 4 --json", details=_CODES
     )
-    option("-n", type=int, default=1, metavar="K", help="how many (1)")
+    option("-n", type=int, metavar="K", help="how many (the study's batch size, or 1)")
     option("--sheet", type=Path, metavar="FILE", help="write them to a .xlsx or .csv run sheet")
     option("--json", action="store_true", help='print a list of {"id", "params"}')
 
@@ -103,6 +103,36 @@ def build_parser() -> argparse.ArgumentParser:
     option("--sheet", type=Path, metavar="FILE", help="read a filled-in run sheet instead")
     option("--decimal", choices=["point", "comma"], help="the sheet's decimal mark, if unclear")
     option("--encoding", metavar="NAME", help="the sheet's code page, if unclear: cp1251, ...")
+    option("--dry-run", action="store_true", help="show what the sheet would store, and do not")
+    option("--correct", action="store_true", help="let the sheet replace stored results")
+    option("--earlier", action="store_true", help="its rows are earlier data: ignore their ids")
+
+    option = command(
+        "correct", "changes", "replace part of a result, on record", "my.study 7 yield=78"
+    )
+    option("id", type=int, metavar="ID")
+    _typed_run(option, "the readings and settings that were wrong")
+
+    option = command(
+        "add",
+        "changes",
+        "add a run of your own",
+        "my.study temperature=60 solvent=water yield=71",
+        details="With no readings it becomes a pending run, which counts against the budget.",
+    )
+    _typed_run(option, "every setting, and the readings if it has been made")
+
+    option = command(
+        "amend",
+        "changes",
+        "raise the budget, widen a range or add a choice",
+        "my.study --budget 60 --range temperature=20:120 --choice solvent=DMSO",
+    )
+    option("--budget", type=int, metavar="N", help="the total number of runs")
+    option("--batch", type=int, metavar="K", help="how many runs are handed out at a time")
+    option("--range", action="append", default=[], metavar="NAME=LOW:HIGH", help="wider ends")
+    option("--choice", action="append", default=[], metavar="NAME=VALUE", help="a new choice")
+    option("--before", metavar="LEVEL", help="where that goes among ordered words (last)")
 
     option = command(
         "release",
@@ -132,13 +162,16 @@ def build_parser() -> argparse.ArgumentParser:
     option("--json", action="store_true", help="print it as JSON")
 
     option = command(
-        "export", "summary", "write the history as CSV or JSON", "my.study results.csv"
+        "export",
+        "summary",
+        "write the history as CSV or JSON, or the problem as TOML",
+        "my.study results.csv",
     )
     option("file", type=Path, metavar="FILE")
 
     command("bench", "lab", "enter readings at a prompt, one run at a time", "my.study")
 
-    option = command("serve", "lab", "enter readings on a web page", "my.study")
+    option = command("serve", "lab", "set up and run a campaign on a web page", "my.study")
     option("--host", default="127.0.0.1", help="any address but this computer's own needs a token")
     option("--port", type=int, default=8765, help="(8765)")
     option("--token", help="a secret that visitors must have; or set ASKTELL_MADS_TOKEN")
@@ -147,7 +180,14 @@ def build_parser() -> argparse.ArgumentParser:
         "report", "lab", "write one page with plots and the history", "my.study report.html"
     )
     option("file", type=Path, metavar="FILE.html")
+    option("--map", nargs=2, metavar="NAME", help="map these two variables, not the weightiest")
     return parser
+
+
+def _typed_run(option: Any, meaning: str) -> None:
+    option("values", nargs="*", metavar="NAME=VALUE", help=meaning)
+    option("--failed", nargs="?", const="", metavar="REASON", help="it gave no result")
+    option("--note", help="free text to keep with it")
 
 
 def script() -> None:
@@ -165,7 +205,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     parser = build_parser()
     args, rest = parser.parse_known_args(arguments)
-    if rest and (args.command != "tell" or any(word.startswith("-") for word in rest)):
+    if rest and (not hasattr(args, "values") or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if rest:  # values that come after an option
         args.values += rest

@@ -1,11 +1,9 @@
 """The commands that read problem files: `init` and `run`."""
 
-import os
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
@@ -14,11 +12,11 @@ from asktell_mads import Constraint, InputError, Optimizer, Problem
 from asktell_mads.problem.errors import whole
 
 from ..extras import needs
-from ..files.problem_file import ProblemFile, programs, read_problem_file
+from ..files.problem_file import programs, read_problem_file
 from ..files.values import seconds
 from ..running import driver
 from ..running.slurm import SlurmExecutor
-from ..study.store import create_file
+from ..study.setting_up import create, stored_blackbox
 from ..study.study import Study, store_of
 from ..study.transfer import bring_in
 from .summary import describe
@@ -30,7 +28,7 @@ def init(args: Namespace) -> None:
     if args.old is not None:
         with Study.open(args.old) as old:
             bring_in(old, optimizer)
-    _create(optimizer, args.study, file).close()
+    create(args.study, file, optimizer).close()
     brought = f", with {len(optimizer.history)} results from {args.old}" if args.old else ""
     print(f"Created {args.study}{brought}.")
 
@@ -69,24 +67,12 @@ def run(args: Namespace) -> None:
 
 
 def _blackbox_of(study: Study) -> dict[str, Any]:
-    blackbox: dict[str, Any] | None = store_of(study).database.get("blackbox")
+    blackbox: dict[str, Any] | None = store_of(study).setting("blackbox")
     if blackbox is None:
         raise InputError(
             f"{store_of(study).path.name} has no [blackbox]; see --blackbox, or use ask and tell"
         )
     return blackbox
-
-
-def _create(optimizer: Optimizer, path: Path, file: ProblemFile) -> Study:
-    create_file(path, optimizer, {"blackbox": _stored_blackbox(file, path)})
-    return Study.open(path)
-
-
-def _stored_blackbox(file: ProblemFile, study: Path) -> dict[str, Any] | None:
-    folder = str(file.folder.resolve())
-    with suppress(ValueError):  # on another drive
-        folder = os.path.relpath(folder, study.absolute().parent.resolve())  # so both can be moved
-    return file.blackbox and file.blackbox | {"folder": Path(folder).as_posix()}
 
 
 def _with_exact_equalities(problem: Problem) -> Problem:
@@ -113,7 +99,7 @@ def _study_to_run(args: Namespace) -> Study:
     if file.blackbox is None:
         raise InputError(f"{source} has no [blackbox] to run; use init, and then ask and tell")
     if from_file and not path.exists():
-        return _create(Optimizer(file.problem, **file.options), path, file)
+        return create(path, file)
     study = Study.open(path)
     if study.problem not in (file.problem, _with_exact_equalities(file.problem)):
         raise InputError(
@@ -121,8 +107,8 @@ def _study_to_run(args: Namespace) -> Study:
             f"asktell-mads init NEW.study {source} --from {path}"
         )
     with store_of(study).transaction():
-        store_of(study).database.put("blackbox", _stored_blackbox(file, path))
-        setup = store_of(study).database.get("setup")
+        store_of(study).put("blackbox", stored_blackbox(file, path))
+        setup = store_of(study).setting("setup")
         for name, value in file.options.items():
             kept = name not in ("budget", "patience")
             if kept and value != setup["preset" if name == "strategy" else name]:

@@ -4,14 +4,16 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
-from asktell_mads import Evaluation, Problem
+from asktell_mads import Evaluation, InputError, Problem
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import has_several_objectives
-from asktell_mads.record.trial import readings_of
 
 from ..files import export as files
+from ..files.problem_writer import problem_text
 from ..files.values import with_units
 from ..lab import sheets
+from ..lab.digits import shown_readings, shown_values
+from ..study.setting_up import problem_file_of
 from ..study.study import Study, store_of
 from .trials import trial_json
 
@@ -36,6 +38,12 @@ def status(args: Namespace) -> None:
 
 def export(args: Namespace) -> None:
     with Study.open(args.study) as study:
+        if args.file.suffix.lower() == ".toml":
+            if args.file.exists():
+                raise InputError(f"{args.file} already exists, and may hold your own remarks")
+            args.file.write_text(problem_text(problem_file_of(study)), "utf-8")
+            print(f"Wrote the problem to {args.file}.")
+            return
         if args.file.is_file() and not _is_export(args.file):
             sheets.require_all_stored(study, args.file)
         print(f"Wrote {files.export(study, args.file)} evaluations to {args.file}.")
@@ -60,14 +68,14 @@ def describe(study: Study) -> str:
     if best is None:
         lines.append("No usable result yet.")
     else:
-        outputs, title = readings_of(best), "Best balance" if front else "Best"
+        outputs, title = shown_readings(best), "Best balance" if front else "Best"
         title = title if best.feasible else "Nothing is feasible. Least violating"
         lines += [
             f"{title} (trial {best.id}): {with_units(problem, outputs)}",
             f"  at {with_units(problem, best.params)}",
         ]
-        for name, error in best.standard_errors.items():
-            lines.append(f"  The {name} is an estimate, with a standard error of {error:.2g}.")
+        if best.standard_errors:
+            lines.append("  These are estimates; after ± comes the standard error.")
     lines += _front_lines(problem, front)
     if pending:
         lines.append(f"{len(pending)} pending:")
@@ -85,6 +93,6 @@ def _front_lines(problem: Problem, front: list[Evaluation]) -> list[str]:
     shown = [front[k * (len(front) - 1) // max(count - 1, 1)] for k in range(count)]
     rest = f", of which these are {count}; --json has all" if count < len(front) else ""
     return [f"{len(front)} on the front{rest}:"] + [
-        f"  {e.id}: {with_units(problem, e.values)} at {with_units(problem, e.params)}"
+        f"  {e.id}: {with_units(problem, shown_values(e))} at {with_units(problem, e.params)}"
         for e in shown
     ]

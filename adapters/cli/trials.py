@@ -1,21 +1,28 @@
 """The commands of the ask/tell loop: `ask`, `tell`, `decline`, `release` and `retract`."""
 
 import json
+import math
 import shlex
 import sys
 import time
 from argparse import Namespace
 from typing import Any
 
-from asktell_mads import InputError, Trial
+from asktell_mads import InputError, Problem, Trial
+from asktell_mads.optimizer import asked_trial, machine_of
 from asktell_mads.problem.errors import whole
-from asktell_mads.problem.problem import output_names, recorded_outputs
+from asktell_mads.problem.problem import output_names, required_outputs
+from asktell_mads.record.trial import Noted
 
 from ..files import values
+from ..files.cells import MOST_MEGABYTES
 from ..files.export import json_safe
-from ..files.tables import MOST_MEGABYTES
 from ..files.text import read_bytes
-from ..lab import rows, sheets
+from ..lab import sheets
+from ..lab.keeper import missing_outputs, out_of_bounds
+from ..lab.settings import differences, last_entered
+from ..lab.spellings import reading, typed_setting
+from ..study.amendments import batch_size
 from ..study.study import Study, store_of
 
 DONE, WAIT = 3, 4
@@ -26,7 +33,8 @@ def ask(args: Namespace) -> int:
         if args.sheet is not None:
             sheets.require_all_stored(study, args.sheet)
         with store_of(study).transaction():  # if the sheet cannot be written, nothing is handed out
-            trials, ending = study.ask_many(whole(args.n, "-n", 1)), study.stop_message
+            count = (batch_size(study) or 1) if args.n is None else whole(args.n, "-n", 1)
+            trials, ending = study.ask_many(count), study.stop_message
             if args.sheet is not None and trials:
                 # A sheet that replaces another carries over what is still pending.
                 listed = study.pending if args.sheet.exists() else trials
@@ -60,42 +68,64 @@ def tell(args: Namespace) -> None:
         return
     if args.id is None:
         raise InputError("tell needs the trial's ID, and then NAME=VALUE for each output")
-    with Study.open(args.study) as study:
-        problem, given = study.problem, {}
-        variables, outputs = {v.name: v for v in problem.variables}, output_names(problem)
-        for text, equals, value in (pair.partition("=") for pair in args.values):
-            if not equals:
-                raise InputError(f"expected NAME=VALUE, not {text!r}")
-            name = values.name_in(text, [*outputs, *variables], "name")
-            if name in given:
-                raise InputError(f"{name} is given twice")
-            if name in variables:
-                given[name] = values.setting(variables[name], value, values.TYPED)
-            else:
-                given[name] = values.number(value, name, values.TYPED)
-        at = {name: given.pop(name) for name in variables.keys() & given.keys()}
-        recorded = {o.name: given.pop(o.name, None) for o in recorded_outputs(problem)}
-        if args.failed is not None and given:
+    if args.dry_run or args.correct or args.earlier:
+        raise InputError("--dry-run, --correct and --earlier are for a --sheet")
+    with Study.open(args.study) as study, store_of(study).transaction() as optimizer:
+        problem, texts = study.problem, pairs_in(args.values, study.problem)
+        trial = asked_trial(optimizer, args.id)
+        retold = trial.id in machine_of(optimizer).history.pending
+        at, note = last_entered(optimizer, trial.id) if retold else (trial.params, None)
+        if kept := differences(problem, trial.params, at):
+            print(f"note: as entered before, unless you replace it: {kept}", file=sys.stderr)
+        for variable in (v for v in problem.variables if v.name in texts):
+            at[variable.name] = typed_setting(variable, texts.pop(variable.name), values.TYPED)
+        read = {name: reading(problem, name, text, values.TYPED) for name, text in texts.items()}
+        spelt = [f"{name} {texts[name]}" for name in read if not read[name].is_plain]
+        note = "; ".join(filter(None, [note if args.note is None else args.note, *spelt])) or None
+        given = {name: value for name, (value, _) in read.items() if value is not None}
+        if args.failed is not None and given.keys() >= set(required_outputs(problem)):
             raise InputError("a trial that failed has no outputs: give --failed or the outputs")
         if args.failed is not None:
-            study.fail(args.id, args.failed, at=at, note=args.note, recorded=recorded)
-        elif not given:
-            raise InputError(f"give {' '.join(f'{name}=...' for name in outputs)}, or --failed")
+            study.fail(trial, args.failed, at=at, note=note, recorded=given)
         else:
-            study.tell(args.id, given, at=at, note=args.note, recorded=recorded)
-        if remark := rows.outside(study, [args.id]):
+            _require_a_result(problem, given)
+            study.tell(trial, {problem.objective: None} | given, at=at, note=note)
+        if remark := out_of_bounds(optimizer, trial.id, at):
             print(f"note: {remark}", file=sys.stderr)
+
+
+def pairs_in(words: list[str], problem: Problem) -> dict[str, str]:
+    """The text after each NAME=, by the name of a variable or an output."""
+    texts = {}
+    for given, equals, text in (word.partition("=") for word in words):
+        if not equals:
+            raise InputError(f"expected NAME=VALUE, not {given!r}")
+        names = [*output_names(problem), *(variable.name for variable in problem.variables)]
+        if (name := values.name_in(given, names, "name")) in texts:
+            raise InputError(f"{name} is given twice")
+        texts[name] = text
+    return texts
+
+
+def _require_a_result(problem: Problem, given: dict[str, float]) -> None:
+    failed = not all(math.isfinite(given.get(o.name, 0)) for o in problem.objectives)
+    if (missing := missing_outputs(problem, given)) and not (
+        failed or any(map(math.isnan, given.values()))
+    ):
+        raise InputError(f"give {' '.join(f'{name}=...' for name in missing)}, or --failed")
 
 
 def _tell_sheet(args: Namespace) -> None:
     if args.id is not None or args.failed is not None or args.note is not None:
         raise InputError("tell takes either --sheet, or one trial's ID and result")
-    data, mark = (
-        read_bytes(args.sheet, MOST_MEGABYTES),
-        values.MARKS.get(args.decimal),
-    )
+    data, mark = read_bytes(args.sheet, MOST_MEGABYTES), values.MARKS.get(args.decimal)
+    sheet = sheets.Sheet(data, mark, args.encoding, args.earlier)
     with Study.open(args.study) as study:
-        print(sheets.read_sheet(study, data, mark, args.encoding))
+        receipt = sheets.read_sheet(study, sheet, args.correct or args.dry_run, args.dry_run)
+    print(receipt.text(every_row=args.dry_run))
+    if args.dry_run:
+        needs = " Changed results need --correct." * bool(receipt.counts["changed"])
+        print(f"This was a dry run: nothing was stored.{needs}")
 
 
 def release(args: Namespace) -> None:
@@ -104,7 +134,8 @@ def release(args: Namespace) -> None:
     with Study.open(args.study) as study, store_of(study).transaction():
         ids = args.ids
         if args.older_than is not None:
-            latest = {entry.id: at for at, entry in store_of(study).timed_record()}
+            record = store_of(study).timed_record()
+            latest = {entry.id: at for at, entry in record if not isinstance(entry, Noted)}
             before = time.time() - values.seconds(args.older_than, "--older-than")
             ids = [trial.id for trial in study.pending if latest[trial.id] <= before]
         for id in ids:

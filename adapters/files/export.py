@@ -9,9 +9,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from asktell_mads import Evaluation, InputError
+from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import has_several_objectives
-from asktell_mads.record.evaluations import column_names
+from asktell_mads.record.evaluations import Evaluations, column_names
 
 from ..study.study import Study, store_of
 from .values import show
@@ -22,7 +25,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def export(study: Study, path: Path) -> int:
     """Write the history, and return its length."""
     if path.suffix.lower() not in (".csv", ".json"):
-        raise InputError(f"{path} must end in .csv or .json")
+        raise InputError(f"{path} must end in .csv or .json, or in .toml for the problem")
     with store_of(study).transaction(write=False):
         content, length = export_bytes(study, path.suffix.lower()), len(study.history)
     write_file(path, content)
@@ -31,10 +34,15 @@ def export(study: Study, path: Path) -> int:
 
 def export_bytes(study: Study, suffix: str) -> bytes:
     """Each evaluation with its time and, if there are several objectives, `on_front`."""
-    with store_of(study).transaction(write=False):
+    with store_of(study).transaction(write=False) as optimizer:
+        counted = {point.id for point in machine_of(optimizer).history.points}
         history, several = study.history, has_several_objectives(study.problem)
-        times = {entry.id: timestamp(time) for time, entry in store_of(study).timed_record()}
+        record = store_of(study).timed_record()
+        times = {e.id: timestamp(time) for time, e in record if isinstance(e, Evaluation)}
         front = {evaluation.id for evaluation in study.front} if several else set()
+    # One that is out of bounds is never the best, whatever its constraints read.
+    as_shown = [e if e.id in counted else attrs.evolve(e, feasible=False) for e in history]
+    history = Evaluations(study.problem, as_shown)
     names = ["time", "on_front"][: 1 + several]
     more = [dict(zip(names, (times[e.id], e.id in front), strict=False)) for e in history]
     if suffix == ".json":

@@ -21,13 +21,16 @@ from asktell_mads import (
     Real,
     Recorded,
 )
+from asktell_mads.problem.errors import whole
 from asktell_mads.problem.forbidden import COMPARISONS
 from asktell_mads.problem.variables import Variable
 
 from ..program import Program
 from .text import decode, fold, read_bytes
+from .toml_hints import explained
 from .values import name_in, seconds, setting, show
 
+MOST_IN_A_BATCH = 1536  # the wells of the largest plate
 _MOST_MEGABYTES = 1
 _NUMBER, _LIMITS = (int, float), {"lower": (int, float), "upper": (int, float)}
 _SECTIONS, _TARGET, _TIME = (list, dict), (int, float, dict), (int, float, str)
@@ -35,7 +38,7 @@ _OPTIONS = {"budget": int, "seed": int, "strategy": str, "target": _TARGET, "min
 _OPTIONS |= {"patience": int}
 _TOP = _OPTIONS | {"variables": dict, "constraints": dict, "blackbox": dict}
 _TOP |= dict.fromkeys(["objective", "objectives", "recorded", "linear", "forbidden"], _SECTIONS)
-_TOP |= {"noisy": bool, "time_limit": _TIME}
+_TOP |= {"noisy": bool, "batch": int, "time_limit": _TIME}
 _LINEAR = _LIMITS | {"coefficients": dict}
 _OBJECTIVE = {"name": str, "noisy": bool, "goal": str, "unit": str}
 _NUMERIC = _LIMITS | {"start": _NUMBER, "step": _NUMBER, "log": bool, "integer": bool, "unit": str}
@@ -56,6 +59,7 @@ class ProblemFile:
     options: dict[str, Any]  # of the optimizer
     blackbox: dict[str, Any] | None
     folder: Path
+    batch: int | None = None  # how many trials are handed out at a time
 
 
 def read_problem_file(path: Path) -> ProblemFile:
@@ -75,15 +79,23 @@ def read_problem_file(path: Path) -> ProblemFile:
         options = {key: top[key] for key in _OPTIONS if key in top}
         if "strategy" in options:
             options["strategy"] = fold(options["strategy"])
-        file = ProblemFile(_problem(top, blackbox), options, blackbox, path.absolute().parent)
+        batch = checked_batch_size(top["batch"]) if "batch" in top else None
+        problem, folder = _problem(top, blackbox), path.absolute().parent
+        file = ProblemFile(problem, options, blackbox, folder, batch)
         Optimizer(file.problem, **options)
         if blackbox is not None:
             programs(file.problem, blackbox, file.folder)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {explained(text, error)}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return file
+
+
+def checked_batch_size(size: object) -> int:
+    if (count := whole(size, "the batch size", 1)) > MOST_IN_A_BATCH:
+        raise InputError(f"the batch size must be at most {MOST_IN_A_BATCH}, not {count}")
+    return count
 
 
 def programs(
@@ -207,7 +219,12 @@ def _section(table: object, keys: Mapping[str, Any], where: str) -> dict[str, An
         raise InputError(f"{where} must be a section with keys, not {table!r:.40}")
     fields = {}
     for given, value in table.items():
-        if fold(given) not in keys and fold(given) in (*_OPTIONS, "time_limit", "recorded"):
+        if fold(given) not in keys and fold(given) in (
+            *_OPTIONS,
+            "time_limit",
+            "recorded",
+            "batch",
+        ):
             raise InputError(f"{given} is in {where}, but belongs above the first section")
         try:
             key = name_in(given, keys, "key")

@@ -2,8 +2,10 @@
 
 import codecs
 import locale
+import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from asktell_mads import InputError
@@ -16,6 +18,7 @@ _MARKS = {
 _MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp1255", "cp1256"]
 _CODE_PAGES += ["cp874", "cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850"]
+_GARBLED = re.compile("[\u00c0-\u017f]{4}")  # another alphabet, read as accented Latin letters
 
 
 def read_bytes(path: Path, most_megabytes: int) -> bytes:
@@ -35,7 +38,8 @@ def decode(
     """The text, and the code page if that had to be guessed.
 
     A file in a code page does not say which. The one that shows most of the `expected` words is
-    taken; with none to go by, this computer's, else the Western one.
+    taken; with none to go by, this computer's, else the Western one. It counts as a guess
+    if another shows as many, and reads the rest differently.
     """
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
     if encoding is None and data[:200].count(0) > len(data[:200]) // 10:
@@ -48,15 +52,14 @@ def decode(
         if encoding is not None:
             raise InputError(f"the file is not valid {encoding} text") from None
     words = [fold(word) for word in expected if not word.isascii()]
-    readings = []
+    readings, scores = {}, {}
     for page in [locale.getencoding(), *_CODE_PAGES]:
-        try:
-            text = data.decode(page)
-        except (UnicodeError, LookupError):
-            continue
-        readings.append((sum(map(fold(text).__contains__, words)), text, page))
-    matches, text, page = max(readings, key=lambda reading: reading[0])
-    return _tidy(text), None if matches else page
+        with suppress(UnicodeError, LookupError):
+            text = readings[page] = data.decode(page)
+            scores[page] = sum(map(fold(text).__contains__, words)), not _GARBLED.search(text)
+    page = max(scores, key=scores.__getitem__)
+    rivals = {readings[other] for other in scores if scores[other][0] == scores[page][0]}
+    return _tidy(readings[page]), page if len(rivals) > 1 else None
 
 
 def fold(text: str) -> str:

@@ -122,3 +122,8 @@ def with_units(problem: Problem, values: Mapping[str, Any]) -> str:
         for name, value in values.items()
         if value is not None or name in variables
     )
+
+
+def range_of(variable: Any) -> str:
+    ends = (variable.lower, variable.upper)
+    return " to ".join("no bound" if end is None else show(end) for end in ends)

@@ -1,28 +1,38 @@
 """Finding the header of a run sheet, and what each column is."""
 
 import re
+from itertools import islice
 from typing import NamedTuple
 
 from asktell_mads import InputError, Problem
 from asktell_mads.problem.problem import required_outputs
 from asktell_mads.record.evaluations import column_names
 
-from ..files.tables import Cell, Table
+from ..files.cells import Cell, Table, letter
+from ..files.export import FORMULA_STARTS
 from ..files.text import fold
 from ..files.values import show, units
+from .spellings import same_unit
 
 # Our own columns have keys that no name of the user's can equal.
-ID, NOTE, FAILED, REASON = " id", " note", " failed", " reason"
-_ALIASES = {ID: ["id", "trial", "trial id"], FAILED: ["failed"], REASON: ["reason"]}
-_ALIASES[NOTE] = ["note", "notes", "comment", "comments", "remark", "remarks"]
+ID, NOTE, FAILED, REASON, EXPORTED = " id", " note", " failed", " reason", " exported"
+ALIASES = {ID: ["id", "trial", "trial id"], FAILED: ["failed"], REASON: ["reason"]}
+ALIASES[NOTE] = ["note", "notes", "comment", "comments", "remark", "remarks"]
 _WITH_UNIT = re.compile(r"(.+?) ?(?:[(\[](.*)[)\]]|(?:/|,| in ) ?(.+))")
+_BRACKETS = str.maketrans(
+    "\uff08\uff09\uff3b\uff3d\u3010\u3011\uff0f\uff0c", "()[][]/,"
+)  # full-width
 _SEARCHED_ROWS = 100
 
 
 class Header(NamedTuple):
     table: Table
-    row: int  # from 0
+    row: int  # its number
     columns: dict[str, int]
+    is_export: bool
+
+    def body(self) -> dict[int, list[Cell]]:
+        return {number: row for number, row in self.table.rows.items() if number > self.row}
 
 
 def titles(problem: Problem) -> list[str]:
@@ -32,66 +42,85 @@ def titles(problem: Problem) -> list[str]:
     return [names[0], *shown, names[-1]]
 
 
-def find_header(problem: Problem, tables: list[Table]) -> Header:
+def find_headers(problem: Problem, tables: list[Table]) -> tuple[list[Header], list[str]]:
+    """That of a text file, or of each tab that has one. Then why other tabs were not read."""
     known = _Names(problem)
-    found = []
-    for table in tables:
-        counts = [
-            len({known.match(cell)[0] for cell in row} - {None})
-            for row in table.rows[:_SEARCHED_ROWS]
-        ]
-        if counts:
-            found.append((max(counts), table, counts.index(max(counts))))
-    most, table, row = max(found, key=lambda entry: entry[0], default=(0, Table([]), 0))
-    if most < 2:
+    found = [(*_likeliest_row(known, table), table) for table in tables]
+    found.sort(key=lambda entry: -entry[0])
+    if not found or found[0][0] < 2:
         raise InputError(
             f"no header row was found; expected the columns {', '.join(titles(problem))}"
         )
-    if table.separator is None and sum(entry[0] == most for entry in found) > 1:
-        raise InputError("several sheets of the workbook have these columns: keep only one")
+    headers, unread = [], []
+    for count, row, table in found if found[0][2].tab is not None else found[:1]:
+        try:
+            if count >= 2:
+                headers.append(_header(problem, known, table, row))
+            elif table.rows:
+                unread.append(f"tab {table.tab!r} has none of the study's columns")
+        except InputError as error:
+            if not headers:
+                raise
+            unread.append(f"tab {table.tab!r}: {error}")
+    return headers, unread
+
+
+def _likeliest_row(known: "_Names", table: Table) -> tuple[int, int]:
+    """How many of the columns it names, and its number."""
+    counts = (
+        (len({known.match(cell)[0] for cell in row} - {None}), number)
+        for number, row in islice(table.rows.items(), _SEARCHED_ROWS)
+    )
+    return max(counts, key=lambda pair: pair[0], default=(0, 0))
+
+
+def _header(problem: Problem, known: "_Names", table: Table, row: int) -> Header:
     columns: dict[str, int] = {}
-    for index, cell in enumerate(table.rows[row]):
+    cells = table.rows[row]
+    for index, cell in enumerate(cells):
         name, unit = known.match(cell)
         if name is None:
             continue
-        where = f"row {row + 1}, column {letter(index)} ({show(cell)})"
+        where = f"row {row}, column {letter(index)} ({show(cell)})"
         if name in columns and name in known.units:
-            raise InputError(f"{where}: {name} is also in column {letter(columns[name])}")
+            raise InputError(
+                f"{where}: {name} is also in column {letter(columns[name])}. Rename one of them; "
+                "a repeated reading goes in a row of its own"
+            )
         if unit and (declared := known.units.get(name)) and not same_unit(unit, declared):
-            raise InputError(f"{where}: the study has {name} in {declared}")
+            raise InputError(f"{where}: the study has {name} in {declared}, so convert the column")
         columns.setdefault(name, index)
     # With ids the settings may be left out, unless one of them may be here under another title.
-    strangers = any(cell != "" and known.match(cell)[0] is None for cell in table.rows[row])
+    strangers = [show(cell) for cell in cells if cell != "" and known.match(cell)[0] is None]
     some_settings = any(variable.name in columns for variable in problem.variables)
     optional = ID in columns and not (strangers and some_settings)
-    needed = required_outputs(problem)
-    needed += [] if optional else [variable.name for variable in problem.variables]
-    if missing := [name for name in needed if name not in columns]:
-        raise InputError(f"the header in row {row + 1} has no column for {', '.join(missing)}")
-    return Header(table, row, columns)
+    needed = [] if optional else [variable.name for variable in problem.variables]
+    if missing := [name for name in needed + required_outputs(problem) if name not in columns]:
+        cure = f"; if it is {' or '.join(map(repr, strangers[:5]))}, rename that" * bool(strangers)
+        raise InputError(f"the header in row {row} has no column for {', '.join(missing)}{cure}")
+    is_export = columns.pop(EXPORTED, None) is not None and known.origin in cells
+    return Header(table, row, columns, is_export)
 
 
-def same_unit(first: str, second: str) -> bool:
-    return (
-        len({re.sub(r"[°o] ?(?=[cf]$)|deg(rees?)?|\s", "", fold(unit)) for unit in (first, second)})
-        == 1
-    )
-
-
-def letter(index: int) -> str:
-    return (letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+def split_title(text: str) -> tuple[str, str | None]:
+    """The name and the unit in a title such as "yield (%)"."""
+    text = " ".join(text.translate(_BRACKETS).split())
+    parts = _WITH_UNIT.fullmatch(text)
+    return (text, None) if parts is None else (parts[1], parts[2] or parts[3])
 
 
 class _Names:
     def __init__(self, problem: Problem) -> None:
         self.units = units(problem)
-        self._exact = {name: name for name in self.units}
+        ours = column_names(problem, "time", "on_front")
+        feasible, failed, reason, self.origin, note, *added = ours[-7:]
+        self._exact = dict.fromkeys([feasible, self.origin, *added], EXPORTED)
+        self._exact |= {ours[0]: ID, failed: FAILED, reason: REASON, note: NOTE}
         self._exact |= {f"{name} ({unit})": name for name, unit in self.units.items() if unit}
-        self._loose = {alias: key for key, aliases in _ALIASES.items() for alias in aliases}
+        self._exact |= {name: name for name in self.units}
+        self._loose = {alias: key for key, aliases in ALIASES.items() for alias in aliases}
         self._loose |= {_loose(f"{name} {unit}"): name for name, unit in self.units.items() if unit}
         self._loose |= {_loose(name): name for name in self.units}
-        ours = column_names(problem)
-        self._exact |= {ours[0]: ID, ours[-4]: FAILED, ours[-3]: REASON, ours[-1]: NOTE}
 
     def match(self, cell: Cell) -> tuple[str | None, str | None]:
         """The column's name, and the unit that its title gives."""
@@ -99,16 +128,13 @@ class _Names:
         text = unescaped(show(cell)).removeprefix("ï»¿")[:200]
         if name := self._exact.get(text) or self._loose.get(_loose(text)):
             return name, None
-        if parts := _WITH_UNIT.fullmatch(" ".join(text.split())):
-            return self._exact.get(parts[1]) or self._loose.get(_loose(parts[1])), parts[
-                2
-            ] or parts[3]
-        return None, None
+        bare, unit = split_title(text)
+        return self._exact.get(bare) or self._loose.get(_loose(bare)), unit
 
 
 def unescaped(text: str) -> str:
     """Without the apostrophe that keeps text in a CSV file from being a formula."""
-    return text[1:] if text[:1] == "'" and text[1:2] in ("=", "+", "-", "@") else text
+    return text[1:] if text[:1] == "'" and text[1:].lstrip(" ").startswith(FORMULA_STARTS) else text
 
 
 def _loose(text: str) -> str:

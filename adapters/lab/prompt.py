@@ -1,14 +1,17 @@
 """The bench prompt: one run at a time, in a terminal."""
 
-from typing import Any
-
-from asktell_mads import InputError, Trial
+from asktell_mads import Choice, InputError, Integer, Real, Trial
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import output_names, required_outputs
 
 from ..files import values
+from ..files.cells import Cell
 from ..study.study import Study, store_of
-from .rows import failure_in, without_unit
+from .corrections import typed_row
+from .header import ID, NOTE
+from .keeper import Batch, store
+from .settings import last_entered
+from .spellings import reading, typed_setting, verdict_in
 
 _HELP = """Enter each reading, or:
   failed [WHY]   the run gave no result     later   leave it pending, and see the next
@@ -55,63 +58,80 @@ def _undo(study: Study) -> Trial | None:
 
 class _Run:
     def __init__(self, study: Study, trial: Trial) -> None:
-        self.study, self.trial, self.units = study, trial, values.units(study.problem)
-        self.readings: dict[str, Any] = {}
-        self.at: dict[str, Any] = {}
-        self.note: str | None = None
+        self.study, self.trial, self.problem = study, trial, study.problem
+        self.readings: dict[str, str] = {}  # as typed
+        with store_of(study).transaction(write=False) as optimizer:
+            self.at, self.note = last_entered(optimizer, trial.id)
 
     def converse(self) -> str:
         """Returns "saved", "later", "undo" or "quit"."""
         print(f"\nRun {self.trial.id}" + " (on the cheap stand-in)" * self.trial.surrogate)
-        for name, value in self.trial.params.items():
-            print(f"  {values.with_units(self.study.problem, {name: value})}")
-        names = output_names(self.study.problem)
-        while True:
+        for name, value in self.at.items():
+            print(f"  {values.with_units(self.problem, {name: value})}")
+        if self.note:
+            print(f"  note: {self.note}")
+        names, units = output_names(self.problem), values.units(self.problem)
+        while len(self.readings) < len(names):
             name = names[len(self.readings)]
-            text = input(
-                f"{name} ({self.units[name]}): " if self.units[name] else f"{name}: "
-            ).strip()
+            text = input(f"{name} ({units[name]}): " if units[name] else f"{name}: ").strip()
             if text.lower() == "undo" and self.readings:
                 self.readings.popitem()
             elif text.lower() in ("later", "undo", "quit", "q", "exit"):
                 return text.lower() if text.lower() in ("later", "undo") else "quit"
-            elif (reason := failure_in(text)) is not None:
-                self.study.fail(self.trial, reason, at=self.at, note=self.note)
-                break
-            elif text.lower().partition(" ")[0].rstrip(":") in ("decline", "declined"):
-                self.study.decline(self.trial, text.partition(" ")[2].strip(), note=self.note)
+            elif verdict_in(text):
+                self.readings[name] = text
                 break
             else:
                 self._take(name, text)
-            if len(self.readings) == len(names):
-                self.study.tell(self.trial, self.readings, at=self.at, note=self.note)
-                break
-        print("  Saved.")
+        self._save()
         return "saved"
 
+    def _save(self) -> None:
+        settings: dict[str, Cell] = {
+            name: at if type(at) is float else values.show(at) for name, at in self.at.items()
+        }
+        cells: dict[str, Cell] = {**settings, **self.readings}
+        cells |= {ID: float(self.trial.id), NOTE: self.note or ""}
+        receipt = store(self.study, [Batch([typed_row("  Not saved", cells)], values.TYPED)])
+        lines = (line.text for line in receipt.lines if line.is_notable)
+        print("  Not saved." if receipt.incomplete else "  Saved.", *lines)
+
     def _take(self, name: str, text: str) -> None:
-        problem = self.study.problem
-        variables = {variable.name: variable for variable in problem.variables}
-        objectives = [objective.name for objective in problem.objectives]
         word, _, rest = text.partition(" ")
         try:
             if word.lower().rstrip(":") == "note":
                 self.note = rest.strip()
-            elif "=" in text:
-                given, _, value = text.partition("=")
-                setting = values.name_in(given.strip(), variables, "setting")
-                self.at[setting] = values.setting(
-                    variables[setting],
-                    without_unit(value.strip(), self.units[setting]),
-                    values.TYPED,
-                )
-            elif text in ("", "-") and name not in required_outputs(problem):
-                self.readings[name] = None
-            elif text == "-" and problem.constraints and name in objectives:
-                self.readings[name] = None  # allowed if a constraint turns out to be violated
+            elif "=" in text and text[0] not in "<>":
+                self._take_setting(*map(str.strip, text.split("=", 1)))
+            elif reading(self.problem, name, text or "-", values.TYPED).value is not None:
+                self.readings[name] = text
+            elif self._may_be_left_out(name, text):
+                self.readings[name] = ""
             else:
-                self.readings[name] = values.number(
-                    without_unit(text, self.units[name]), name, values.TYPED
-                )
+                raise InputError(f'{name} needs a number, or "failed"')
         except InputError as error:
             print(f"  {error}. Try again.")
+
+    def _may_be_left_out(self, name: str, text: str) -> bool:
+        """An objective may, if a limit then turns out to be broken."""
+        if any(objective.name == name for objective in self.problem.objectives):
+            return bool(text and self.problem.constraints)
+        return name not in required_outputs(self.problem)
+
+    def _take_setting(self, given: str, text: str) -> None:
+        variables = {variable.name: variable for variable in self.problem.variables}
+        variable = variables[values.name_in(given, variables, "setting")]
+        value = typed_setting(variable, text, values.TYPED)
+        if not isinstance(variable, Choice) and not _is_within(variable, value):
+            shown = values.with_units(self.problem, {variable.name: value})
+            question = (
+                f"  {shown} is outside its range, {values.range_of(variable)}. Keep it? (y/n) "
+            )
+            if input(question).strip().lower() not in ("y", "yes"):
+                raise InputError("It was not kept")
+        self.at[variable.name] = value
+
+
+def _is_within(variable: Real | Integer, value: float) -> bool:
+    above = variable.lower is None or variable.lower <= value
+    return above and (variable.upper is None or value <= variable.upper)

@@ -1,40 +1,62 @@
 """Run sheets: trials out to a spreadsheet, and readings back."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
+
+import attrs
 
 from asktell_mads import Choice, InputError, Problem, Trial
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import output_names
 
 from ..files import values
+from ..files.cells import MOST_MEGABYTES, check_row_count, letter
 from ..files.export import csv_bytes, write_file
-from ..files.tables import MOST_MEGABYTES, read_tables, workbook_bytes
+from ..files.tables import exported_rows, read_tables
 from ..files.text import read_bytes
+from ..files.workbooks import workbook_bytes
 from ..study.study import Study, store_of
-from .header import ID, NOTE, Header, find_header, letter, same_unit, titles
-from .rows import Row, refusal, store, without_unit
+from .header import ID, NOTE, Header, find_headers, titles
+from .keeper import Batch, store
+from .receipt import Receipt, refusal
+from .rows import Row
+from .settings import last_entered
+from .spellings import bare_number, same_unit
+
+_STAND_IN = "the cheap stand-in"
 
 
-def sheet_bytes(problem: Problem, trials: Sequence[Trial], suffix: str) -> bytes:
-    blanks = [None] * len(output_names(problem))
-    rows = [
-        [t.id, *t.params.values(), *blanks, "the cheap stand-in" if t.surrogate else None]
-        for t in trials
-    ]
+@attrs.frozen
+class Sheet:
+    """A file's bytes, and how to read them."""
+
+    data: bytes
+    mark: str | None = None  # the decimal mark, if the user has said
+    encoding: str | None = None
+    earlier: bool = False  # its ids, if it has any, are not those of this study
+
+
+def sheet_bytes(study: Study, trials: Sequence[Trial], suffix: str) -> bytes:
+    with store_of(study).transaction(write=False) as optimizer:
+        rows: list[Sequence[object]] = [titles(study.problem)]
+        blanks = [None] * len(output_names(study.problem))
+        for trial in trials:
+            params, note = last_entered(optimizer, trial.id)
+            rows.append(
+                [trial.id, *params.values(), *blanks, _STAND_IN if trial.surrogate else note]
+            )
     if suffix.lower() == ".xlsx":
-        return workbook_bytes([titles(problem), *rows])
+        return workbook_bytes(rows)
     if suffix.lower() == ".csv":
-        return csv_bytes([titles(problem), *rows], mark=True)
+        return csv_bytes(rows, mark=True)
     raise InputError("a sheet's name must end in .xlsx or .csv")
 
 
 def write_sheet(study: Study, trials: Sequence[Trial], path: Path) -> Path | None:
     """Write the sheet. One that was there may hold remarks, so it is kept: this returns where."""
-    content, kept = sheet_bytes(study.problem, trials, path.suffix), None
+    content, kept = sheet_bytes(study, trials, path.suffix), None
     if path.exists():
         names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
         kept = path.rename(next(name for name in names if not name.exists()))
@@ -46,91 +68,121 @@ def require_all_stored(study: Study, path: Path) -> None:
     """Refuse to replace a sheet that has readings which the study lacks."""
     if not path.exists():
         return
-    data = read_bytes(path, MOST_MEGABYTES)
+    sheet = Sheet(read_bytes(path, MOST_MEGABYTES))
     try:
-        _header(study.problem, data, None)
+        _headers(study.problem, sheet)
     except InputError:
         return  # not a sheet of this study
-    # A dry run: leaving the transaction by an error undoes it.
-    with (
-        suppress(InputError),
-        warnings.catch_warnings(action="ignore"),
-        store_of(study).transaction() as optimizer,
-    ):
+    with suppress(InputError), store_of(study).rehearsal() as optimizer:
         before = len(machine_of(optimizer).history.record)
-        read_sheet(study, data)
-        if len(machine_of(optimizer).history.record) == before:
+        receipt = read_sheet(study, sheet)
+        if len(machine_of(optimizer).history.record) == before and not receipt.incomplete:
             return
-        raise InputError("it has new readings")
     raise InputError(
         f"{path} may hold readings that are not stored: tell them first, or use another name"
     )
 
 
-def read_sheet(
-    study: Study, data: bytes, mark: str | None = None, encoding: str | None = None
-) -> str:
-    """Store a sheet's readings, and say what was done. `mark` is the decimal mark, if known."""
-    header, units = _header(study.problem, data, encoding), values.units(study.problem)
-    rows = _rows(header, units)
-    summary = store(study, rows, mark or _decimal_mark(header, study.problem))
-    guess = header.table.guessed_encoding
-    if guess and not all(values.show(row.cells.get(NOTE, "")).isascii() for row in rows):
-        warnings.warn(f"the sheet is not UTF-8, and its notes were read as {guess}", stacklevel=2)
-    return summary
+def read_sheet(study: Study, sheet: Sheet, correct: bool = False, dry_run: bool = False) -> Receipt:
+    """Store a sheet's readings. With `correct`, they may replace stored ones."""
+    problem, remarks = study.problem, list[str]()
+    if exported := exported_rows(sheet.data, problem.objective):
+        check_row_count(len(exported))
+        rows = [
+            Row(f"entry {number}", theirs | {f" {k}": v for k, v in ours.items()}, {}, True)
+            for number, (theirs, ours) in enumerate(exported, 1)
+        ]
+        batches = [Batch(rows, ".")]
+    else:
+        headers, unread = _headers(problem, sheet)
+        several = len(headers) > 1
+        batches = [
+            Batch(_rows(problem, header, several), sheet.mark or _decimal_mark(problem, header))
+            for header in headers
+        ]
+        remarks = [f"Not read: {reason}." for reason in unread] + _doubts(headers[0], batches[0])
+    if sheet.earlier:
+        batches = [Batch(list(map(_without_id, rows)), mark) for rows, mark in batches]
+    with store_of(study).rehearsal() if dry_run else nullcontext():
+        receipt = store(study, batches, correct=correct, trust_ids=False)
+    receipt.remarks += remarks
+    return receipt
 
 
-def _header(problem: Problem, data: bytes, encoding: str | None) -> Header:
+def _without_id(row: Row) -> Row:
+    return row._replace(cells={name: cell for name, cell in row.cells.items() if name != ID})
+
+
+def _doubts(header: Header, batch: Batch) -> list[str]:
+    notes = (values.show(row.cells.get(NOTE, "")) for row in batch.rows)
+    foreign, guess = (
+        next((n for n in notes if not n.isascii()), None),
+        header.table.guessed_encoding,
+    )
+    if not (guess and foreign):
+        return []
+    return [
+        f"Warning: the sheet is not UTF-8, so its encoding is a guess, {guess}. If a note such as "
+        f"{foreign!r:.60} is garbled, save the sheet as CSV UTF-8 or give its encoding, and "
+        "read it again."
+    ]
+
+
+def _headers(problem: Problem, sheet: Sheet) -> tuple[list[Header], list[str]]:
     units = values.units(problem)
     choices = [
         values.show(c) for v in problem.variables if isinstance(v, Choice) for c in v.choices
     ]
-    return find_header(
-        problem, read_tables(data, [*units, *filter(None, units.values()), *choices], encoding)
-    )
+    expected = [*units, *filter(None, units.values()), *choices]
+    return find_headers(problem, read_tables(sheet.data, expected, sheet.encoding))
 
 
-def _rows(header: Header, units: dict[str, str | None]) -> list[Row]:
-    table, first, columns = header
+def _rows(problem: Problem, header: Header, name_the_tab: bool) -> list[Row]:
+    (table, first, columns, is_export), units = header, values.units(problem)
     places = {name: f"column {letter(index)} ({name.strip()})" for name, index in columns.items()}
     rows, faults = [], []
-    for number, line in enumerate(table.rows[first + 1 :], first + 2):
+    for position, (number, line) in enumerate(header.body().items()):
         cells = {name: line[i] for name, i in columns.items() if i < len(line) and line[i] != ""}
         only_units = all(
             same_unit(str(cell).strip("()[]-"), units.get(name) or "") or cell == "-"
             for name, cell in cells.items()
         )
-        if line == table.rows[first] or (only_units and number == first + 2):
+        if line == table.rows[first] or (only_units and not position) or not cells:
             continue
         if table.separator and any(line[len(table.rows[first]) :]) and len(cells) > 1:
             faults.append(
                 f"row {number} has more cells than the header: "
                 f"does a number or note hold an unquoted {table.separator!r}?"
             )
-        if table.separator and any(
-            "\n" in str(cell) and str(cell).count(table.separator) >= len(columns) - 1
-            for cell in line
-        ):
+        if table.separator and not is_export and _runs_on(line, table.separator, len(columns)):
             faults.append(f"row {number} has a quotation mark that is never closed")
-        rows.append(Row(f"row {number}", cells, places))
+        if cells.get(NOTE) == _STAND_IN:
+            del cells[NOTE]
+        label = f"tab {table.tab!r}, " * name_the_tab + f"row {number}"
+        rows.append(Row(label, cells, places, is_export))
     if faults:
         raise refusal(faults)
     return rows
 
 
-def _decimal_mark(header: Header, problem: Problem) -> str | None:
+def _runs_on(line: Sequence[object], separator: str, columns: int) -> bool:
+    """Whether a cell has swallowed the next row."""
+    return any("\n" in str(cell) and str(cell).count(separator) >= columns - 1 for cell in line)
+
+
+def _decimal_mark(problem: Problem, header: Header) -> str | None:
     """The mark that the numbers which can be read in only one way agree on."""
-    (table, first, columns), units = header, values.units(problem)
+    (table, _, columns, _), units = header, values.units(problem)
     names, outputs = {index: name for name, index in columns.items()}, output_names(problem)
     point_is_usual = table.separator in (",", None)
     marks, has_commas = set[str](), False
-    for line in table.rows[first + 1 :]:
+    for line in header.body().values():
         asked = ID in columns and line[columns[ID] : columns[ID] + 1] not in ([], [""])
         for index, cell in enumerate(line):
             name = names.get(index, "")
             if not isinstance(cell, str) or name == NOTE:
                 continue
-            found = values.readings(without_unit(cell, units.get(name)))
+            found = values.readings(bare_number(cell, units.get(name)))
             has_commas |= bool(found) and "," in cell
             # A point proves nothing in a foreign column, where 20.12 may be a date, nor where we
             # wrote it ourselves.

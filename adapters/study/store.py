@@ -2,20 +2,23 @@
 
 import gc
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from asktell_mads import InputError, Optimizer, Strategy, Trial
+import attrs
+
+from asktell_mads import InputError, Optimizer, Problem, Strategy, Trial
 from asktell_mads.engines.machine import Machine
 from asktell_mads.optimizer import machine_of, optimizer_around
 from asktell_mads.presets import resolve
-from asktell_mads.record.trial import Entry
+from asktell_mads.record.trial import Entry, Noted
 from asktell_mads.saving.codec import MissingPartError
 from asktell_mads.saving.entries import read_entries, write_entry
 from asktell_mads.saving.migrations import migrated_setup
-from asktell_mads.saving.problems import Json
+from asktell_mads.saving.problems import Json, write_problem
 from asktell_mads.saving.state import (
     DAMAGE,
     FORMAT,
@@ -27,6 +30,7 @@ from asktell_mads.saving.state import (
 )
 
 from . import presence
+from .changes import Change, Shift, changes_in, reindexed
 from .database import Database, Head, StudyError
 
 
@@ -39,6 +43,7 @@ class Store:
         self._head: Head | None = None  # of the file when `optimizer` last matched it
         self.optimizer: Optimizer
         self._setup: Json = {}  # as stored then, but in the present format
+        self._unsaved: dict[str, Any] = {}  # settings, until the commit
         self._inside = False
         self._driver: str | None = None
         self.database = Database(path)
@@ -60,7 +65,7 @@ class Store:
                 with _collector_paused():
                     head = self._catch_up()
                 # Until the commit, memory may be ahead of the file, and must then be read anew.
-                self._inside, self._head = True, None
+                self._inside, self._head, self._unsaved = True, None, {}
                 before = self._extent()
                 try:
                     yield self.optimizer
@@ -71,10 +76,49 @@ class Store:
                 finally:
                     self._inside = False
                 if write:
-                    self._update_setup()
+                    self._update_settings()
                     self._update_claims(machine_of(self.optimizer).history.record[head.entries :])
                     head = _store(self.database, self.optimizer, head)
             self._head = head
+
+    @contextmanager
+    def rehearsal(self) -> Iterator[Optimizer]:
+        """The optimizer, up to date. Nothing that is done to it inside is stored."""
+        with self._lock:
+            try:
+                with self.transaction(write=False) as optimizer:
+                    yield optimizer
+            finally:
+                self._head = None
+                with self.transaction(write=False):
+                    pass
+
+    def setting(self, name: str) -> Any:
+        with self.transaction(write=False):
+            return self._unsaved[name] if name in self._unsaved else self.database.get(name)
+
+    def put(self, name: str, value: Any) -> None:
+        with self.transaction():
+            self._unsaved[name] = value
+
+    def changes(self) -> list[Change]:
+        return changes_in(self.setting("changes"))
+
+    def amend(self, text: str, problem: Problem | None = None, shift: Shift | None = None) -> None:
+        """Log a change. A new `problem` must allow all that the old one did."""
+        with self.transaction() as optimizer:
+            old = machine_of(optimizer)
+            change = Change(time.time(), len(old.history.record), text, shift)
+            self.put("changes", [*self.changes(), change])
+            if problem is None:
+                return
+            machine = Machine(attrs.evolve(old.setup, problem=problem))
+            record = reindexed(list(map(write_entry, old.history.record)), 0, [change])
+            machine.history.extend(read_entries(machine.history, record))
+            machine.context.budget = optimizer.budget
+            machine.rebuild()
+            self.optimizer = optimizer_around(machine)
+            self.put("setup", self._setup | {"problem": write_problem(problem)})
 
     def timed_record(self) -> list[tuple[float, Entry]]:
         with self.transaction(write=False) as optimizer:
@@ -114,7 +158,7 @@ class Store:
         self.database.sql.executemany("REPLACE INTO claims VALUES (?, ?)", rows)
 
     def _update_claims(self, entries: list[Entry]) -> None:
-        settled = [(entry.id,) for entry in entries if not isinstance(entry, Trial)]
+        settled = [(entry.id,) for entry in entries if not isinstance(entry, Trial | Noted)]
         self.database.sql.executemany("DELETE FROM claims WHERE trial = ?", settled)
         if self._driver:
             self._claim([entry for entry in entries if isinstance(entry, Trial)])
@@ -122,11 +166,14 @@ class Store:
     def _extent(self) -> tuple[object, ...]:
         """Any change to the facts changes this."""
         optimizer = self.optimizer
-        return len(machine_of(optimizer).history.record), optimizer.budget, optimizer.patience
+        entries = len(machine_of(optimizer).history.record)
+        return optimizer, entries, optimizer.budget, optimizer.patience
 
-    def _update_setup(self) -> None:
+    def _update_settings(self) -> None:
         """The first write also brings a study of an earlier format up to date."""
-        setup = self._setup | {"patience": self.optimizer.patience}
+        setup = self._unsaved.pop("setup", self._setup) | {"patience": self.optimizer.patience}
+        for name, value in self._unsaved.items():
+            self.database.put(name, value)
         if setup != self._setup or self.database.format() < FORMAT:
             self.database.put_setup(setup)
             self._setup = setup
@@ -143,7 +190,9 @@ class Store:
                 self.optimizer, self._setup, known = optimizer_around(Machine(setup)), stored, None
             machine = machine_of(self.optimizer)
             machine.context.budget = head.budget
-            record = database.entries(known.entries if known else 0, head.entries)
+            first = known.entries if known else 0
+            changes = changes_in(database.get("changes"))
+            record = reindexed(database.entries(first, head.entries), first, changes)
             machine.history.extend(read_entries(machine.history, record))
             resume(machine, database.get("working"), facts=head.entries)
         except (StudyError, MissingPartError):

@@ -36,7 +36,7 @@ def bring_in(old: Study, optimizer: Optimizer) -> None:
                 attrs.evolve(entry, problem=problem, x=x.tobytes()),
                 declined.get(entry.id),
             )
-            if refusal and history.space.contains(x):
+            if refusal and history.space.contains(x) and history.space.holds(x):
                 history.extend([trial, refusal_of(trial, refusal.reason or "", refusal.note)])
             else:
                 history.extend([trial, Released(entry.id)])

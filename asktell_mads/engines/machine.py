@@ -75,8 +75,19 @@ class Machine:
 
     def settle(self, entry: Evaluation | Released) -> None:
         """Record how a pending trial has ended."""
+        if isinstance(entry, Evaluation) and entry.note is None and entry.id in self.history.notes:
+            entry = attrs.evolve(entry, note=self.history.notes[entry.id])
         self.history.append(entry)
         self._look_ahead()
+
+    def plan(self, x: Floats) -> Trial:
+        """A trial that the user has chosen."""
+        history, size = self.history, self.engine.mesh.frame_size
+        history.append(
+            trial := Trial(self.problem, history.next_id, x.tobytes(), "own", False, size)
+        )
+        self.prepared = None
+        return trial
 
     def add(self, evaluation: Evaluation) -> None:
         history = self.history

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..problem.forbidden import COMPARISONS
+from ..problem.forbidden import COMPARISONS, values_meeting
 from ..problem.problem import Problem
 from ..problem.variables import Choice, to_number
 from .axes import Axis
@@ -113,7 +113,8 @@ class Exclusions:
 
     def _condition(self, i: int, given: Any) -> _Condition:
         variable, axis = self._problem.variables[i], self._axes[i]
-        if isinstance(given, list) or isinstance(variable, Choice):
+        given = values_meeting(variable, given) if isinstance(variable, Choice) else given
+        if isinstance(given, list):
             return _Condition(i, np.array([to_number(variable, v) for v in given]), {}, ())
         exits = (_next_to(axis, key, limit) for key, limit in given.items())
         return _Condition(i, None, given, tuple(v for v in exits if axis.lower <= v <= axis.upper))

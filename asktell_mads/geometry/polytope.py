@@ -11,6 +11,7 @@ from .cones import nonnegative_least_squares
 
 _TOLERANCE = 1e-12  # of the size of a constraint's terms
 LENIENT = 1e3  # times that, for a setting that has been through some arithmetic
+_WEIGHED = 0.0051  # of that size, in an equation: so 33, 33 and 33 make a mixture of 100
 _SWEEPS = 6  # of cyclic projection; each one can only bring more variables onto their bounds
 _FAR = 1e6  # times the worst violation: a row with so much room cannot become tight
 _ON_BOUND = 1e-14  # of a variable's scale: nearer than this to a bound is rounding
@@ -25,10 +26,13 @@ class Polytope:
         def row(constraint: Linear) -> Floats:
             return np.array([constraint.coefficients_by_name.get(name, 0.0) for name in names])
 
-        equal = [(row(c), c.upper) for c in linear if c.lower == c.upper]
-        sides = [(row(c), c.upper) for c in linear if c.upper not in (None, c.lower)]
-        sides += [(-row(c), -c.lower) for c in linear if c.lower is not None and c.lower != c.upper]
-        self.rows, self.limits = (np.array(part) for part in zip(*equal, *sides, strict=True))
+        equal = [(row(c), c.upper, c) for c in linear if c.lower == c.upper]
+        sides = [(row(c), c.upper, c) for c in linear if c.upper not in (None, c.lower)]
+        sides += [
+            (-row(c), -c.lower, c) for c in linear if c.lower is not None and c.lower != c.upper
+        ]
+        rows, limits, self.sources = zip(*equal, *sides, strict=True)  # the constraint of each row
+        self.rows, self.limits = np.array(rows), np.array(limits)
         self.equations, self.lower, self.upper = len(equal), lower, upper
         self.involved: Mask = self.rows.any(axis=0) & (lower < upper)
 
@@ -38,6 +42,16 @@ class Polytope:
         sizes = np.abs(x) @ np.abs(self.rows.T) + np.abs(self.limits)
         held: Mask = (excess <= leniency * _TOLERANCE * sizes).all(axis=-1)
         return held
+
+    def broken(self, x: Floats) -> Mask:
+        """The rows that a setting which was really made does not meet."""
+        excess, slack = x @ self.rows.T - self.limits, np.full(len(self.rows), LENIENT * _TOLERANCE)
+        excess[: self.equations], slack[: self.equations] = (
+            np.abs(excess[: self.equations]),
+            _WEIGHED,
+        )
+        broken: Mask = ~(excess <= slack * (np.abs(x) @ np.abs(self.rows.T) + np.abs(self.limits)))
+        return broken
 
     def one_sided(self) -> tuple[Floats, Floats]:
         """The rows and limits with each equation as two inequalities."""

@@ -127,8 +127,11 @@ class Space:
         return inside
 
     def contains(self, x: Floats) -> bool:
+        """Whether a result at `x` counts."""
         inside = ((self.x_lower <= x) & (x <= self.x_upper)).all()
-        return bool(inside and self.holds(x))
+        if self.exclusions is not None and self.exclusions.forbids(x):
+            return False
+        return bool(inside and (self.polytope is None or not self.polytope.broken(x).any()))
 
     def holds(self, x: Floats, leniency: float = LENIENT) -> Mask:
         """Whether settings are not forbidden, and meet the linear constraints.

@@ -139,6 +139,12 @@ class GaussianProcess:
             variance[:, 0] -= np.einsum("ij,ij->i", shared, shared)
         return mean, self._signal * np.sqrt(np.maximum(variance, _LEAST_NOISE**2))
 
+    def left_out(self) -> tuple[Floats, Floats]:
+        """For each observation, the mean and deviation of its reading by all the others (5.12)."""
+        observations, diagonal = self._observations, self._axes**2 @ self._precisions
+        predicted = observations.values - self._axes @ self._weights / diagonal
+        return observations.level + observations.spread * predicted, self._signal / diagonal**0.5
+
     def _covariance(self, first: Floats, second: Floats) -> Floats:
         choice = self._observations.choice
         rows = max(_BLOCK // second.size, _LEAST_ROWS)

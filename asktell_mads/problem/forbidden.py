@@ -24,7 +24,7 @@ COMPARISONS = {
 
 
 def checked_rule(rule: object, variables: Sequence[Variable]) -> Rule:
-    """The rule with each condition as a list of values or, for a number, a dict of limits."""
+    """The rule with each condition as a list of values, or a dict of limits."""
     if not isinstance(rule, Mapping) or not rule:
         raise InputError(
             "each of forbidden must map variables to conditions, as in "
@@ -36,19 +36,25 @@ def checked_rule(rule: object, variables: Sequence[Variable]) -> Rule:
     return {name: _condition(by_name[name], given) for name, given in rule.items()}
 
 
-def _condition(variable: Variable, given: Any) -> list[Any] | dict[str, float]:
+def values_meeting(variable: Choice, condition: Any) -> list[Any]:
+    """The choices that meet a checked condition."""
+    if not isinstance(condition, Mapping):
+        return list(condition)
+    scale: Sequence[float] = level_numbers(variable)
+    if not scale:
+        scale = range(len(variable.choices))
+        condition = {key: to_number(variable, level) for key, level in condition.items()}
+    return [
+        level
+        for level, at in zip(variable.choices, scale, strict=True)
+        if all(COMPARISONS[key](at, end) for key, end in condition.items())
+    ]
+
+
+def _condition(variable: Variable, given: Any) -> Any:
     what = f"the forbidden condition on {variable.name!r}"
-    condition: list[Any] | dict[str, float]
-    if not isinstance(given, Mapping):
-        condition = _values(variable, given, what)
-    elif strangers := [key for key in given if key not in COMPARISONS]:
-        raise unknown(f"limit in {what}", strangers[0], COMPARISONS)
-    elif isinstance(variable, Choice):
-        condition = _levels_within(variable, given, what) if given else []
-    else:
-        condition = {key: finite(limit, f"{key} in {what}") for key, limit in given.items()}
-        _check_room(condition, what)
-    if not condition:
+    condition = (_limits if isinstance(given, Mapping) else _values)(variable, given, what)
+    if not condition or (isinstance(variable, Choice) and not values_meeting(variable, condition)):
         raise InputError(f"{what} covers no value")
     return condition
 
@@ -61,25 +67,17 @@ def _values(variable: Variable, given: Any, what: str) -> list[Any]:
     return [to_value(variable, to_number(variable, value, "a forbidden ")) for value in values]
 
 
-def _levels_within(variable: Choice, limits: Mapping[str, Any], what: str) -> list[Any]:
-    """Limits are numbers if the levels are, and else levels."""
-    if not variable.ordered:
+def _limits(variable: Variable, given: Mapping[str, Any], what: str) -> dict[str, Any]:
+    """They are numbers, or levels if those are not numbers."""
+    for stranger in (key for key in given if key not in COMPARISONS):
+        raise unknown(f"limit in {what}", stranger, COMPARISONS)
+    if isinstance(variable, Choice) and not variable.ordered:
         raise InputError(f"{what} has limits, but its choices have no order: list the values")
-    scale: Sequence[float]
-    if scale := level_numbers(variable):
-        ends = {key: finite(limit, f"{key} in {what}") for key, limit in limits.items()}
-    else:
-        scale = range(len(variable.choices))
-        ends = {key: to_number(variable, limit, "a limit on ") for key, limit in limits.items()}
-    return [
-        level
-        for level, at in zip(variable.choices, scale, strict=True)
-        if all(COMPARISONS[key](at, end) for key, end in ends.items())
-    ]
-
-
-def _check_room(limits: dict[str, float], what: str) -> None:
+    if isinstance(variable, Choice) and not level_numbers(variable):
+        return {key: _values(variable, [level], what)[0] for key, level in given.items()}
+    limits = {key: finite(limit, f"{key} in {what}") for key, limit in given.items()}
     lower = [limits[key] for key in ("above", "at_least") if key in limits]
     upper = [limits[key] for key in ("below", "at_most") if key in limits]
     if lower and upper and max(lower) >= min(upper):
         raise InputError(f"{what} must hold between its limits: for each side, give its own rule")
+    return limits

@@ -11,7 +11,16 @@ from ..arrays import Floats
 from ..geometry.space import Site, Space
 from .comparison import is_better
 from .point import Point
-from .trial import Entry, Evaluation, Released, Retracted, Trial, frame_size_of, packed_setting
+from .trial import (
+    Entry,
+    Evaluation,
+    Noted,
+    Released,
+    Retracted,
+    Trial,
+    frame_size_of,
+    packed_setting,
+)
 
 Derived = TypeVar("Derived")
 
@@ -30,6 +39,8 @@ class History:
         self.trials: dict[int, Trial] = {}
         self.pending: dict[int, Trial] = {}
         self.results: dict[int, tuple[Evaluation, Point]] = {}
+        self.retracted: dict[int, Evaluation] = {}  # the latest of each id
+        self.notes: dict[int, str] = {}  # of trials, for their results to take over
         self._asked_at: dict[int, Site] = {}
         self._mirror: SurrogateHistory | None = None
         self._reindex()
@@ -40,8 +51,11 @@ class History:
         if isinstance(entry, Released):
             self._release(self.pending.pop(entry.id))
             return
+        if isinstance(entry, Noted):
+            self._take_note(entry)
+            return
         if isinstance(entry, Retracted):
-            del self.results[entry.id]
+            self.retracted[entry.id], _ = self.results.pop(entry.id)
             if entry.id in self.trials:
                 self.pending[entry.id] = self.trials[entry.id]
             self._reindex()
@@ -59,6 +73,7 @@ class History:
             return
         if trial := self.pending.pop(entry.id, None):
             self._release(trial)
+        self.notes.pop(entry.id, None)
         point = self._point(site, entry)
         self.results[entry.id] = entry, point
         self._index(entry, point)
@@ -122,6 +137,15 @@ class History:
         for evaluation, point in self.results.values():
             self._index(evaluation, point)
 
+    def _take_note(self, entry: Noted) -> None:
+        if entry.id not in self.results:
+            self.notes[entry.id] = entry.note
+            return
+        evaluation, point = self.results[entry.id]
+        self.results[entry.id] = attrs.evolve(evaluation, note=entry.note), point
+        self.evaluations = [self.results[e.id][0] for e in self.evaluations]
+        self.declined = [self.results[e.id][0] for e in self.declined]
+
     def _reserve(self, trial: Trial) -> None:
         key = cache_key(self._asked_at[trial.id], trial.surrogate)
         self.in_flight[key] = self.in_flight.get(key, 0) + 1
@@ -179,4 +203,12 @@ class SurrogateHistory(History):
     def _point(self, site: Site, evaluation: Evaluation) -> Point:
         """The same object as in the whole history, since saved state knows points by their id."""
         latest, point = self._whole.results.get(evaluation.id, (None, None))
-        return point if point and latest is evaluation else super()._point(site, evaluation)
+        return (
+            point
+            if point and latest and _is_same_result(latest, evaluation)
+            else super()._point(site, evaluation)
+        )
+
+
+def _is_same_result(first: Evaluation, second: Evaluation) -> bool:
+    return first is second or attrs.evolve(first, note=second.note) == second

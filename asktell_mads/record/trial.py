@@ -123,7 +123,15 @@ class Retracted:
     id: int
 
 
-Entry = Trial | Evaluation | Released | Retracted
+@attrs.frozen
+class Noted:
+    """A new note on a result or, until it has one, on a trial."""
+
+    id: int
+    note: str
+
+
+Entry = Trial | Evaluation | Released | Retracted | Noted
 
 
 def evaluation_of(

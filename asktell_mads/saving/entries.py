@@ -19,6 +19,7 @@ from ..record.history import History
 from ..record.trial import (
     Entry,
     Evaluation,
+    Noted,
     Released,
     Retracted,
     Trial,
@@ -38,13 +39,17 @@ _NEXT_STAGE = {  # of an id, by its stage and the event
     ("pending", "decline"): "answered",
     ("pending", "release"): "ended",
     ("answered", "retract"): "pending",
-    ("added", "retract"): "ended",
+    ("added", "retract"): "withdrawn",
+    ("withdrawn", "result"): "added",
+    **{(stage, "note"): stage for stage in ("pending", "answered", "added")},
 }
 
 
 def write_entry(entry: Entry) -> Json:
     if isinstance(entry, Released | Retracted):
         return {"event": "release" if isinstance(entry, Released) else "retract", "id": entry.id}
+    if isinstance(entry, Noted):
+        return {"event": "note", "id": entry.id, "note": entry.note}
     if isinstance(entry, Evaluation) and entry.declined:
         return {"event": "decline", "id": entry.id, "reason": entry.reason, "note": entry.note}
     data = {"event": "ask", "id": entry.id, "x": entry.x.tolist(), "origin": entry.origin}
@@ -95,14 +100,12 @@ class _RecordReader:
         self._stages[id] = _NEXT_STAGE[stage, event]
         if event in ("release", "retract"):
             return Released(id) if event == "release" else Retracted(id)
+        if event == "note":
+            return Noted(id, _text(data, "note"))
         if event == "decline":
-            if not isinstance(data["reason"], str):
-                raise ValueError("its reason is not text")
             trial = self._trials.get(id) or self._history.trials[id]
-            return refusal_of(trial, data["reason"], data["note"])
-        x, origin = self._setting(data["x"]), data["origin"]
-        if not isinstance(origin, str):
-            raise ValueError("its origin is not text")
+            return refusal_of(trial, _text(data, "reason"), data["note"])
+        x, origin = self._setting(data["x"]), _text(data, "origin")
         if event == "result":
             return evaluation_of(self._problem, id, x, origin, self._result(data), data["note"])
         size, surrogate = data["frame_size"], data["surrogate"]
@@ -118,7 +121,9 @@ class _RecordReader:
             return self._stages[id]
         if id in history.results:
             return "answered" if id in history.trials else "added"
-        return "pending" if id in history.pending else "ended" if id in history.trials else "new"
+        if id in history.trials:
+            return "pending" if id in history.pending else "ended"
+        return "withdrawn" if id in history.retracted else "new"
 
     def _setting(self, values: Any) -> bytes:
         x = array("d", values if isinstance(values, list) else ())
@@ -152,6 +157,12 @@ class _RecordReader:
         if None in values and all(max(excesses(*pair)) <= 0 for pair in limited):
             raise ValueError("it is feasible, and yet has no value")
         return Result(values, outputs, None, recorded)
+
+
+def _text(data: Mapping[str, Any], key: str) -> str:
+    if not isinstance(text := data[key], str):
+        raise ValueError(f"its {key} is not text")
+    return text
 
 
 def _reading(data: Any, what: str) -> float:

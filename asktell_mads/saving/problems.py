@@ -62,12 +62,14 @@ def read_problem(data: Mapping[str, Any]) -> Problem:
 
 def _write_condition(variable: Variable, condition: Any) -> Any:
     if isinstance(condition, dict):
-        return dict(condition)
+        return {key: _write_choice(variable, limit) for key, limit in condition.items()}
     return [_write_choice(variable, value) for value in condition]
 
 
 def _read_condition(data: Any) -> Any:
-    return [_read_choice(value) for value in data] if isinstance(data, list) else data
+    if isinstance(data, dict):
+        return {key: _read_choice(limit) for key, limit in data.items()}
+    return [_read_choice(value) for value in data]
 
 
 def _write_variable(variable: Variable) -> Json:

@@ -74,7 +74,7 @@ def test_a_program_with_two_objectives_from_the_file_to_the_report(cli, study):
 def test_readings_by_command_sheet_and_prompt(cli, study, monkeypatch):
     cli("ask s.study -n 6")
     cli("tell s.study 0 cost=3 yield=50 ee=90")
-    assert "'cost' may be left out only" in cli("tell s.study 1 yield=50", status=1)
+    assert "give cost=..., or --failed" in cli("tell s.study 1 yield=50", status=1)
     Path("in.csv").write_text("id,Cost,yield (%)\n1,2,40")
     cli("tell s.study --sheet in.csv")
     cli('decline s.study 2 --reason "no flask"')

@@ -63,7 +63,7 @@ def test_the_report_is_one_page_with_text_as_text(cli, bench):
     bench.fail(bench.ask(), "<script>alert(1)</script>")
     cli("report s report.html")
     page = Path("report.html").read_text("utf-8")
-    assert "&lt;script&gt;" in page and "<script" not in page and page.count("<img") == 4
+    assert "&lt;script&gt;" in page and "<script" not in page and page.count("<img") >= 4
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
 
 

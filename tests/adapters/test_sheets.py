@@ -10,6 +10,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 from asktell_mads.adapters import Study
+from helpers import tell, workbook
 
 from asktell_mads import Choice, Problem, Real
 
@@ -28,21 +29,6 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 def stored(study):
     return [(e.x.tolist(), e.value, e.constraints, e.note) for e in study.history]
-
-
-def tell(cli, content, status=0, options=""):
-    Path("in.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return cli(f"tell s --sheet in.csv {options}", status)
-
-
-def workbook(rows, formats=()):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    for cell, number_format in formats:
-        book.active[cell].number_format = number_format
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
 
 
 FORMS = {
@@ -123,9 +109,9 @@ def test_a_sheet_goes_out_and_comes_back(cli, bench, name):
     rows.append([*rows[1][:4], 51, 1])
     Path(name).write_bytes(workbook(rows))
     assert "not stored" in cli(f"ask s --sheet {name}", status=1)
-    assert (
-        cli(f"tell s --sheet {name}") == "3 answered, 1 added, 0 already stored, 1 still pending.\n"
-    )
+    summary = cli(f"tell s --sheet {name}")
+    assert summary.startswith("3 answered, 1 added, 0 already stored, 1 still pending.\n")
+    assert "made at temperature = 33.3 °C (not " in summary and "run 1, failed: spilt" in summary
     assert "4 already stored" in cli(f"tell s --sheet {name}")
     assert [(e.id, e.value, e.reason) for e in bench.history] == [
         (0, 50, None),

@@ -1,43 +1,23 @@
 """The web page, on a real server and in real Chromium."""
 
 import http.client
-import shutil
-import subprocess
-from contextlib import closing, contextmanager
+import io
+import re
+from contextlib import closing
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
-from helpers import COMMAND
-from playwright.sync_api import expect, sync_playwright
-
-
-@contextmanager
-def serving(*options):
-    with subprocess.Popen(
-        [COMMAND, "serve", "s", "--port", "0", *options], stdout=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            yield server.stdout.readline().split()[1]
-        finally:
-            server.terminate()
+from asktell_mads.adapters import Study
+from asktell_mads.adapters.lab.web import create_app
+from helpers import serving
+from playwright.sync_api import expect
 
 
 @pytest.fixture
 def address(bench):
     with serving() as address:
         yield address
-
-
-@pytest.fixture
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    with (
-        sync_playwright() as playwright,
-        closing(playwright.chromium.launch(executable_path=chromium)) as browser,
-    ):
-        yield browser
 
 
 def send(address, method, path, body=None, **headers):
@@ -51,57 +31,91 @@ def send(address, method, path, body=None, **headers):
         return response
 
 
-def test_a_campaign_by_keyboard_on_a_tablet_with_two_people(browser, address, bench):
-    first, second = (browser.new_page(viewport={"width": 768, "height": 1024}) for _ in "12")
-    requested = []
-    first.on("request", lambda request: requested.append(request.url))
-    first.goto(address)
-    first.keyboard.press("Tab"), first.keyboard.type("3\n")
-    expect(first.get_by_role("group", name="Run 0")).to_contain_text("40 °C")
-    second.goto(address)
-
-    first.keyboard.press("Tab")
-    for text in ("5l,5", "0,5", "<img src=x onerror=alert(1)>"):
-        first.keyboard.type(text), first.keyboard.press("Tab")
-    first.keyboard.press("Enter")
-    expect(first.get_by_role("alert")).to_contain_text("Run 0, yield")
-    first.get_by_role("group", name="Run 0").get_by_label("yield").fill("51,5")  # the rest is kept
-    first.get_by_role("group", name="Run 1").get_by_label("failed").check()
-    first.get_by_role("button", name="Save readings").click()
-    expect(first.locator(".best")).to_contain_text("yield = 51.5 %")
-    expect(first.get_by_role("table")).to_contain_text("<img src=x onerror=alert(1)>")
-    first.wait_for_load_state()
-    assert (
-        first.locator("img").evaluate_all("all => all.map(i => i.naturalWidth > 0)") == [True] * 4
-    )
-    assert first.evaluate("document.documentElement.scrollWidth") <= 768
-    assert all(url.startswith((address, "data:")) for url in requested)
-
-    stale = second.get_by_role("group", name="Run 0")
-    stale.get_by_label("yield").fill("70"), stale.get_by_label("impurity").fill("1")
-    second.get_by_role("button", name="Save readings").click()
+def test_two_people_cannot_overwrite_each_other(browser, address, bench):
+    bench.ask_many(2)
+    first, second = (browser.new_context().new_page() for _ in "12")
+    for page, product in ((first, "51,5"), (second, "70")):
+        page.goto(address)
+        page.get_by_role("group", name="Run 0").get_by_label("yield").fill(product)
+        page.get_by_role("group", name="Run 0").get_by_label("impurity").fill("1")
+    for page in (first, second):
+        page.get_by_role("button", name="Save readings").click()
     expect(second.get_by_role("alert")).to_contain_text(
-        "already has another result (yield = 51.5 %"
+        "already has another result (yield = 51.5 %, impurity = 1) than yield = 70 %"
     )
-    second.get_by_role("button", name="Take back run 0").click()
-    stale.get_by_label("yield").fill("70"), stale.get_by_label("impurity").fill("1")
-    stale.get_by_text("A setting was different").click()
-    stale.get_by_label("temperature").fill("42")
-    second.get_by_role("button", name="Save readings").click()
-    expect(second.get_by_role("table")).to_contain_text("taken back")
-    first.get_by_role("button", name="Take back run 0").click()
+    for page in (first, second):
+        page.get_by_role("button", name="Correct run 0").click()
+    second.get_by_role("button", name="Yes, take back run 0").click()
+    bench.tell(0, 70, [1])
+    first.get_by_role("button", name="Yes, take back run 0").click()
     expect(first.get_by_role("status")).to_contain_text("already taken back")
+    assert bench.best.value == 70
 
-    with first.expect_download() as download:
-        first.get_by_role("link", name="as CSV").click()
-    Path("runs.csv").write_bytes(
-        Path(download.value.path()).read_bytes().replace(b",,,", b",60,1,")
-    )
-    first.get_by_label("Filled-in sheet").set_input_files("runs.csv")
-    first.get_by_role("button", name="Upload").click()
-    expect(first.get_by_role("status")).to_contain_text("1 answered")
-    assert [(e.id, e.value) for e in bench.history] == [(1, None), (0, 70), (2, 60)]
-    assert bench.best.params["temperature"] == 42
+
+def test_what_a_preview_did_not_show_is_not_stored(browser, address, bench):
+    bench.ask()
+    page = browser.new_page()
+    page.goto(address)
+    Path("runs.csv").write_text("id,yield,impurity\n0,60,1")
+    page.get_by_label("Filled-in sheet").set_input_files("runs.csv")
+    page.get_by_role("button", name="Upload").click()
+    expect(page.get_by_role("region", name="Answered")).to_contain_text("run 0, yield = 60 %")
+    bench.tell(0, 50, [1])
+    page.get_by_role("button", name="Store these rows").click()
+    expect(page.get_by_role("alert")).to_contain_text("changed meanwhile")
+    expect(page.get_by_role("region", name="Changed")).to_contain_text("It was yield = 50 %")
+    assert bench.best.value == 50
+
+
+@pytest.mark.parametrize("has_study", [True, False])
+def test_every_route_has_the_guards(bench, has_study):
+    app = create_app(bench if has_study else Path("new"), "127.0.0.1", "a-long-enough-secret")
+    client, before = app.test_client(), bench.to_dict()
+    routes = [
+        (method, re.sub("<[^>]*>", lambda m: "csv" if "any" in m[0] else "0", rule.rule))
+        for rule in app.url_map.iter_rules()
+        for method in rule.methods - {"HEAD", "OPTIONS"}
+    ]
+    assert {client.open(path, method=method).status_code for method, path in routes} == {401}
+    client.get("/?token=a-long-enough-secret")
+    for method, path in routes:
+        assert (
+            client.open(path, method=method, headers={"Host": "other.example"}).status_code == 400
+        )
+        foreign = client.open(path, method=method, headers={"Origin": "http://other.example"})
+        assert (foreign.status_code == 403) == (method == "POST")
+        assert "default-src 'none'" in foreign.headers["Content-Security-Policy"]
+    assert bench.to_dict() == before and not Path("new").exists()
+
+
+def test_the_form_writes_only_the_study_that_was_named(cli, tmp_path):
+    form = {
+        "column-0-role": "range",
+        "column-0-name": "../x",
+        "column-0-low": 0,
+        "column-0-high": 1,
+    }
+    form |= {
+        "column-1-role": "maximize",
+        "column-1-name": "y",
+        "budget": 9,
+        "batch": 2,
+        "path": "t",
+    }
+    client = create_app(Path("s"), "127.0.0.1", None).test_client()
+    for budget in (9, 5):  # the second finds a study, and leaves it alone
+        assert client.post("/setup", data=form | {"budget": budget}).status_code == 303
+    assert ([path.name for path in tmp_path.iterdir()], Study.open("s").budget) == (["s"], 9)
+    assert "no folder" in cli("serve nowhere/s", status=1)
+
+
+def test_a_program_can_still_upload_and_retract_in_one_post(bench):
+    client = create_app(bench, "127.0.0.1", None).test_client()
+    bench.ask()
+    client.post("/upload", data={"sheet": (io.BytesIO(b"id,yield,impurity\n0,60,1"), "a.csv")})
+    assert bench.best.value == 60 and client.get("/plots/frame.svg").status_code == 200
+    client.post("/retract/1")
+    assert (bench.best, client.get("/upload").location) == (None, "/")
 
 
 def test_double_submits_and_refusals(address, bench):

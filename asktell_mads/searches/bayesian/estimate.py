@@ -45,18 +45,18 @@ class Estimate:
         if self._count != len(self._history):
             self._count = len(self._history)
             self.table = self._summary.up_to(self._count).table()
-            self._models = self._fitted(_models_of(self.table))
+            self.models = self._fitted(_models_of(self.table))
             self._at_tried: Estimated | None = None
         return self
 
     @property
     def is_ready(self) -> bool:
-        return bool(self._models)
+        return bool(self.models)
 
     def at(self, z: Floats) -> Estimated:
         """The estimates at positions. Without noise, errors count what the kernel misses."""
         places, means, errors = self.table.cube.places(z).clip(-_FAR, _FAR), [], []
-        for model in self._models:
+        for model in self.models:
             mean, deviation = model.at(places)
             if not self._summary.noisy:
                 deviation = np.hypot(deviation, model.process.noise)

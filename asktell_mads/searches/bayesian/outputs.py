@@ -43,7 +43,7 @@ class OutputModel:
         return cls(table, table.outputs[:, columns], table.scatter[:, columns], keep_low=False)
 
     def fitted(self, theta: Floats, prior: Prior) -> "OutputModel":
-        self.process = GaussianProcess(self.observations, theta, prior)
+        self.theta, self.process = theta, GaussianProcess(self.observations, theta, prior)
         return self
 
     def expect(self, pending: Floats) -> None:

@@ -1,0 +1,41 @@
+"""A table of cells, whatever file it came from."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from asktell_mads import InputError
+
+MOST_MEGABYTES = 5
+MOST_ROWS, MOST_COLUMNS = 10_000, 2500
+
+Cell = str | float  # a workbook knows which cells are numbers; in a CSV file all are text
+
+
+class Unfilled(str):
+    """In place of a formula over empty cells, whose result is no reading. It says which."""
+
+
+class Table(NamedTuple):
+    rows: dict[int, list[Cell]]  # by their numbers, from 1; empty ones are left out
+    separator: str | None = None  # None unless it is a text file
+    guessed_encoding: str | None = None
+    tab: str | None = None
+
+
+def filled_rows(rows: Iterable[list[Cell]]) -> dict[int, list[Cell]]:
+    filled = {}
+    for number, row in enumerate(rows, 1):
+        if row.count("") < len(row):
+            filled[number] = row
+            check_row_count(len(filled))
+    return filled
+
+
+def check_row_count(count: int) -> None:
+    if count > MOST_ROWS:
+        raise InputError(f"the sheet has more than the limit of {MOST_ROWS} rows")
+
+
+def letter(index: int) -> str:
+    """Of a column, from 0."""
+    return (letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)

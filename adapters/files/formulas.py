@@ -1,0 +1,74 @@
+"""Formulas whose result is no reading: filled down over empty cells, they show 0."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from .cells import Unfilled
+
+Tabs = dict[str, list[Sequence[Any]]]  # openpyxl's cells, by tab, row and column
+_GUARD = re.compile(r"\b(IF|IFS|IFERROR|SUM|AVERAGE|MEDIAN|MIN|MAX)\(", re.IGNORECASE)
+_DEEPEST = 20  # formulas on formulas; one that refers to itself ends there too
+
+
+class Formulas:
+    def __init__(self, results: Tabs, sources: Tabs) -> None:
+        self._results, self._sources = results, sources
+        self._gaps: dict[tuple[str, int, int], str | None] = {}
+
+    def in_place_of(self, tab: str, row: int, column: int) -> str | None:
+        """What stands for the cell, if its result must not. Rows and columns count from 0."""
+        if (formula := self._formula(tab, row, column)) is None:
+            return None
+        if gap := self._gap(tab, row, column, 0):
+            return Unfilled(f"its formula uses {gap}, which is empty")
+        result = self._results[tab][row][column]
+        return formula if result.value is None and result.data_type == "n" else None  # never run
+
+    def _formula(self, tab: str, row: int, column: int) -> str | None:
+        cell = _at(self._sources, tab, row, column)
+        if cell is None or cell.data_type != "f":
+            return None
+        return str(getattr(cell.value, "text", cell.value))
+
+    def _gap(self, tab: str, row: int, column: int, depth: int) -> str | None:
+        """An empty input of the formula there, unless it allows for that and still has a result."""
+        if (place := (tab, row, column)) not in self._gaps:
+            self._gaps[place], formula = None, self._formula(*place) or ""
+            inputs = dict(self._inputs(tab, formula, depth)) if depth < _DEEPEST else {}
+            gaps = [reference for reference, is_empty in inputs.items() if is_empty]
+            has_result = self._results[tab][row][column].value not in (0, None)
+            allowed_for = _GUARD.search(formula) and has_result and len(gaps) < len(inputs)
+            self._gaps[place] = gaps[0] if gaps and not allowed_for else None
+        return self._gaps[place]
+
+    def _inputs(self, tab: str, formula: str, depth: int) -> Iterator[tuple[str, bool]]:
+        """Each cell or range that the formula names, and whether all of it is empty."""
+        from openpyxl.formula import Tokenizer
+        from openpyxl.utils import range_boundaries
+
+        for token in Tokenizer(formula).items:
+            other, _, cells = token.value.replace("$", "").rpartition("!")
+            source = other.strip("'").replace("''", "'") or tab
+            is_cells = re.fullmatch(r"[A-Z]{1,3}\d+(:[A-Z]{1,3}\d+)?", cells)
+            if token.subtype == token.RANGE and is_cells and source in self._results:
+                left, top, right, bottom = range_boundaries(cells)
+                rows = self._results[source][top - 1 : bottom]
+                places = (
+                    (source, r, c)
+                    for r, row in enumerate(rows, top - 1)
+                    for c in range(left - 1, min(right, len(row)))
+                )
+                yield token.value, all(self._is_empty(*place, depth) for place in places)
+
+    def _is_empty(self, tab: str, row: int, column: int, depth: int) -> bool:
+        cell = self._results[tab][row][column]
+        if self._formula(tab, row, column) is None:
+            return not str("" if cell.value is None else cell.value).strip()
+        shows_nothing = cell.value in (None, "") and cell.data_type != "n"
+        return shows_nothing or self._gap(tab, row, column, depth + 1) is not None
+
+
+def _at(tabs: Tabs, tab: str, row: int, column: int) -> Any:
+    rows = tabs.get(tab, ())
+    return rows[row][column] if row < len(rows) and column < len(rows[row]) else None

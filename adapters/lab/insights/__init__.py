@@ -1,0 +1,1 @@
+"""What a campaign has taught, from the model behind `predict`."""

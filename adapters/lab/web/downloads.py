@@ -1,0 +1,61 @@
+"""Pictures and files."""
+
+import codecs
+
+from flask import Blueprint, Response, abort, request
+
+from ...files.export import export_bytes
+from ...files.problem_writer import problem_text
+from ...study.setting_up import problem_file_of
+from ...study.study import store_of
+from .. import pages, sheets
+from ..pictures import picture_names, svg
+from .site import site
+
+routes = Blueprint("downloads", __name__)
+
+
+def attachment(name: str, content: bytes | str) -> Response:
+    data = content.encode("utf-8", "replace") if isinstance(content, str) else content
+    headers = {"Content-Disposition": f"attachment; filename={name}"}
+    return Response(data, mimetype="application/octet-stream", headers=headers)
+
+
+@routes.get("/plots/<name>.svg")
+def plot(name: str) -> Response:
+    with store_of(site().study).transaction(write=False) as optimizer:
+        lessons, narrow = site().lessons(), "narrow" in request.args
+        if name not in picture_names(optimizer, lessons):
+            abort(404)
+        mapped = _mapped() if name.startswith("map") else ()
+        if (key := (name, mapped, narrow)) not in site().pictures:
+            site().pictures[key] = svg(optimizer, lessons, name, mapped, narrow)
+        return Response(site().pictures[key], mimetype="image/svg+xml")
+
+
+@routes.get("/runs.<any(xlsx, csv):kind>")
+def runs(kind: str) -> Response:
+    study = site().study
+    return attachment(f"runs.{kind}", sheets.sheet_bytes(study, study.pending, f".{kind}"))
+
+
+@routes.get("/results.<any(csv, json):kind>")
+def results(kind: str) -> Response:
+    mark = codecs.BOM_UTF8 if kind == "csv" else b""  # by which Excel knows the encoding
+    return attachment(f"results.{kind}", mark + export_bytes(site().study, f".{kind}"))
+
+
+@routes.get("/report.html")
+def report() -> Response:
+    return attachment("report.html", pages.report(site().study, _mapped()))
+
+
+@routes.get("/problem.toml")
+def problem() -> Response:
+    return attachment("problem.toml", problem_text(problem_file_of(site().study)))
+
+
+def _mapped() -> tuple[int, ...]:
+    """The two variables that the user has chosen for the map, if any."""
+    chosen = tuple(request.args.get(axis, -1, type=int) for axis in ("across", "up"))
+    return chosen if all(0 <= k < len(site().study.problem.variables) for k in chosen) else ()

@@ -1,0 +1,46 @@
+"""From a problem file to a study, and back."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from asktell_mads import Optimizer
+from asktell_mads.optimizer import machine_of
+
+from ..files.problem_file import ProblemFile
+from .amendments import batch_size
+from .store import create_file
+from .study import Study, store_of
+
+
+def create(path: Path, file: ProblemFile, optimizer: Optimizer | None = None) -> Study:
+    """`optimizer` is one for that file, which may already have results."""
+    optimizer = optimizer or Optimizer(file.problem, **file.options)
+    create_file(path, optimizer, {"blackbox": stored_blackbox(file, path), "batch": file.batch})
+    return Study.open(path)
+
+
+def stored_blackbox(file: ProblemFile, study: Path) -> dict[str, Any] | None:
+    folder = str(file.folder.resolve())
+    with suppress(ValueError):  # on another drive
+        folder = os.path.relpath(folder, study.absolute().parent.resolve())  # so both can be moved
+    return file.blackbox and file.blackbox | {"folder": Path(folder).as_posix()}
+
+
+def problem_file_of(study: Study) -> ProblemFile:
+    """As the study now is. A strategy that is not a preset by name has no place in it."""
+    store = store_of(study)
+    with store.transaction(write=False) as optimizer:
+        setup, blackbox = machine_of(optimizer).setup, store.setting("blackbox")
+        options = {
+            "budget": optimizer.budget,
+            "seed": setup.seed or None,
+            "strategy": None if setup.preset == "default" else setup.preset,
+            "target": setup.target,
+            "patience": setup.patience,
+            "min_size": setup.min_size,
+        }
+        folder = store.path.parent / (blackbox.pop("folder") if blackbox else ".")
+        given = {name: value for name, value in options.items() if value is not None}
+        return ProblemFile(setup.problem, given, blackbox, folder, batch_size(study))
