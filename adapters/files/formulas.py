@@ -8,6 +8,7 @@ from .cells import Unfilled
 
 Tabs = dict[str, list[Sequence[Any]]]  # openpyxl's cells, by tab, row and column
 _GUARD = re.compile(r"\b(IF|IFS|IFERROR|SUM|AVERAGE|MEDIAN|MIN|MAX)\(", re.IGNORECASE)
+_CELLS = re.compile(r"[A-Z]{1,3}\d+(:[A-Z]{1,3}\d+)?")
 _DEEPEST = 20  # formulas on formulas; one that refers to itself ends there too
 
 
@@ -23,6 +24,8 @@ class Formulas:
         if gap := self._gap(tab, row, column, 0):
             return Unfilled(f"its formula uses {gap}, which is empty")
         result = self._results[tab][row][column]
+        if result.value == 0 and (hidden := self._hidden_input(formula)):
+            return Unfilled(f"its formula gives 0, and {hidden} may be empty: type 0 if it is so")
         return formula if result.value is None and result.data_type == "n" else None  # never run
 
     def _formula(self, tab: str, row: int, column: int) -> str | None:
@@ -48,10 +51,9 @@ class Formulas:
         from openpyxl.utils import range_boundaries
 
         for token in Tokenizer(formula).items:
-            other, _, cells = token.value.replace("$", "").rpartition("!")
-            source = other.strip("'").replace("''", "'") or tab
-            is_cells = re.fullmatch(r"[A-Z]{1,3}\d+(:[A-Z]{1,3}\d+)?", cells)
-            if token.subtype == token.RANGE and is_cells and source in self._results:
+            other, cells = _bare(token.value)
+            source = other or tab
+            if token.subtype == token.RANGE and _CELLS.fullmatch(cells) and source in self._results:
                 left, top, right, bottom = range_boundaries(cells)
                 rows = self._results[source][top - 1 : bottom]
                 places = (
@@ -61,12 +63,25 @@ class Formulas:
                 )
                 yield token.value, all(self._is_empty(*place, depth) for place in places)
 
+    def _hidden_input(self, formula: str) -> str | None:
+        """A name, a whole column, a table's column or another file, which we do not follow."""
+        from openpyxl.formula import Tokenizer
+
+        ranges = (token.value for token in Tokenizer(formula).items if token.subtype == token.RANGE)
+        return next((r for r in ranges if "[" in r or not _CELLS.fullmatch(_bare(r)[1])), None)
+
     def _is_empty(self, tab: str, row: int, column: int, depth: int) -> bool:
         cell = self._results[tab][row][column]
         if self._formula(tab, row, column) is None:
             return not str("" if cell.value is None else cell.value).strip()
         shows_nothing = cell.value in (None, "") and cell.data_type != "n"
         return shows_nothing or self._gap(tab, row, column, depth + 1) is not None
+
+
+def _bare(reference: str) -> tuple[str, str]:
+    """Its tab, if it names one, and the rest."""
+    tab, _, cells = reference.replace("$", "").rpartition("!")
+    return tab.strip("'").replace("''", "'"), cells
 
 
 def _at(tabs: Tabs, tab: str, row: int, column: int) -> Any:

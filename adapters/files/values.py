@@ -16,6 +16,8 @@ MARKS = {"point": ".", "comma": ","}  # by the names that users choose them by
 TYPED = "typed"  # in place of a mark: a point is decimal, and so is a comma unless it could group
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.ASCII)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{0}]\d{{3}})+({1}\d*)?"
+_FORTRAN = re.compile(r"(?<=\.)(\d*)d(?=[+-]\d\d$)")  # 1.0D+00, but not 1d2 or the range 95-100
+_POWER = re.compile(r"^(?:([-+−]?[\d.,]+) ?[×x*·] ?)?10(?:\^([-+−]?\d+)|([⁺⁻]?[⁰¹²³⁴-⁹]+))")
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 TRUTH = {
     True: {"true", "yes", "1", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"},
@@ -31,14 +33,26 @@ def program_number(text: str) -> float | None:
 
 def readings(text: str) -> dict[str, float]:
     """What `text` means with a decimal point and with a decimal comma, where it is a number."""
-    text = fold(text).replace("−", "-")
-    found = {}
+    text = with_exponent(text.strip())
+    if any(map(is_raised, text)):
+        return {}
+    text, found = _FORTRAN.sub(r"\1e", fold(text).replace("−", "-")), {}
     for mark, other in (".,", ",."):
         grouped = re.fullmatch(_GROUPED.format(f"{other} '\u2019", re.escape(mark)), text)
         bare = re.sub(f"[{other} '\u2019]", "", text) if grouped else text
-        if other not in bare and (value := program_number(bare.replace(mark, "."))) is not None:
-            found[mark] = value
+        if other not in bare and _PLAIN.fullmatch(plain := bare.replace(mark, ".")):
+            found[mark] = float(plain)
     return found
+
+
+def with_exponent(text: str) -> str:
+    """2×10⁵ or 2×10^5, at its start, as 2e5."""
+    return _POWER.sub(lambda m: f"{m[1] or 1}e{fold(m[2] or m[3]).replace('−', '-')}", text)
+
+
+def is_raised(letter: str) -> bool:
+    """Whether it is such as ² or ½, which folding would turn into ordinary digits."""
+    return unicodedata.category(letter) == "No"
 
 
 def number(text: str, what: str, mark: str | None = None) -> float:

@@ -12,7 +12,7 @@ from asktell_mads import InputError
 from ..extras import needs
 from .cells import MOST_COLUMNS, Cell, Table, check_row_count, filled_rows
 from .formulas import Formulas
-from .values import show
+from .values import readings, show
 
 _MOST_UNPACKED = 50 * 2**20
 _FILLED = re.compile(rb"<(?:\w+:)?(?:v>[^<]|is>|f[ >])")
@@ -104,6 +104,12 @@ def _cell(cell: Any) -> Cell:
     value = cell.value
     if value is None:
         return ""
+    if (
+        isinstance(value, str)
+        and readings(value)
+        and "%" in _DECORATION.sub("", cell.number_format)
+    ):
+        return f"{value} as text, in a cell formatted as a percentage"  # which could mean either
     if isinstance(value, bool) or not isinstance(value, int | float):
         return show(value).strip()
     # A format has parts for positive and negative numbers and for zero, and any may be a percent.

@@ -28,7 +28,6 @@ from asktell_mads.problem.variables import Variable
 
 from ..files import values
 from ..files.problem_file import ProblemFile, checked_batch_size
-from ..files.text import fold
 from .spellings import without_unit
 from .typed_lists import choices_in, items_in, rule_in
 
@@ -119,9 +118,9 @@ class Description:
         if role == "ignore" or not typed:
             return None
         before = len(self.errors)
-        if not name or fold(name) in self._names:
+        if not name or name in self._names:
             self.errors[f"{row}name"] = "That name is used twice" if name else "Give it a name"
-        self._names.add(fold(name))
+        self._names.add(name)
         with self._beside(f"{row}name"):
             kind, arguments = self._arguments(row, role, unit or None)
             return None if len(self.errors) > before else kind(name, unit=unit or None, **arguments)

@@ -82,7 +82,7 @@ def _column(title: str, cells: list[Cell], separator: str | None) -> dict[str, s
     if _BOOKKEEPING.fullmatch(fold(name)):
         return column
     if 2 * len(numbers := list(filter(math.isfinite, numbers))) > len(texts):
-        ends = {"low": values.rounded(min(numbers)), "high": values.rounded(max(numbers))}
+        ends = {"low": values.show(min(numbers)), "high": values.show(max(numbers))}
         places = next((k for k in range(4) if all(round(n, k) == n for n in numbers)), None)
         step = "" if places is None else values.show(10.0**-places)
         return column | ends | {"role": "range", "step": step}

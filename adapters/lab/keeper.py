@@ -17,6 +17,7 @@ from ..study.study import Study, store_of
 from .header import ID
 from .receipt import Line, Receipt, refusal
 from .rows import AS_EARLIER_DATA, Reading, Row, RowReader
+from .sameness import digest, digest_of, is_same, with_recorded
 from .settings import breaches, differences, edited, is_another_run, last_entered
 
 
@@ -39,7 +40,7 @@ def store(
     with store_of(study).transaction() as optimizer:
         start = len(machine_of(optimizer).history.record)
         for rows, mark in batches:
-            keeper = _Keeper(optimizer, receipt, correct)
+            keeper = _Keeper(optimizer, receipt, correct, is_sheet=not trust_ids)
             read = (RowReader(optimizer, row, mark, faults).read() for row in rows)
             readings = [keeper.completed(reading) for reading in read if reading]
             if not trust_ids and (strangers := keeper.strangers(readings)):
@@ -88,7 +89,9 @@ def _remark_on(optimizer: Optimizer, new: list[Evaluation], receipt: Receipt) ->
 class _Keeper:
     """Tells or adds each reading, unless the study has it from an earlier time."""
 
-    def __init__(self, optimizer: Optimizer, receipt: Receipt, correct: bool) -> None:
+    def __init__(
+        self, optimizer: Optimizer, receipt: Receipt, correct: bool, is_sheet: bool
+    ) -> None:
         self._optimizer, self._problem = optimizer, optimizer.problem
         self._history, self._receipt, self._correct = (
             machine_of(optimizer).history,
@@ -99,9 +102,13 @@ class _Keeper:
         self._added: dict[str, list[int]] = {}  # earlier ones' ids, by their digests
         self._at: dict[str, Evaluation] = {}  # an earlier result at each setting
         for evaluation in optimizer.history:
-            self._at[_digest(evaluation.params)] = evaluation
+            self._at[digest(evaluation.params)] = evaluation
             if evaluation.origin == "added":
-                self._added.setdefault(_digest_of(evaluation), []).append(evaluation.id)
+                self._added.setdefault(digest_of(evaluation), []).append(evaluation.id)
+        # An old sheet must not bring back what was corrected or taken back since.
+        ever = (e for e in self._history.record if isinstance(e, Evaluation) and is_sheet)
+        self._once = {digest_of(e): e.id for e in ever if e.origin == "added"}
+        self._once = {key: id for key, id in self._once.items() if key not in self._added}
 
     def completed(self, reading: Reading) -> Reading:
         """With all its settings, and with no id if that is another study's."""
@@ -131,7 +138,7 @@ class _Keeper:
 
     def is_stored(self, reading: Reading) -> bool:
         stored = self._stored(reading)
-        return stored is not None and _digest_of(stored) == _digest_of(reading)
+        return stored is not None and is_same(with_recorded(reading, stored), stored)
 
     def keep(self, reading: Reading) -> None:
         id, stored = reading.id, self._stored(reading)
@@ -140,15 +147,18 @@ class _Keeper:
             return
         is_first = id is not None and id not in self._met
         self._met.add(-1 if id is None else id)
-        twins = [twin for twin in self._added.get(_digest_of(reading), []) if twin not in self._met]
+        twins = [twin for twin in self._added.get(digest_of(reading), []) if twin not in self._met]
         if is_first and id in self._history.pending:
             self._report(reading, "answered", self._enter(reading), self._history.trials[id].params)
         elif is_first and stored and self.is_stored(reading):
             self._confirm(reading, stored.id)
         elif is_first and stored:
-            self._replace(reading, stored)
+            self._replace(with_recorded(reading, stored), stored)
         elif twins:
             self._confirm(reading, twins[0])
+        elif id is None and (was := self._once.get(digest_of(reading))) is not None:
+            text = f"it is what run {was} had, before that was corrected or taken back"
+            self._line("skipped", reading, f"{text}. If it is right, add it as your own run", True)
         else:  # earlier data, a further row for one run, or a run that was cancelled
             self._add(reading)
 
@@ -167,10 +177,10 @@ class _Keeper:
         text = "it has no readings" if is_plain else "; ".join(why)
         if not reading.is_blank:
             self._receipt.incomplete = True
-            text += f'. Enter that, or "failed", and {self._outputs(reading)} is stored with it'
+            text += f". So {self._outputs(reading)} is not stored: give the row again when complete"
         base = last_entered(self._optimizer, id).params
         if changes := differences(self._problem, base, reading.params):
-            text += f". Its setting {changes} is stored once it has readings"
+            text += f". Its setting {changes} is not stored: give it again with the readings"
         self._line(
             "skipped", reading, f"run {id} stays pending: {text}", bool(changes) or not is_plain
         )
@@ -185,9 +195,10 @@ class _Keeper:
         was = _as_text(self._optimizer, stored)
         if not self._correct:
             setting = differences(self._problem, stored.params, reading.params)
+            now = "this failure" if reading.verdict else self._outputs(reading)
             raise InputError(
                 f"{reading.row.place(self._problem.objective)}: run {stored.id} already has "
-                f"another result ({was}) than {self._outputs(reading) or 'a failure'}"
+                f"another result ({was}) than {now}"
                 f"{f' at {setting}' * bool(setting)}. To replace it, correct or retract that run, "
                 "or give the sheet --correct"
             )
@@ -195,7 +206,7 @@ class _Keeper:
         self._report(reading, "changed", self._enter(reading), stored.params, f"It was {was}")
 
     def _add(self, reading: Reading) -> None:
-        twin, remark = self._at.get(_digest(reading.params)), ""
+        twin, remark = self._at.get(digest(reading.params)), ""
         if twin is not None:
             remark = (
                 f"It counts as a repeat of run {twin.id} ({_as_text(self._optimizer, twin)}). If "
@@ -230,7 +241,7 @@ class _Keeper:
 
     def _update_note(self, reading: Reading, id: int) -> bool:
         before = last_entered(self._optimizer, id).note
-        if not reading.note or reading.note in (before or ""):
+        if not reading.note or before in (reading.note, _note_of(reading, None)):
             return False
         self._history.append(Noted(id, _note_of(reading, None) or ""))
         was = f" (it was {before!r})" if before else ""
@@ -283,17 +294,3 @@ def _as_text(optimizer: Optimizer, result: Evaluation) -> str:
 def _note_of(reading: Reading, before: str | None) -> str | None:
     note = reading.note or before or ""
     return "; ".join(filter(None, [note, *(s for s in reading.spelt if s not in note)])) or None
-
-
-def _digest_of(result: Reading | Evaluation) -> str:
-    """Equal for a row and the result that it has made."""
-    if isinstance(result, Reading):
-        outputs, failed = result.outputs, result.verdict is not None
-    else:
-        outputs = {name: v for name, v in readings_of(result).items() if v is not None}
-        failed = result.failed
-    return _digest(result.params) + ("failed" if failed else _digest(dict(sorted(outputs.items()))))
-
-
-def _digest(values: dict[str, Any]) -> str:
-    return repr({k: f"{v + 0.0:.9g}" if isinstance(v, float) else v for k, v in values.items()})

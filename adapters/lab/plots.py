@@ -56,13 +56,15 @@ def _front(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Canvas
     front, best = optimizer.front, optimizer.best
     pairs = list(combinations([o.name for o in optimizer.problem.objectives], 2))
     canvas = Canvas(optimizer.problem, len(pairs), narrow, height=4.2 if len(pairs) == 1 else 3.4)
-    valued = [e for e in runs if None not in e.values.values()]
+    valued, front = (
+        [e for e in some if all(map(_fits, e.values.values()))] for some in (runs, front)
+    )
     for (across, up), panel in zip(pairs, canvas.panels, strict=True):
         _mark(panel, valued, [e.values[across] for e in valued], [e.values[up] for e in valued])
         for line in panel.get_lines():
             line.set_alpha(0.35)
         xs, ys = (np.array([e.values[name] for e in front]) for name in (across, up))
-        if front and best:
+        if best in front and best:
             panel.plot(xs, ys, "D", color=GREEN, markersize=6, label="front")
             balanced = np.array([best.values[across], best.values[up]])
             panel.plot(*balanced, **BEST | {"label": "best balance"})
@@ -79,7 +81,8 @@ def _progress(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Can
     for objective, panel in zip(objectives, canvas.panels, strict=True):
         readings = [e.values[objective.name] for e in runs]
         _mark(panel, runs, ids, readings)
-        counted = np.where(np.isin(ids, eligible), np.array(readings, float), np.nan)
+        shown = np.array([value if _fits(value) else None for value in readings], float)
+        counted = np.where(np.isin(ids, eligible), shown, np.nan)
         trace = (np.fmax if objective.maximize else np.fmin).accumulate(counted)
         panel.step(ids, trace, INK, where="post", label="best reading")
         canvas.label(panel, None, objective.name)
@@ -92,7 +95,7 @@ def _variables(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Ca
     canvas = Canvas(problem, len(pairs), narrow)
     for ((index, variable), name), panel in zip(pairs, canvas.panels, strict=False):
         _mark(panel, runs, [e.x[index] for e in runs], [e.values[name] for e in runs])
-        if best is not None and best.feasible:
+        if best is not None and best.feasible and _fits(best.values[name]):
             panel.plot(best.x[index], np.array(best.values[name]), **BEST)
         if runs or isinstance(variable, Choice):
             scale_for(panel, variable)
@@ -140,6 +143,11 @@ _PLOTS = {
 }
 
 
+def _fits(value: float | None) -> bool:
+    """Matplotlib overflows near the largest numbers, which programs use to mark a crash."""
+    return value is not None and abs(value) < 1e300
+
+
 def _mark(
     panel: Any, runs: Sequence[Evaluation], xs: Sequence[Any], ys: Sequence[float | None]
 ) -> None:
@@ -147,7 +155,7 @@ def _mark(
     for kind, style in _STYLES.items():
         points = [(x, y) for x, y, k in zip(xs, ys, kinds, strict=True) if k == kind]
         options = style | {"linestyle": "", "markersize": 6, "label": kind}
-        if shown := [(x, y) for x, y in points if y is not None and abs(y) < 1e300]:
+        if shown := [(x, y) for x, y in points if _fits(y)]:
             panel.plot(*zip(*shown, strict=True), **options)
-        if blank := [x for x, y in points if y is None or abs(y) >= 1e300]:
+        if blank := [x for x, y in points if not _fits(y)]:
             panel.plot(blank, [0.03] * len(blank), transform=panel.get_xaxis_transform(), **options)

@@ -37,7 +37,7 @@ def edited(problem: Problem, base: dict[str, Any], given: dict[str, Any]) -> dic
     edits = {
         name: value
         for name, value in given.items()
-        if not (name in base and name in smooth and _is_shortened(base[name], value))
+        if not (name in base and name in smooth and is_shortened(base[name], value))
     }
     return base | edits
 
@@ -101,5 +101,5 @@ def _sum_is(linear: Any, params: dict[str, Any]) -> str:
     return f"{sum_text(linear)} is {total:.6g}, and must be {limits_text(linear)}"
 
 
-def _is_shortened(exact: float, shown: float) -> bool:
+def is_shortened(exact: float, shown: float) -> bool:
     return any(float(f"{exact:.{digits}g}") == shown for digits in range(6, 17))

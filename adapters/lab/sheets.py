@@ -1,7 +1,7 @@
 """Run sheets: trials out to a spreadsheet, and readings back."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import output_names
 
 from ..files import values
-from ..files.cells import MOST_MEGABYTES, check_row_count, letter
+from ..files.cells import MOST_MEGABYTES, Cell, check_row_count, letter
 from ..files.export import csv_bytes, write_file
 from ..files.tables import exported_rows, read_tables
 from ..files.text import read_bytes
@@ -149,6 +149,12 @@ def _rows(problem: Problem, header: Header, name_the_tab: bool) -> list[Row]:
         )
         if line == table.rows[first] or (only_units and not position) or not cells:
             continue
+        if not position and (other := _in_other_units(cells, units)):
+            faults += [
+                f"row {number}, {places[name]}: the study has {name} in {units[name]}, not in "
+                f"{cells[name]}, so convert the column"
+                for name in other
+            ]
         if table.separator and any(line[len(table.rows[first]) :]) and len(cells) > 1:
             faults.append(
                 f"row {number} has more cells than the header: "
@@ -163,6 +169,18 @@ def _rows(problem: Problem, header: Header, name_the_tab: bool) -> list[Row]:
     if faults:
         raise refusal(faults)
     return rows
+
+
+def _in_other_units(cells: Mapping[str, Cell], units: Mapping[str, str | None]) -> list[str]:
+    """If this is a row of units, the columns whose unit is not the study's."""
+    written = {name: str(cell).strip("()[]") for name, cell in cells.items() if name in units}
+    if ID in cells or any(len(text) > 7 or values.readings(text) for text in written.values()):
+        return []
+    is_remark = len(written) == 1 and all(len(text) > 3 for text in written.values())
+    declared = {name: unit for name in written if (unit := units[name]) and not is_remark}
+    return [
+        n for n, unit in declared.items() if written[n] != "-" and not same_unit(written[n], unit)
+    ]
 
 
 def _runs_on(line: Sequence[object], separator: str, columns: int) -> bool:

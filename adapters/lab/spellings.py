@@ -2,8 +2,8 @@
 
 import math
 import re
-import unicodedata
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from asktell_mads import Choice, Constraint, InputError, Problem
 from asktell_mads.problem.errors import finite
@@ -18,7 +18,11 @@ _NO_READING = re.compile(
 _NOTHING_FOUND = re.compile(
     r"n[./]? ?d\.?|(not|none) detected|traces?|b[dq]l|blq|(<|below) ?(the )?(lo[dq]|dl|detection.*)"
 )
-_QUALIFIED = re.compile(r"(<=?|>=?|[≤≥~≈]|ca\.?|approx\.?|about)? ?(.*?)(?: ?(±|\+/?-) ?[\d.,].*)?")
+_QUALIFIED = re.compile(
+    r"(?P<sign><=?|>=?|[≤≥~≈]|ca\.?|approx\.?|about)? ?(?P<bare>.*?)"
+    r"(?: ?(?P<error>±|\+/?-) ?[\d.,]+(?:[eE][-+]?\d+)? ?%? ?(?P<rest>.*?) ?(?:\(.*\))?)?"
+)
+_MILLI_OR_MEGA = re.compile(r"([mM])(Pa|Hz|eV|Bq|Gy|[Oo]hm|[VWJNΩ])")
 _VERDICT = re.compile(r"(fail(?:ed|ure)?|declined?)\b[\s:,-]*(.*)", re.IGNORECASE | re.DOTALL)
 _WITH_UNIT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)")
 
@@ -105,6 +109,10 @@ def without_unit(text: str, unit: str | None, name: str) -> str:
 
 
 def same_unit(first: str, second: str) -> bool:
+    """Letter case counts only where both milli and mega are in use."""
+    one, other = (_MILLI_OR_MEGA.match(unit.strip()) for unit in (first, second))
+    if one and other and one[1] != other[1]:
+        return False
     spelt = (re.sub(r"[°o] ?(?=[cf]$)|deg(rees?)?|\s", "", fold(unit)) for unit in (first, second))
     return len(set(spelt)) == 1
 
@@ -115,8 +123,14 @@ def _fits(written: str, unit: str) -> bool:
 
 
 def _parts(text: str) -> tuple[str, str, str]:
-    match = _QUALIFIED.fullmatch(" ".join(unicodedata.normalize("NFKC", text).split()))
-    return ("", text, "") if match is None else (match[1] or "", match[2], match[3] or "")
+    """The sign, the number with its unit, and the mark of an error."""
+    letters = (c if values.is_raised(c) or c in "⁺⁻" else normalize("NFKC", c) for c in text)
+    if (match := _QUALIFIED.fullmatch(" ".join("".join(letters).split()))) is None:
+        return "", text, ""
+    bare = match["bare"]
+    if match["rest"] and values.readings(bare):  # what follows the error belongs to both
+        bare = f"{bare} {match['rest']}"
+    return match["sign"] or "", values.with_exponent(bare), match["error"] or ""
 
 
 def _on_its_side(limit: Constraint, sign: str, value: float, text: str) -> float:

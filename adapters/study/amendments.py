@@ -6,6 +6,7 @@ import attrs
 
 from asktell_mads import Choice, InputError, Problem
 from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.errors import finite
 from asktell_mads.problem.problem import is_box, marked_as_box
 from asktell_mads.problem.reading import params_of
 from asktell_mads.problem.variables import Variable, grid_of, level_numbers, to_number
@@ -46,6 +47,7 @@ def widen(study: Study, index: int, lower: float | None, upper: float | None) ->
         for end, was, side in ((lower, old.lower, -1), (upper, old.upper, 1)):
             if end is None or end == was:
                 continue
+            finite(end, f"an end of the range of {old.name}")
             if was is None or side * end < side * was:
                 raise InputError(
                     f"the range of {old.name} can only be widened from {range_of(old)}, since runs "

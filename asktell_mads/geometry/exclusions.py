@@ -78,16 +78,14 @@ class Exclusions:
                     lower[i] = min(max(lower[i], wall), x[i])
         return lower, upper
 
-    def starts(self, start: Floats, reach: Floats) -> Floats:
+    def starts(self, start: Floats, reach: Floats, varied: list[int]) -> Floats:
         """Variations of a forbidden start within `reach`, those that change least coming first."""
-        lower = np.maximum([axis.lower for axis in self._axes], start - reach)[self.variables]
-        upper = np.minimum([axis.upper for axis in self._axes], start + reach)[self.variables]
-        rng, shape = np.random.default_rng(0), (_DRAWS_FOR_A_START, len(self.variables))
+        lower = np.maximum([axis.lower for axis in self._axes], start - reach)[varied]
+        upper = np.minimum([axis.upper for axis in self._axes], start + reach)[varied]
+        rng, shape = np.random.default_rng(0), (_DRAWS_FOR_A_START, len(varied))
         changed = rng.random(shape) < np.linspace(0, 1, shape[0])[:, None]
         starts = np.tile(start, (shape[0], 1))
-        starts[:, self.variables] = np.where(
-            changed, rng.uniform(lower, upper, shape), start[self.variables]
-        )
+        starts[:, varied] = np.where(changed, rng.uniform(lower, upper, shape), start[varied])
         return starts
 
     def at_an_exit(self, x: Floats) -> Mask:

@@ -313,13 +313,14 @@ class Space:
             return
         given = np.array([variable.start is not None for variable in problem.variables])
         reach = np.where(self.choice, np.inf, self.slopes(self.start) / self.initial_size)
-        for x in self.inside(
-            self.snapped(exclusions.starts(self.start, np.where(given, 0, reach)))
-        ):
-            for start in self.projected(x[None]):
-                if (start == self.start)[given].all():
-                    self.start = start
-                    return
+        # In a mixture, other parts must make up for those that a rule names.
+        for varied in (exclusions.variables, list(range(self.n))):
+            drawn = exclusions.starts(self.start, np.where(given, 0, reach), varied)
+            for x in self.inside(self.snapped(drawn)):
+                for start in self.projected(x[None]):
+                    if (start == self.start)[given].all():
+                        self.start = start
+                        return
         names = ", ".join(problem.variables[i].name for i in exclusions.variables)
         starts = ", with the given starts," * bool(given[exclusions.variables].any())
         raise InputError(f"no setting of {names} was found{starts} that is not forbidden")

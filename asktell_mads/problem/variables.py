@@ -164,6 +164,8 @@ def _check_numeric(variable: Real | Integer) -> None:
     check_unit(variable.unit, owner)
     if variable.step is not None:
         positive(variable.step, f"step of {owner}")
+        if variable.step < 1e-300:
+            raise InputError(f"the step of {owner} is too small to count by: use other units")
     start = variable.start
     largest = 2**53 if isinstance(variable, Integer) else 1e150
     if max(abs(start or 0), lower or 0, -(upper or 0)) >= largest:

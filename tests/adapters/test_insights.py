@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from asktell_mads.adapters import Study
 from asktell_mads.adapters.lab.digits import with_error
-from asktell_mads.adapters.lab.insights.advice import reason_for
+from asktell_mads.adapters.lab.insights.advice import bound_warnings, reason_for
 from asktell_mads.adapters.lab.insights.lessons import lessons_of
 
 from asktell_mads import Choice, Linear, Optimizer, Problem, Real
@@ -111,3 +111,22 @@ def test_the_first_runs_are_explained_too():
 )
 def test_an_estimate_has_the_digits_that_count(value, error, shown):
     assert with_error(value, error) == shown
+
+
+def test_a_variable_that_was_hardly_varied_is_not_called_idle():
+    run, rng = Optimizer(PROBLEM), np.random.default_rng(0)
+    for _ in range(24):
+        heat, time = rng.random(2)
+        setting = {"idle": 0.5 + 0.02 * rng.integers(2), "heat": heat, "time": time, "base": "x"}
+        run.add(setting, truth(**setting) + rng.normal())
+    assert verdicts(run)["idle"] == "hardly varied yet"
+
+
+def test_a_mixture_starts_outside_a_rule_and_its_own_ends_are_no_bounds_to_widen():
+    parts = ["oil", "water", "wax"]
+    mixture = [Linear(dict.fromkeys(parts, 1), lower=100, upper=100)]
+    variables = [Real(name, 0, 100) for name in parts]
+    run = Optimizer(Problem(variables, linear=mixture, forbidden=[{"oil": {"above": 10}}]))
+    assert run.ask().params["oil"] <= 10
+    run.add({"oil": 0, "water": 100, "wax": 0}, 1)
+    assert bound_warnings(run, run.best, set()) == []

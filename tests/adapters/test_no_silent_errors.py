@@ -11,7 +11,7 @@ import pytest
 from asktell_mads.adapters import Study
 from helpers import BENCH_TOML, drive, tell, workbook
 
-from asktell_mads import Choice, Constraint, Problem, Real
+from asktell_mads import Choice, Constraint, Objective, Problem, Real
 
 HEADER = ["id", "yield", "impurity", "note"]
 FULL = "id,temperature,passes,solvent,yield,impurity,note\n"
@@ -277,3 +277,78 @@ def test_a_dry_run_shows_every_row_and_stores_nothing(cli, asked):
         for r in csv.DictReader(Path("all.csv").read_text().splitlines())
         if r["id"] == "0"
     ] == ["55"]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("10⁵", 1e5),
+        ("2×10⁻³ MPa", 2e-3),
+        ("1.2 ± 0.1 ×10^3", 1200),
+        ("1.2 ± 0.1 MPa", 1.2),
+        ("1.2 ± 0.1 (n=3)", 1.2),
+        ("3 mpa", 3),
+        ("1.5D+01", 15),
+        *((text, None) for text in ("95-100", "1d2", "5²", "1½", "3 mPa", "1.2 ± 0.1 GPa")),
+    ],
+)
+def test_powers_ranges_and_units_are_read_rightly_or_refused(cli, text, value):
+    problem = Problem([Real("x", 0, 1)], objectives=[Objective("load", unit="MPa")])
+    with Study.create("s", problem) as study:
+        study.ask()
+        cli(f"tell s 0 'load={text}'", int(value is None))
+        assert [e.value for e in study.history] == [value] * (value is not None)
+
+
+def test_a_row_of_other_units_is_refused(cli, asked):
+    sheet = "temperature,passes,solvent,yield,impurity\nK,,,,\n350,2,water,40,1"
+    assert "not in K, so convert" in tell(cli, sheet, status=1)
+
+
+@pytest.mark.parametrize("formula", ["=Runs[[#This Row],[mass]]*2", "=SUM(F:F)", "=mass*2"])
+def test_a_zero_from_inputs_that_cannot_be_followed_is_no_reading(cli, asked, formula):
+    assert "may be empty" in tell(cli, calculated(workbook([HEADER, [0, formula, 1]]), 0))
+    assert not asked.history
+
+
+def test_every_correction_counts_or_says_that_nothing_differs(cli, asked):
+    tell(cli, "id,yield,impurity,note\n0,1234567891,1,not cloudy\n1,failed: spilt,,")
+    cli("correct s 0 --note cloudy")
+    cli("correct s 0 yield=1234567892")
+    cli("correct s 1 --failed burnt")
+    cli("correct s 1 impurity=3 --failed burnt")
+    first, second = asked.history
+    assert (first.note, first.value) == ("cloudy", 1234567892)
+    assert (second.reason, second.recorded) == ("burnt", {"impurity": 3})
+    assert "nothing differs" in cli("correct s 0 impurity=1")
+
+
+def test_an_old_sheet_does_not_bring_back_a_slip_that_was_corrected(cli, bench):
+    sheet = FULL + ",80,2,water,400,1,"
+    tell(cli, sheet)
+    cli("correct s 0 yield=40")
+    assert "before that was corrected" in tell(cli, sheet)
+    assert readings(bench) == [(0, 40, 1)]
+
+
+def test_an_empty_cell_does_not_erase_a_recorded_output(cli):
+    with Study.create("s", Problem([Real("x", 0, 1)], recorded=["haze"])) as study:
+        study.ask()
+        tell(cli, "id,f,haze\n0,1,7")
+        assert "1 already stored" in tell(cli, "id,f,haze\n0,1,")
+        tell(cli, "id,f,haze\n0,2,", options="--correct")
+        assert [(e.value, e.recorded) for e in study.history] == [(2, {"haze": 7})]
+
+
+@pytest.mark.parametrize("ends", ["-inf:", "nan:", ":inf"])
+def test_a_range_needs_finite_ends(cli, bench, ends):
+    assert "finite" in cli(f"amend s --range temperature={ends}", 1)
+
+
+def test_the_report_survives_the_largest_numbers(cli):
+    problem = Problem([Real("x", 0, 1)], objectives=[Objective("a"), Objective("b")])
+    with Study.create("s", problem) as study:
+        for k in range(12):
+            study.tell(study.ask(), {"a": 1.7e308 * (k % 3 - 1), "b": k})
+    cli("report s s.html")
+    assert "1.7e+308" in Path("s.html").read_text()

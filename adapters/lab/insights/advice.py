@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asktell_mads import Choice, Evaluation, InputError, Optimizer, Trial
+from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem, Trial
 from asktell_mads.models.acquisition import log_expected_improvement
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.variables import level_numbers
@@ -59,6 +59,8 @@ def bound_warnings(optimizer: Optimizer, best: Evaluation, idle: set[int]) -> li
         variable, lowest = problem.variables[i], bool(best.x[i] <= space.x_lower[i])
         if i in idle or not (lowest or best.x[i] >= space.x_upper[i]):
             continue
+        if _ends_a_mixture(problem, best, variable.name, lowest):
+            continue
         if isinstance(variable, Choice) and (numbers := level_numbers(variable)):
             lowest = best.params[variable.name] == min(numbers)
         setting = with_units(problem, {variable.name: best.params[variable.name]})
@@ -67,6 +69,19 @@ def bound_warnings(optimizer: Optimizer, best: Evaluation, idle: set[int]) -> li
             "allowed. A better result may lie beyond it: widen the range, if that is safe."
         )
     return warnings
+
+
+def _ends_a_mixture(problem: Problem, best: Evaluation, name: str, lowest: bool) -> bool:
+    """Whether a mixture has none of this part, or leaves no room for more of it."""
+    least = {v.name: v.lower or 0 for v in problem.variables if not isinstance(v, Choice)}
+    least[name] = best.params[name]
+    for linear in problem.linear:
+        parts = linear.coefficients_by_name
+        if name in parts and linear.upper is not None and min(parts.values()) >= 0:
+            is_full = sum(c * least[part] for part, c in parts.items()) >= linear.upper
+            if least[name] == 0 if lowest else is_full:
+                return True
+    return False
 
 
 def outlook(optimizer: Optimizer, surface: Surface, best: Evaluation, trust: Level) -> str:

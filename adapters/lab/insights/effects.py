@@ -65,6 +65,8 @@ def _verdict(surface: Surface, index: int, place: int, share: float) -> str:
     is_tied = polytope is not None and polytope.rows[: polytope.equations, index].any()
     if share >= _IDLE and (is_tied or _evidence(surface, place) >= _EVIDENCE):
         return "matters" if share >= _MATTERS else "matters a little"
+    if not surface.explored[index]:
+        return "hardly varied yet"
     return "unclear: more runs will tell" if share >= _MATTERS else "idle: no effect found"
 
 

@@ -12,6 +12,7 @@ from asktell_mads.searches.bayesian.estimate import Estimate
 from asktell_mads.searches.latin import latin_hypercube
 
 _POINTS_OF_A_CURVE = 41
+_EXPLORED = 0.3  # of a range; runs that span less cannot show that a variable is idle
 _ROUGHLY = 1e10  # roundings, or 1%, by which a setting may miss a linear constraint
 
 
@@ -38,6 +39,12 @@ class Surface:
         # Without bounds, a variable is shown as far as it has been tried.
         self.lower = np.where(self.space.bounded, self.space.x_lower, tried.min(0, initial=np.inf))
         self.upper = np.where(self.space.bounded, self.space.x_upper, tried.max(0, initial=-np.inf))
+        if len(tried):
+            ends = (self.lower, self.upper, tried.min(axis=0), tried.max(axis=0))
+            low, high, least, most = self.space.position(np.array(ends))
+            self.explored: Mask = self.space.choice | (most - least >= _EXPLORED * (high - low))
+        else:
+            self.explored = self.varied
 
     def at(self, x: Floats) -> Predicted:
         means, errors = self.estimate.at(self.space.position(x))
