@@ -3,7 +3,9 @@
 Each name is imported on first use, so that nobody needs a library that they do not use.
 """
 
+import sys
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -18,6 +20,11 @@ if TYPE_CHECKING:
     from .study.database import StudyError as StudyError
     from .study.study import Study as Study
 
+
+def _is_installed(package: str) -> bool:
+    return sys.modules[package] is not None if package in sys.modules else bool(find_spec(package))
+
+
 _MODULES = {
     "EvaluationError": "running.outcomes",
     "MadsGenerator": "hosts.gest",
@@ -30,7 +37,10 @@ _MODULES = {
     "run": "running.driver",
     "scipy_method": "hosts.scipy",
 }
-__all__ = list(_MODULES)
+_NEEDS = {"MadsGenerator": "gest_api", "MadsSampler": "optuna", "plots": "matplotlib"}
+_NEEDS |= {"scipy_method": "scipy"}
+# `import *` takes the names that can be had.
+__all__ = [name for name in _MODULES if name not in _NEEDS or _is_installed(_NEEDS[name])]
 
 
 def __getattr__(name: str) -> Any:

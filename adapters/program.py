@@ -4,16 +4,12 @@ import difflib
 import os
 import re
 import shutil
-import signal
-import subprocess
-import sys
 import tempfile
-import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from asktell_mads import Choice, InputError, Problem, Trial
 from asktell_mads.problem.errors import listed, positive, unknown
@@ -21,13 +17,13 @@ from asktell_mads.problem.problem import output_names, recorded_outputs
 from asktell_mads.problem.reading import params_of, read_setting
 
 from .files.values import name_in, program_number, show
-from .running.outcomes import TimedOutError, TrialFailedError, when_orphaned
+from .running.outcomes import TrialFailedError, Uncounted
+from .running.process import MOST_OUTPUT, Finished, run_process
+from .running.workspace import furnish
 
-_MOST_OUTPUT = 2**20  # bytes on standard output
-_MOST_ERRORS = 100 * 2**20  # and on standard error
-_KEPT_ERRORS = 2000
 _IGNORED = ("-", "_")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+_LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z]")
 
 
 class Program:
@@ -35,10 +31,12 @@ class Program:
 
     In the arguments, `{name}` is a variable's value, `{folder}` is `folder`, and `{file}` is a file
     of all the values, in order and separated by spaces. With neither values nor file, that file is
-    the last argument. The program prints `outputs` in order, where "-" is one to ignore; by default
-    the objectives, the constraints and the recorded outputs. It runs with no shell, in a new folder
-    `{work}`, and relative paths start from `folder`. After `timeout` seconds it is killed with its
-    children.
+    the last argument. The program prints `outputs` in order, or writes them to `output_file`; "-"
+    is one to ignore. By default they are the objectives, the constraints and the recorded outputs.
+    An evaluation costs no budget if the recorded output named by `counts` is 0.
+
+    It runs with no shell, in a new folder `{work}` that holds a copy of the files in `folder`, or
+    in that itself if `in_folder`. After `timeout` seconds it is killed with its children.
     """
 
     def __init__(
@@ -49,65 +47,60 @@ class Program:
         outputs: Sequence[str] | None = None,
         timeout: float | None = None,
         folder: str | os.PathLike[str] = ".",
+        in_folder: bool = False,
+        output_file: str | None = None,
+        counts: str | None = None,
     ) -> None:
-        self._problem, self._folder = problem, Path(folder).absolute()
+        self._problem, self._folder, self._in_folder = problem, Path(folder).absolute(), in_folder
         self._timeout = None if timeout is None else positive(timeout, "timeout")
-        self._outputs = _checked_outputs(problem, outputs)
+        self._outputs, self._output_file = _checked_outputs(problem, outputs), output_file
         self._command = _checked_command(problem, command)
+        self._optional = [output.name for output in recorded_outputs(problem)]
+        if in_folder and output_file and not re.search(r"\{(file|work)}", output_file):
+            raise InputError("all evaluations would share output_file: put it in {work}")
+        self._counts = counts and name_in(counts, self._optional, "recorded output")
 
     def __call__(self, setting: Any) -> dict[str, float]:
         """The outputs at a trial, a dict of values, or a vector."""
-        x = (
-            setting.x
-            if isinstance(setting, Trial)
-            else read_setting(self._problem, setting, "setting")
-        )
+        is_trial = isinstance(setting, Trial)
+        x = setting.x if is_trial else read_setting(self._problem, setting, "setting")
         values = {name: show(value) for name, value in params_of(self._problem, x).items()}
-        with (
-            tempfile.TemporaryDirectory(prefix="asktell-", ignore_cleanup_errors=True) as work,
-            tempfile.TemporaryFile() as output,
-            tempfile.TemporaryFile() as errors,
-        ):
+        with tempfile.TemporaryDirectory(prefix="asktell-", ignore_cleanup_errors=True) as work:
             file = Path(work, "x.txt")
             file.write_text(" ".join(values.values()) + "\n", encoding="utf-8")
-            places = {"file": str(file), "folder": str(self._folder), "work": work}
-            command = self._filled(places | values)
-            try:
-                with self._watching_shared_files():
-                    self._run(command, work, output, errors)
-                output.seek(0)
-                return self._parse(output.read().decode("utf-8-sig", "replace"))
-            except TrialFailedError as error:
-                errors.seek(max(_size(errors) - _KEPT_ERRORS, 0))
-                ending = errors.read().decode(errors="replace").strip()
-                raise type(error)(f"{error}\n{ending}".strip()) from None
+            linked = [] if self._in_folder else furnish(Path(work), self._folder)
+            values = {"file": str(file), "folder": str(self._folder), "work": work} | values
+            start = self._folder if self._in_folder else Path(work)
+            written = self._output_file and start / _filled(self._output_file, values)
+            if written and written.is_relative_to(work):
+                written.unlink(missing_ok=True)  # a copy of an old one must not pass for the result
+            with self._watching_shared_files(linked):
+                finished = run_process(self._filled_command(values), start, self._timeout)
+            return self._outputs_of(finished, written or None)
 
-    def _filled(self, values: Mapping[str, str]) -> list[str]:
+    def _filled_command(self, values: Mapping[str, str]) -> list[str]:
         program, *arguments = self._command
-        if not (self._folder / program).is_file():
-            program = shutil.which(program) or program
-        parts = [self._anchored(program), *map(self._anchored, arguments)]
-        return [_PLACEHOLDER.sub(lambda m: values.get(m[1], m[0]), part) for part in parts]
+        if os.path.isfile(self._folder / program):
+            program = str(self._folder / program)
+        parts = [shutil.which(program) or program, *map(self._anchored, arguments)]
+        return [_filled(part, values) for part in parts]
 
     def _anchored(self, argument: str) -> str:
-        """The argument, or its part after `=`, made absolute if it is a file in the folder."""
-        for lead, tail in (
-            ("", argument),
-            ("".join(argument.partition("=")[:2]), argument.partition("=")[2]),
-        ):
-            if tail and os.path.exists(self._folder / tail):
+        """The argument, or its part after `=`, made absolute if it is a path in the folder."""
+        name, equals, value = argument.partition("=")
+        for lead, tail in () if self._in_folder else (("", argument), (name + equals, value)):
+            is_path = tail in (".", "..") or _LIKE_A_PATH.search(tail)
+            if is_path and os.path.exists(self._folder / tail):
                 return lead + str(self._folder / tail)
         return argument
 
     @contextmanager
-    def _watching_shared_files(self) -> Iterator[None]:
+    def _watching_shared_files(self, linked: list[str]) -> Iterator[None]:
         """An output file left over in the folder looks like an input, and would be shared."""
+        named = [part.rpartition("=")[2] for part in self._command if self._anchored(part) != part]
 
         def times() -> dict[str, float]:
-            paths = (
-                part.rpartition("=")[2] for part in self._command if self._anchored(part) != part
-            )
-            files = (path for path in paths if os.path.isfile(self._folder / path))
+            files = (path for path in named + linked if os.path.isfile(self._folder / path))
             return {path: os.path.getmtime(self._folder / path) for path in files}
 
         before = times()
@@ -118,53 +111,48 @@ class Program:
             )
             warnings.warn(message, stacklevel=1)
 
-    def _run(self, command: list[str], work: str, output: IO[bytes], errors: IO[bytes]) -> None:
+    def _outputs_of(self, finished: Finished, written: Path | None) -> dict[str, float]:
         try:
-            process = subprocess.Popen(
-                command,
-                cwd=work,
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=errors,
-                start_new_session=True,
-            )
-        except OSError as error:
-            raise TrialFailedError(f"cannot start {command[0]}: {error.strerror}") from None
-        started, status = time.monotonic(), None
-        try:
-            with when_orphaned(lambda: _kill_tree(process)):
-                while status is None:
-                    with suppress(subprocess.TimeoutExpired):
-                        status = process.wait(0.05)
-                    if _size(output) > _MOST_OUTPUT or _size(errors) > _MOST_ERRORS:
-                        raise TrialFailedError("output past the limit of 1 MB (errors: 100 MB)")
-                    if (
-                        status is None
-                        and self._timeout
-                        and time.monotonic() - started > self._timeout
-                    ):
-                        raise TimedOutError(f"timed out after {self._timeout:g} s")
-        finally:
-            if status is None:
-                _kill_tree(process)
-        if status:
-            raise TrialFailedError(f"the program ended with exit status {status}")
+            outputs = self._parsed(finished.output if written is None else _read(written))
+        except TrialFailedError as error:
+            raise TrialFailedError(f"{error}\n{finished.errors}".strip()) from None
+        return Uncounted(outputs) if self._counts and outputs.get(self._counts) == 0 else outputs
 
-    def _parse(self, text: str) -> dict[str, float]:
-        words = text.split()
-        if len(words) != len(self._outputs):
-            raise TrialFailedError(
-                f"it printed {len(words)} values, not {len(self._outputs)}: {text[-200:]!r}"
-            )
-        outputs, optional = {}, {output.name for output in recorded_outputs(self._problem)}
-        for name, word in zip(self._outputs, words, strict=True):
-            if name not in _IGNORED and not (name in optional and word == "-"):
-                if (value := program_number(word)) is None:
-                    raise TrialFailedError(
-                        f"the program printed {word!r:.60} for {name}, not a number"
-                    )
+    def _parsed(self, text: str) -> dict[str, float]:
+        outputs = {}
+        for name, word in zip(self._outputs, _leading_words(text, len(self._outputs)), strict=True):
+            if (value := program_number(word)) is not None and name not in _IGNORED:
                 outputs[name] = value
+            elif name not in (*_IGNORED, *self._optional):
+                raise TrialFailedError(f"the program printed {word!r:.60} for {name}, not a number")
         return outputs
+
+
+def _leading_words(text: str, count: int) -> list[str]:
+    """A log may follow them, in lines of its own. More numbers alone would be a wrong count."""
+    words, lines = list[str](), iter(text.splitlines())
+    while len(words) < count and (line := next(lines, None)) is not None:
+        words += line.split()
+    rest = " ".join(lines).split()
+    if len(words) != count or (rest and all(program_number(word) is not None for word in rest)):
+        raise TrialFailedError(
+            f"it printed {len(words) + len(rest)} values, not {count}: {text[-200:]!r}"
+        )
+    return words
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return file.read(MOST_OUTPUT).decode("utf-8-sig", "replace")
+    except OSError as error:
+        raise TrialFailedError(
+            f"cannot read its output file {path.name}: {error.strerror}"
+        ) from None
+
+
+def _filled(text: str, values: Mapping[str, str]) -> str:
+    return _PLACEHOLDER.sub(lambda match: values.get(match[1], match[0]), text)
 
 
 def _checked_outputs(problem: Problem, outputs: Sequence[str] | None) -> list[str]:
@@ -182,6 +170,8 @@ def _checked_command(problem: Problem, command: Sequence[str]) -> list[str]:
     parts = [str(part) for part in listed(command, "command")]
     if not parts:
         raise InputError("command is empty")
+    if parts[0].startswith("$"):  # NOMAD's mark on the words that are not files in the folder
+        parts = [part.removeprefix("$") for part in parts]
     names = {variable.name for variable in problem.variables}
     used, known = (
         {name for part in parts for name in _PLACEHOLDER.findall(part)},
@@ -203,16 +193,3 @@ def _checked_command(problem: Problem, command: Sequence[str]) -> list[str]:
                 "values: use a {name} placeholder for each variable"
             )
     return parts if "file" in used else [*parts, "{file}"]
-
-
-def _size(file: IO[bytes]) -> int:
-    return os.fstat(file.fileno()).st_size
-
-
-def _kill_tree(process: "subprocess.Popen[bytes]") -> None:
-    if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
-    else:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.wait()

@@ -1,6 +1,6 @@
 """The public calls. Each checks its arguments, and then moves the machine."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -28,7 +28,8 @@ class Optimizer:
     `budget` limits the true evaluations. The run also ends when a feasible value reaches
     `target`, when `patience` results in a row have gained nothing, or when the frame has shrunk to
     `min_size`, a share of each variable's range. `strategy` is a `Strategy`, a preset, or a
-    preset's name. A call that is refused raises a `ValueError` and changes nothing.
+    preset's name. The settings in `starts` are asked for first. A call that is refused raises a
+    `ValueError` and changes nothing.
     """
 
     def __init__(
@@ -41,9 +42,10 @@ class Optimizer:
         target: Target = None,
         min_size: float | None = None,
         patience: int | None = None,
+        starts: Sequence[Setting] = (),
     ) -> None:
         preset = strategy if isinstance(strategy, str) else None
-        setup = Setup(problem, resolve(strategy), preset, seed, target, min_size, patience)
+        setup = Setup(problem, resolve(strategy), preset, seed, target, min_size, patience, starts)
         self._machine = Machine(setup)
         self.budget = budget
 

@@ -38,25 +38,27 @@ def build_parser() -> argparse.ArgumentParser:
             formatter_class=parser.formatter_class,
         )
         sub.set_defaults(module=module, command=name)
-        sub.add_argument(
-            "study",
-            type=Path,
-            metavar="STUDY",
-            help="the study's file" + (name == "run") * ", or a problem file",
-        )
+        if name != "convert":
+            also = ", or a problem file, or NOMAD's parameter file" * (name == "run")
+            sub.add_argument("study", type=Path, metavar="STUDY", help=f"the study's file{also}")
         return sub.add_argument
 
     option = command("init", "setup", "create a study from a problem file", "my.study problem.toml")
-    option("problem", type=Path, metavar="PROBLEM.toml")
+    option("problem", type=Path, metavar="PROBLEM.toml", help="or NOMAD's parameter file")
     option(
         "--from", dest="old", type=Path, metavar="OLD", help="bring in an earlier study's results"
     )
+
+    option = command("convert", "setup", "write NOMAD's parameter file as TOML", "param.txt")
+    option("parameters", type=Path, metavar="PARAM.txt")
+    option("problem", type=Path, nargs="?", metavar="PROBLEM.toml", help="(beside it)")
 
     option = command(
         "run",
         "setup",
         "evaluate the problem's [blackbox] until done, or resume",
         "problem.toml --workers 4",
+        "param.txt",
         "my.study --workers 50 --slurm time=90 cpus_per_task=4",
     )
     option(

@@ -1,20 +1,24 @@
-"""The commands that read problem files: `init` and `run`."""
+"""The commands that read problem files: `init`, `convert` and `run`."""
 
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import attrs
 
-from asktell_mads import Constraint, InputError, Optimizer, Problem
+from asktell_mads import Constraint, InputError, Problem
 from asktell_mads.problem.errors import whole
 
 from ..extras import needs
-from ..files.problem_file import programs, read_problem_file
+from ..files.problem_file import ProblemFile, programs, read_problem_file
+from ..files.problem_writer import write_problem_file
 from ..files.values import seconds
+from ..nomad.parameter_file import is_parameter_file, read_parameter_file
 from ..running import driver
+from ..running.result_files import kept_up_to_date
 from ..running.slurm import SlurmExecutor
 from ..study.setting_up import create, stored_blackbox
 from ..study.study import Study, store_of
@@ -23,14 +27,24 @@ from .summary import describe
 
 
 def init(args: Namespace) -> None:
-    file = read_problem_file(args.problem)
-    optimizer = Optimizer(file.problem, **file.options)
+    file = _read(args.problem)
+    optimizer = file.optimizer()
     if args.old is not None:
         with Study.open(args.old) as old:
             bring_in(old, optimizer)
     create(args.study, file, optimizer).close()
     brought = f", with {len(optimizer.history)} results from {args.old}" if args.old else ""
     print(f"Created {args.study}{brought}.")
+
+
+def convert(args: Namespace) -> None:
+    path = args.problem or args.parameters.with_suffix(".toml")
+    write_problem_file(read_parameter_file(args.parameters), path)
+    print(f"Wrote {path}.")
+
+
+def _read(path: Path) -> ProblemFile:
+    return read_parameter_file(path) if is_parameter_file(path) else read_problem_file(path)
 
 
 def run(args: Namespace) -> None:
@@ -52,15 +66,16 @@ def run(args: Namespace) -> None:
             limit = blackbox.get("time_limit") if limit is None else limit
             folder = store_of(study).path.parent / blackbox["folder"]
             program, cheap = programs(study.problem, blackbox, folder)
-            driver.run(
-                study,
-                program,
-                surrogate=cheap,
-                executor=executor,
-                workers=args.workers,
-                argument="trial",
-                time_limit=limit,
-            )
+            with kept_up_to_date(study, blackbox, folder):
+                driver.run(
+                    study,
+                    program,
+                    surrogate=cheap,
+                    executor=executor,
+                    workers=args.workers or (None if args.mpi else blackbox.get("workers", 1)),
+                    argument="trial",
+                    time_limit=limit,
+                )
             print(describe(study))
             if limit and not (study.done or study.pending):
                 print("The time limit has passed. Run it again to go on.")
@@ -89,13 +104,13 @@ def _has_default_tolerance(limit: Constraint) -> bool:
 
 
 def _study_to_run(args: Namespace) -> Study:
-    from_file = args.study.suffix.lower() == ".toml"
+    from_file = args.study.suffix.lower() == ".toml" or is_parameter_file(args.study)
     source, path = (
         (args.study, args.study.with_suffix(".study")) if from_file else (args.blackbox, args.study)
     )
     if source is None:
         return Study.open(path)
-    file = read_problem_file(source)
+    file = _read(source)
     if file.blackbox is None:
         raise InputError(f"{source} has no [blackbox] to run; use init, and then ask and tell")
     if from_file and not path.exists():
@@ -110,7 +125,7 @@ def _study_to_run(args: Namespace) -> Study:
         store_of(study).put("blackbox", stored_blackbox(file, path))
         setup = store_of(study).setting("setup")
         for name, value in file.options.items():
-            kept = name not in ("budget", "patience")
+            kept = name in ("seed", "strategy", "target", "min_size")
             if kept and value != setup["preset" if name == "strategy" else name]:
                 warnings.warn(
                     f"{path} keeps the {name} that it began with; see init --from", stacklevel=2
@@ -137,13 +152,29 @@ def _executor(args: Namespace) -> Iterator[tuple[Any, bool]]:
             args.workers = args.workers or max(sum(client.nthreads().values()), 1)
             yield client.get_executor(pure=False), True
     elif args.slurm is not None:
-        resources: dict[str, Any] = {}
-        for name, equals, value in (pair.partition("=") for pair in args.slurm):
-            if not equals:
-                raise InputError(f"--slurm takes NAME=VALUE, not {name!r}")
-            resources[name.replace("-", "_")] = int(value) if value.isdecimal() else value
-        args.workers = args.workers or 1
+        resources = _slurm_resources(args.slurm)
         with SlurmExecutor(**{"folder": args.study.with_suffix(".jobs")} | resources) as slurm:
             yield slurm, True
     else:
         yield None, True
+
+
+def _slurm_resources(pairs: list[str]) -> dict[str, Any]:
+    """A name that takes a list may come again. `additional_parameters` takes NAME=VALUE itself."""
+
+    def split(pair: str) -> tuple[str, Any]:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"--slurm takes NAME=VALUE, not {pair!r}")
+        truth = {"true": True, "false": False}.get(text.lower())
+        return name, int(text) if text.isdecimal() else text if truth is None else truth
+
+    resources: dict[str, Any] = {}
+    for given, value in map(split, pairs):
+        if (name := given.replace("-", "_")) == "additional_parameters":
+            resources[name] = resources.get(name, {}) | dict([split(str(value))])
+        elif name in ("setup", "teardown", "srun_args"):
+            resources[name] = [*resources.get(name, []), str(value)]
+        else:
+            resources[name] = value
+    return resources

@@ -4,12 +4,12 @@ import json
 from argparse import Namespace
 from pathlib import Path
 
-from asktell_mads import Evaluation, InputError, Problem
+from asktell_mads import Evaluation, Problem
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import has_several_objectives
 
 from ..files import export as files
-from ..files.problem_writer import problem_text
+from ..files.problem_writer import write_problem_file
 from ..files.values import with_units
 from ..lab import sheets
 from ..lab.digits import shown_readings, shown_values
@@ -39,9 +39,7 @@ def status(args: Namespace) -> None:
 def export(args: Namespace) -> None:
     with Study.open(args.study) as study:
         if args.file.suffix.lower() == ".toml":
-            if args.file.exists():
-                raise InputError(f"{args.file} already exists, and may hold your own remarks")
-            args.file.write_text(problem_text(problem_file_of(study)), "utf-8")
+            write_problem_file(problem_file_of(study), args.file)
             print(f"Wrote the problem to {args.file}.")
             return
         if args.file.is_file() and not _is_export(args.file):

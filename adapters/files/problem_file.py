@@ -21,7 +21,8 @@ from asktell_mads import (
     Real,
     Recorded,
 )
-from asktell_mads.problem.errors import whole
+from asktell_mads.presets import resolve
+from asktell_mads.problem.errors import label, whole
 from asktell_mads.problem.forbidden import COMPARISONS
 from asktell_mads.problem.variables import Variable
 
@@ -31,11 +32,11 @@ from .toml_hints import explained
 from .values import name_in, seconds, setting, show
 
 MOST_IN_A_BATCH = 1536  # the wells of the largest plate
-_MOST_MEGABYTES = 1
+MOST_MEGABYTES = 1
 _NUMBER, _LIMITS = (int, float), {"lower": (int, float), "upper": (int, float)}
 _SECTIONS, _TARGET, _TIME = (list, dict), (int, float, dict), (int, float, str)
 _OPTIONS = {"budget": int, "seed": int, "strategy": str, "target": _TARGET, "min_size": _NUMBER}
-_OPTIONS |= {"patience": int}
+_OPTIONS |= {"patience": int, "initial_size": _NUMBER, "starts": list}
 _TOP = _OPTIONS | {"variables": dict, "constraints": dict, "blackbox": dict}
 _TOP |= dict.fromkeys(["objective", "objectives", "recorded", "linear", "forbidden"], _SECTIONS)
 _TOP |= {"noisy": bool, "batch": int, "time_limit": _TIME}
@@ -45,6 +46,8 @@ _NUMERIC = _LIMITS | {"start": _NUMBER, "step": _NUMBER, "log": bool, "integer":
 _CHOICE = {"choices": list, "start": object, "ordered": bool, "unit": str}
 _CONSTRAINT = _LIMITS | {"tolerance": _NUMBER, "hard": bool, "unit": str}
 _BLACKBOX = {"command": (list, str), "surrogate": (list, str), "outputs": list, "timeout": _NUMBER}
+_BLACKBOX |= {"in_folder": bool, "output_file": str, "counts": str, "workers": int, "folder": str}
+_BLACKBOX |= {"history_file": (list, str), "solution_file": (list, str)}
 _KINDS = {int: "a whole number", _NUMBER: "a number", str: "text in quotes", bool: "true or false"}
 _KINDS |= {dict: "a [section]", list: "a list in square brackets", (list, str): "a list of texts"}
 _KINDS |= {_SECTIONS: "a [section], or a list", _TARGET: "a number, or one for each objective"}
@@ -61,9 +64,18 @@ class ProblemFile:
     folder: Path
     batch: int | None = None  # how many trials are handed out at a time
 
+    def optimizer(self) -> Optimizer:
+        options = dict(self.options)
+        if "initial_size" in options:
+            preset = resolve(options.get("strategy", "default"))
+            size = options.pop("initial_size")
+            largest = preset.max_size and max(preset.max_size, size)
+            options["strategy"] = attrs.evolve(preset, initial_size=size, max_size=largest)
+        return Optimizer(self.problem, **options)
+
 
 def read_problem_file(path: Path) -> ProblemFile:
-    data = read_bytes(path, _MOST_MEGABYTES)
+    data = read_bytes(path, MOST_MEGABYTES)
     try:
         text, guess = decode(data)
         if guess:
@@ -81,15 +93,22 @@ def read_problem_file(path: Path) -> ProblemFile:
             options["strategy"] = fold(options["strategy"])
         batch = checked_batch_size(top["batch"]) if "batch" in top else None
         problem, folder = _problem(top, blackbox), path.absolute().parent
+        folder /= blackbox.pop("folder", ".") if blackbox else "."
         file = ProblemFile(problem, options, blackbox, folder, batch)
-        Optimizer(file.problem, **options)
-        if blackbox is not None:
-            programs(file.problem, blackbox, file.folder)
+        check(file)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {explained(text, error)}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return file
+
+
+def check(file: ProblemFile) -> None:
+    """Refuse now what would fail in the run."""
+    file.optimizer()
+    if file.blackbox is not None:
+        programs(file.problem, file.blackbox, file.folder)
+        whole(file.blackbox.get("workers", 1), "workers", 1)
 
 
 def checked_batch_size(size: object) -> int:
@@ -102,11 +121,9 @@ def programs(
     problem: Problem, blackbox: Mapping[str, Any], folder: Path
 ) -> tuple[Program, Program | None]:
     """The true program and the surrogate."""
-    options: dict[str, Any] = {
-        "outputs": blackbox.get("outputs"),
-        "timeout": blackbox.get("timeout"),
-        "folder": folder,
-    }
+    shared = ("outputs", "timeout", "in_folder", "output_file", "counts")
+    options: dict[str, Any] = {key: blackbox[key] for key in shared if key in blackbox}
+    options["folder"] = folder
     cheap = Program(problem, blackbox["surrogate"], **options) if "surrogate" in blackbox else None
     return Program(problem, blackbox["command"], **options), cheap
 
@@ -206,10 +223,14 @@ def _blackbox(table: object) -> dict[str, Any]:
         raise InputError("[blackbox] needs a command")
     for key in ("command", "surrogate"):
         if isinstance(fields.get(key), str):
+            words = shlex.shlex(fields[key], posix=True)
+            words.whitespace_split, words.commenters, words.escape = True, "", ""
             try:
-                fields[key] = shlex.split(fields[key].replace("\\", "\\\\"))
+                fields[key] = list(words)
             except ValueError as error:
                 raise InputError(f"{key} in [blackbox] cannot be split: {error}") from None
+    for key in fields.keys() & {"history_file", "solution_file"}:
+        fields[key] = [label(name, key) for name in _listed(fields[key])]
     return fields
 
 

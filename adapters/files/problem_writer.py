@@ -1,5 +1,8 @@
 """A problem as the TOML that `problem_file` reads."""
 
+import os
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -12,8 +15,11 @@ from asktell_mads.problem.variables import Variable
 from .problem_file import ProblemFile
 
 
-def problem_text(file: ProblemFile) -> str:
+def problem_text(file: ProblemFile, saved_in: Path | None = None) -> str:
+    """`saved_in` is the folder that it is for, if that may differ from the program's."""
     problem, blackbox = file.problem, dict(file.blackbox or {})
+    if blackbox and saved_in and (way := relative_path(file.folder, saved_in)) != ".":
+        blackbox["folder"] = way
     top = file.options | {
         "batch": file.batch,
         "noisy": problem.noisy or None,
@@ -30,6 +36,19 @@ def problem_text(file: ProblemFile) -> str:
         "blackbox": blackbox,
     }
     return tomli_w.dumps(_plain({k: v for k, v in top.items() if v not in (None, [], {})}))
+
+
+def write_problem_file(file: ProblemFile, path: Path) -> None:
+    if os.path.lexists(path):
+        raise InputError(f"{path} already exists, and may hold your own remarks")
+    path.write_text(problem_text(file, path.absolute().parent), "utf-8")
+
+
+def relative_path(folder: Path, start: Path) -> str:
+    """So that both can be moved together."""
+    with suppress(ValueError):  # on another drive
+        return Path(os.path.relpath(folder.resolve(), start.resolve())).as_posix()
+    return folder.resolve().as_posix()
 
 
 def _objective(objective: Objective) -> dict[str, Any]:

@@ -35,7 +35,10 @@ def correct(study: Study, id: int, texts: Mapping[str, str]) -> Receipt:
             declined = {study.problem.objective: f"declined {stored.reason}"}
             cells |= declined if stored.declined else {FAILED: "yes", REASON: stored.reason or ""}
         cells |= {name: text for name, text in texts.items() if text} | {ID: float(id)}
-        return store(study, [Batch([typed_row(f"Run {id}", cells)], values.TYPED)], correct=True)
+        receipt = store(study, [Batch([typed_row("Corrected", cells)], values.TYPED)], correct=True)
+        if "changed" not in receipt.of_kind():
+            receipt.lines, receipt.remarks = [], [f"Run {id} is as it was: nothing differs."]
+        return receipt
 
 
 def add_own(study: Study, texts: Mapping[str, str]) -> str:

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, held back until the driver has put its results away."""
+"""Ctrl-C, SIGTERM and SIGHUP, held back until the driver has put its results away."""
 
 import signal
 import threading
@@ -20,11 +20,10 @@ def deferred_signals(wake: Callable[[], None]) -> Iterator[list[int]]:
             raise KeyboardInterrupt
         wake()
 
-    numbers = (
-        (signal.SIGINT, signal.SIGTERM)
-        if threading.current_thread() is threading.main_thread()
-        else ()
+    names = ("SIGINT", "SIGTERM", "SIGHUP") * (
+        threading.current_thread() is threading.main_thread()
     )
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     handled = [
         number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)
     ]

@@ -7,8 +7,10 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from typing import Any
 
+import psutil
 from loky import ProcessPoolExecutor
 
 from .outcomes import LAST_WISHES, CrashedError
@@ -83,14 +85,20 @@ def _load(*_: object) -> None:
 
 
 def _prepare(driver: int) -> None:
-    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is the driver's to handle
+    for name in ("SIGINT", "SIGHUP"):  # they come to the whole terminal, and are the driver's
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: None)
+    parent, us = psutil.Process(driver), psutil.Process()
 
     def leave_with_the_driver() -> None:
-        while os.getppid() == driver:
-            time.sleep(0.5)
+        with suppress(psutil.NoSuchProcess):
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         for action in list(LAST_WISHES):
             action()
+        for child in us.children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
         os._exit(1)
 
-    if os.getppid() == driver:  # a launcher may stand in between, as on Windows
-        threading.Thread(target=leave_with_the_driver, daemon=True).start()
+    threading.Thread(target=leave_with_the_driver, daemon=True).start()

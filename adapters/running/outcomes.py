@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from asktell_mads import Declined
+from asktell_mads import Declined, InputError
 
 LAST_WISHES: list[Callable[[], None]] = []
 
@@ -22,13 +22,25 @@ class TimedOutError(TrialFailedError):
     pass
 
 
+class LostError(TrialFailedError):
+    """Something outside ended the evaluation, so it may succeed another time."""
+
+
+class ExecutorError(InputError):
+    """The executor can run nothing more. That is no trial's fault."""
+
+
+class Uncounted(dict[str, float]):
+    """Outputs that cost no budget."""
+
+
 class CrashedError(Exception):
     """The evaluation brought its own process down, and would do so again."""
 
 
 @contextmanager
 def when_orphaned(action: Callable[[], None]) -> Iterator[None]:
-    """Have `action` done if, meanwhile, a local worker finds that its driver has died."""
+    """Have `action` done if, meanwhile, a worker's driver dies, or a signal ends the run."""
     LAST_WISHES.append(action)
     try:
         yield
@@ -42,6 +54,7 @@ class Raised(NamedTuple):
     reason: str
     suspicious: bool = True  # it could be a fault in the function, not in the point
     declined: bool = False
+    lost: bool = False
 
 
 def guarded(function: Callable[[Any], Any], argument: Any) -> Any:
@@ -51,6 +64,10 @@ def guarded(function: Callable[[Any], Any], argument: Any) -> Any:
     except Declined as refusal:
         return Raised(str(refusal), suspicious=False, declined=True)
     except TrialFailedError as error:
-        return Raised(str(error), suspicious=not isinstance(error, TimedOutError))
+        return Raised(
+            str(error),
+            suspicious=not isinstance(error, TimedOutError),
+            lost=isinstance(error, LostError),
+        )
     except (Exception, SystemExit):
         return Raised(traceback.format_exc())

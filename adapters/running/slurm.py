@@ -1,12 +1,16 @@
-"""Slurm as a standard executor, through submitit."""
+"""Slurm as a standard executor."""
 
-import getpass
 import os
-import subprocess
+import re
+import shutil
+import signal
+import sys
 import threading
 import time
+import uuid
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +19,23 @@ import attrs
 from asktell_mads import InputError
 from asktell_mads.problem.errors import positive
 
-from ..extras import needs
+from . import sbatch
+from .outcomes import CrashedError, ExecutorError
 
-_ENDED = {"BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL"}
-_ENDED |= {"OUT_OF_MEMORY", "PREEMPTED", "REVOKED", "TIMEOUT", "GONE"}
+_OWN_FAULTS = {"OUT_OF_MEMORY", "TIMEOUT"}
+_ACCIDENTS = {"BOOT_FAIL", "CANCELLED", "DEADLINE", "NODE_FAIL", "PREEMPTED", "REVOKED"}
+_ENDED = _OWN_FAULTS | _ACCIDENTS | {"COMPLETED", "FAILED", "GONE"}
 _SLOW_DISK_SECONDS = 60  # a shared file system may show the result of a completed job this late
+_PASSING = re.compile(r"submit ?(job|limit)|MaxJob|temporar|try again|contact|timed out", re.I)
+_LASTING = re.compile(r"PerJob|MaxWall|Min\w+Not")  # limits on one job's size
+_LONGEST_PAUSE, _GIVE_UP_AFTER = 60, 24 * 3600  # seconds, while Slurm refuses jobs
 
 
 @attrs.define
 class _Task:
-    job: Any
+    call: Callable[[], Any]
+    folder: Path  # its own, since Slurm's job ids come round again
+    job: Any = None  # until Slurm has accepted it
     ended_at: float | None = None
 
 
@@ -32,36 +43,29 @@ class SlurmExecutor(Executor):
     """Runs each task as one Slurm job, and asks `squeue` about them every `poll` seconds.
 
     `folder` holds the jobs' files, so the nodes must see it; those of lost jobs are kept.
-    `resources` are submitit's names for `sbatch` options: `time` (minutes), `partition`,
-    `cpus_per_task`, `mem`, `gpus_per_node`, `account`, `qos`, `setup`, `additional_parameters`...
+    `resources` are submitit's names for `sbatch` options: `time` (minutes, or "02:00:00"),
+    `partition`, `cpus_per_task`, `mem`, `account`, `qos`, `setup`, `additional_parameters`...
     """
 
     def __init__(
         self, folder: str | os.PathLike[str] = "slurm-jobs", *, poll: float = 2.0, **resources: Any
     ) -> None:
-        with needs("slurm"):
-            import submitit
-        self._poll = positive(poll, "poll")
-        # The driver does the retrying, and no limit of submitit's may cut an evaluation short.
-        extra = {"no-requeue": True} | resources.pop("additional_parameters", {})
-        defaults = {"job_name": "asktell-mads", "time": None, "additional_parameters": extra}
-        try:
-            self._slurm = submitit.SlurmExecutor(Path(folder).absolute())
-            self._slurm.update_parameters(**defaults | resources)
-        except (RuntimeError, ValueError, NameError) as error:
-            raise InputError(f"Slurm cannot be used: {error}") from None
+        self._folder, self._poll = Path(folder).absolute(), positive(poll, "poll")
+        self._resources = sbatch.checked_resources(resources)
+        sbatch.submitter(self._folder, self._resources)  # refuses unknown resources
         self._tasks: dict[Future[Any], _Task] = {}
         self._lock = threading.RLock()
         self._watcher: threading.Thread | None = None
+        self._has_accepted = False
+        self._refused_since: float | None = None
+        self._next_try = 0.0
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        """Submit one job. Its future fails if the job is cancelled, preempted or killed."""
+        """Submit one job, now or once Slurm has room. Its future fails if the job is lost."""
         future: Future[Any] = Future()
-        try:
-            task = _Task(self._slurm.submit(fn, *args, **kwargs))
-        except RuntimeError as error:
-            raise InputError(f"Slurm refused the job: {error}") from None
+        task = _Task(partial(_in_a_job, fn, args, kwargs), self._folder / uuid.uuid4().hex[:12])
         with self._lock:
+            self._try_to_submit(task)
             self._tasks[future] = task
             if self._watcher is None:
                 self._watcher = threading.Thread(target=self._watch, daemon=True)
@@ -73,9 +77,10 @@ class SlurmExecutor(Executor):
         """Cancel a future's job, even if it is running."""
         with self._lock:
             if task := self._tasks.pop(future, None):
-                subprocess.run(["scancel", task.job.job_id], capture_output=True, check=False)
+                if task.job is not None:
+                    sbatch.cancel(task.job.job_id)
                 if not future.cancel():
-                    future.set_exception(RuntimeError(f"Slurm job {task.job.job_id} was cancelled"))
+                    future.set_exception(RuntimeError("its Slurm job was cancelled"))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Wait for the jobs, or cancel them."""
@@ -84,19 +89,49 @@ class SlurmExecutor(Executor):
         if wait and (watcher := self._watcher):
             watcher.join()
 
+    def _try_to_submit(self, task: _Task) -> None:
+        """A refusal will pass if it says so, or if Slurm has taken such a job before."""
+        if (now := time.monotonic()) < self._next_try:
+            return
+        try:
+            task.job = sbatch.submitter(task.folder, self._resources)(task.call)
+        except RuntimeError as error:
+            shutil.rmtree(task.folder, ignore_errors=True)
+            passing = self._has_accepted or (
+                _PASSING.search(str(error)) and not _LASTING.search(str(error))
+            )
+            waited = now - (self._refused_since or now)
+            if not passing or waited > _GIVE_UP_AFTER:
+                raise ExecutorError(f"Slurm refused the job: {error}") from None
+            if self._refused_since is None:
+                print(f"Waiting: Slurm refused a job. {str(error).strip()}", file=sys.stderr)
+                self._refused_since = now
+            self._next_try = now + min(max(waited / 2, self._poll), _LONGEST_PAUSE)
+        else:
+            self._has_accepted, self._refused_since = True, None
+
     def _watch(self) -> None:
         while True:
             time.sleep(self._poll)
             with self._lock:
-                if not (watched := list(self._tasks)):
+                if not (watched := {f: task.job for f, task in self._tasks.items()}):
                     self._watcher = None
                     return
-            states = _job_states()
+            states = sbatch.job_states()
             with self._lock:
-                for future in watched:
-                    if task := self._tasks.get(future):
-                        state = "UNKNOWN" if states is None else states.get(task.job.job_id, "GONE")
+                for future, job in watched.items():
+                    if (task := self._tasks.get(future)) and job is None:
+                        self._submit_again(future, task)
+                    elif task:
+                        state = "UNKNOWN" if states is None else states.get(job.job_id, "GONE")
                         self._update(future, task, state)
+
+    def _submit_again(self, future: Future[Any], task: _Task) -> None:
+        try:
+            self._try_to_submit(task)
+        except (InputError, OSError) as error:
+            del self._tasks[future]
+            future.set_exception(ExecutorError(str(error)))
 
     def _update(self, future: Future[Any], task: _Task, state: str) -> None:
         job = task.job
@@ -108,8 +143,7 @@ class SlurmExecutor(Executor):
                 except Exception as error:
                     future.set_exception(error)
                 else:
-                    for file in job.paths.folder.glob(f"{job.job_id}_*"):
-                        file.unlink(missing_ok=True)
+                    shutil.rmtree(task.folder, ignore_errors=True)
         elif state in _ENDED:
             task.ended_at = task.ended_at or time.monotonic()
             patience = _SLOW_DISK_SECONDS if state in ("COMPLETED", "GONE") else 0
@@ -117,16 +151,13 @@ class SlurmExecutor(Executor):
                 del self._tasks[future]
                 reason = f"Slurm job {job.job_id} ended as {state}; see {job.paths.stderr}"
                 if not future.cancelled():
-                    future.set_exception(RuntimeError(reason))
+                    kind = CrashedError if state in _OWN_FAULTS else RuntimeError
+                    future.set_exception(kind(reason))
         elif state == "RUNNING" and not future.running():
             future.set_running_or_notify_cancel()
 
 
-def _job_states() -> dict[str, str] | None:
-    """None if Slurm does not answer. `squeue` works without accounting, which `sacct` needs."""
-    command = ["squeue", "-h", "-a", "-t", "all", "-u", getpass.getuser(), "-o", "%i %T"]
-    try:
-        listing = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60)
-    except (subprocess.SubprocessError, OSError):
-        return None
-    return dict(line.partition(" ")[::2] for line in listing.stdout.splitlines())
+def _in_a_job(fn: Callable[..., Any], args: Any, kwargs: Any) -> Any:
+    """submitit ignores SIGTERM, so a cancelled job would report its dying program as a result."""
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    return fn(*args, **kwargs)

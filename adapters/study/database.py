@@ -165,6 +165,7 @@ class Database:
         if (verdict := pragma("quick_check(1)")) != "ok":
             raise self.damaged(" ".join(verdict.split()))
         self.sql.execute("PRAGMA synchronous = EXTRA")
+        self.sql.execute("PRAGMA fullfsync = ON")  # on macOS, a plain sync leaves the disk's cache
 
 
 def connect(path: Path, timeout: float) -> sqlite3.Connection:

@@ -1,7 +1,5 @@
 """From a problem file to a study, and back."""
 
-import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +7,7 @@ from asktell_mads import Optimizer
 from asktell_mads.optimizer import machine_of
 
 from ..files.problem_file import ProblemFile
+from ..files.problem_writer import relative_path
 from .amendments import batch_size
 from .store import create_file
 from .study import Study, store_of
@@ -16,16 +15,14 @@ from .study import Study, store_of
 
 def create(path: Path, file: ProblemFile, optimizer: Optimizer | None = None) -> Study:
     """`optimizer` is one for that file, which may already have results."""
-    optimizer = optimizer or Optimizer(file.problem, **file.options)
+    optimizer = optimizer or file.optimizer()
     create_file(path, optimizer, {"blackbox": stored_blackbox(file, path), "batch": file.batch})
     return Study.open(path)
 
 
 def stored_blackbox(file: ProblemFile, study: Path) -> dict[str, Any] | None:
-    folder = str(file.folder.resolve())
-    with suppress(ValueError):  # on another drive
-        folder = os.path.relpath(folder, study.absolute().parent.resolve())  # so both can be moved
-    return file.blackbox and file.blackbox | {"folder": Path(folder).as_posix()}
+    folder = relative_path(file.folder, study.resolve().parent)
+    return file.blackbox and file.blackbox | {"folder": folder}
 
 
 def problem_file_of(study: Study) -> ProblemFile:
@@ -40,6 +37,8 @@ def problem_file_of(study: Study) -> ProblemFile:
             "target": setup.target,
             "patience": setup.patience,
             "min_size": setup.min_size,
+            "initial_size": None if setup.preset else setup.strategy.initial_size,
+            "starts": [list(start) for start in setup.starts] or None,
         }
         folder = store.path.parent / (blackbox.pop("folder") if blackbox else ".")
         given = {name: value for name, value in options.items() if value is not None}

@@ -9,16 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from asktell_mads import InputError, Optimizer, Problem, Strategy, Trial
 from asktell_mads.engines.machine import Machine
 from asktell_mads.optimizer import machine_of, optimizer_around
 from asktell_mads.presets import resolve
+from asktell_mads.problem.reading import params_of
 from asktell_mads.record.trial import Entry, Noted
 from asktell_mads.saving.codec import MissingPartError
 from asktell_mads.saving.entries import read_entries, write_entry
 from asktell_mads.saving.migrations import migrated_setup
-from asktell_mads.saving.problems import Json, write_problem
+from asktell_mads.saving.problems import Json
 from asktell_mads.saving.state import (
     DAMAGE,
     FORMAT,
@@ -112,13 +114,17 @@ class Store:
             self.put("changes", [*self.changes(), change])
             if problem is None:
                 return
-            machine = Machine(attrs.evolve(old.setup, problem=problem))
+            starts = [params_of(old.problem, np.array(x)) for x in old.setup.starts]
+            machine = Machine(attrs.evolve(old.setup, problem=problem, starts=starts))
             record = reindexed(list(map(write_entry, old.history.record)), 0, [change])
             machine.history.extend(read_entries(machine.history, record))
             machine.context.budget = optimizer.budget
             machine.rebuild()
             self.optimizer = optimizer_around(machine)
-            self.put("setup", self._setup | {"problem": write_problem(problem)})
+            self.put(
+                "setup",
+                self._setup | {k: write_setup(machine.setup)[k] for k in ("problem", "starts")},
+            )
 
     def timed_record(self) -> list[tuple[float, Entry]]:
         with self.transaction(write=False) as optimizer:

@@ -56,7 +56,7 @@ class Study:
     """
 
     def __init__(self, path: PathLike, strategy: StrategyLike | None = None) -> None:
-        self._store = Store(Path(path).absolute(), None if strategy is None else resolve(strategy))
+        self._store = Store(Path(path).resolve(), None if strategy is None else resolve(strategy))
 
     @classmethod
     def create(cls, path: PathLike, problem: Problem, **options: Any) -> "Study":

@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Floats
-from ..geometry.space import Space
+from ..geometry.space import Site, Space
 from ..problem.errors import InputError, whole
 from ..problem.problem import has_several_objectives
 from ..record.comparison import as_minimized, reaches
@@ -43,6 +43,7 @@ class Machine:
         rng = np.random.default_rng(setup.seed)
         self.context = Context(setup.problem, space, self.history, rng, None, setup.min_size)
         self.engine = engine_for(setup.strategy, self.context, level=0)
+        self._starts = _checked_starts(setup, space)  # those with no result yet, the next last
         self.prepared: Offer | None = None  # the next point, if it has been worked out
         self._fault: Exception | None = None  # of a part, which the next `ask` raises
 
@@ -164,6 +165,10 @@ class Machine:
             return None
         if self._exhausted(counting=history.reserved) or self._reached_target() or self._given_up():
             return None
+        while self._starts and self._starts[-1].key in history.cache:
+            self._starts.pop()
+        for site in (site for site in reversed(self._starts) if history.is_new(site.key)):
+            return Offer(site, "start", False, self.engine.mesh)
         return self.engine.offer(self.context)
 
     def _look_ahead(self) -> None:
@@ -217,3 +222,10 @@ class Machine:
     def _exhausted(self, counting: int = 0) -> bool:
         """Whether every setting has a result, `counting` so many more that are out."""
         return self.history.visited + counting >= self.context.space.size and not self.problem.noisy
+
+
+def _checked_starts(setup: Setup, space: Space) -> list[Site]:
+    x = np.array(setup.starts, float).reshape(-1, space.n)
+    for row in np.flatnonzero((space.snapped(x) != x).any(axis=1) | ~space.holds(x, leniency=1)):
+        raise InputError(f"start {row + 1}, {x[row].tolist()}, is out of bounds or between steps")
+    return space.sites(x)[::-1]

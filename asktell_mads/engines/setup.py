@@ -1,13 +1,14 @@
 """A run's problem and options, checked."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import attrs
 
-from ..problem.errors import InputError, finite, in_order, positive, unknown, whole
+from ..problem.errors import InputError, finite, in_order, listed, positive, unknown, whole
 from ..problem.problem import Numbers, Problem, has_several_objectives
+from ..problem.reading import read_setting
 from ..strategy import Strategy
 
 Target: TypeAlias = float | Mapping[str, float] | Numbers | None
@@ -22,6 +23,7 @@ class Setup:
     target: Any  # a number or None; with several objectives, a dict of numbers or None
     min_size: float | None
     patience: int | None
+    starts: Sequence[Any] = ()  # settings, as tuples once checked
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
@@ -33,6 +35,9 @@ class Setup:
             object.__setattr__(self, "min_size", positive(self.min_size, "min_size"))
         if self.patience is not None:
             object.__setattr__(self, "patience", whole(self.patience, "patience", 1))
+        starts: list[Any] = listed(self.starts, "starts")
+        settings = (read_setting(self.problem, s, "each of starts") for s in starts)
+        object.__setattr__(self, "starts", tuple(tuple(x.tolist()) for x in settings))
         object.__setattr__(self, "strategy", copy.deepcopy(self.strategy))
 
     @property

@@ -18,4 +18,4 @@ def _setup_from_1(data: Mapping[str, Any]) -> Json:
         for variable in problem["variables"]
     ]
     new = {"variables": variables, "objectives": [], "recorded": [], "forbidden": []}
-    return {**data, "problem": {**problem, **new}, "patience": None}
+    return {**data, "problem": {**problem, **new}, "patience": None, "starts": []}

@@ -70,6 +70,7 @@ def write_setup(setup: Setup) -> Json:
         "seed": setup.seed,
         "target": dict(setup.target) if isinstance(setup.target, Mapping) else setup.target,
         "patience": setup.patience,
+        "starts": [list(start) for start in setup.starts],
         "min_size": setup.min_size,
         "preset": setup.preset,
         "strategy": Writer().write(setup.strategy),
@@ -95,7 +96,7 @@ def read_setup(data: Mapping[str, Any], strategy: Strategy | None, presets: Pres
     elif preset is not None and outline(strategy) != outline(presets(preset)):
         preset = None
     problem = read_problem(data["problem"])
-    options = (data[name] for name in ("seed", "target", "min_size", "patience"))
+    options = (data[name] for name in ("seed", "target", "min_size", "patience", "starts"))
     return Setup(problem, strategy, preset, *options)
 
 

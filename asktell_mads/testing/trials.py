@@ -27,7 +27,8 @@ class Trials:
         if isinstance(entry, Trial):
             self._check_allowed(entry)
             self._check_new(entry)
-            self._check_place(entry)
+            if entry.origin != "start":
+                self._check_place(entry)
         if isinstance(entry, Trial | Evaluation):
             self._anchors.append(self._anchor(entry.x))
         elif isinstance(entry, Released):

@@ -27,13 +27,13 @@ WITHOUT = {
 }
 
 
-def compare(variants, seeds, unseen=False):
+def compare(variants, unseen):
     """For each suite, the profile of each peer and of each variant of the product."""
     tables = {}
     for suite in SUITES:
         results = {peer: peer_runs(peer, suite, unseen) for peer in solvers.PEERS}
         for name, options in variants.items():
-            results[name] = run_suite(partial(solvers.asktell, **options), suite, unseen, seeds)
+            results[name] = run_suite(partial(solvers.asktell, **options), suite, unseen, seeds=1)
         tables[suite] = profiles(results, suite, unseen)
     return tables
 
@@ -76,33 +76,23 @@ def draw(tables):
 
 
 def scores():
-    thesis = {f"`{name}`": {"strategy": name} for name in ("gps", "ltmads", "orthomads")}
-    tables = compare({OURS: {}, **thesis}, seeds=3)
+    others = {"with 8 in flight": {"workers": 8}, "`orthomads`": {"strategy": "orthomads"}}
+    tables = compare({OURS: {}, **others}, unseen=True)
     publish_scores("scores", tables)
     draw(tables)
 
 
-def unseen():
-    publish_scores("unseen", compare({OURS: {}}, seeds=3, unseen=True))
-
-
-def workers():
-    publish_scores(
-        "workers", compare({"8 in flight": {"workers": 8}}, seeds=1), ["8 in flight", "NOMAD"]
-    )
-
-
 def parts():
-    variants = {"`local`": {"strategy": "local"}} | {
-        f"without {part}": {"strategy": s} for part, s in WITHOUT.items()
-    }
-    publish_scores("parts", compare(variants, seeds=1), list(variants))
+    """For tuning, and so on the problems that may be tuned on. It is printed, and not published."""
+    variants = {OURS: {}, "`local`": {"strategy": "local"}}
+    variants |= {f"`local` without {part}": {"strategy": s} for part, s in WITHOUT.items()}
+    publish_scores("parts", compare(variants, unseen=False), list(variants))
 
 
 def timing():
     rows = []
     for suite in SUITES:
-        sample = range(2, len(cases(suite)), 8)
+        sample = range(2, len(cases(suite)), 12)
         both = (solvers.asktell, solvers.nomad)
         ours, nomad = np.median(
             [[run(s, suite, False, 0, i)["ms"] for s in both] for i in sample], axis=0
@@ -117,4 +107,4 @@ def timing():
 
 
 if __name__ == "__main__":
-    main(__doc__, scores, unseen, workers, parts, timing)
+    main(__doc__, scores, timing, parts)

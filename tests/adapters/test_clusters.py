@@ -1,13 +1,16 @@
 """`run` on real MPI ranks, a real Dask cluster and real Slurm."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
+import threading
 import time
+from pathlib import Path
 
 import pytest
-from asktell_mads.adapters import SlurmExecutor, run
+from asktell_mads.adapters import Program, SlurmExecutor, Study, run
 from helpers import ROOT, mpiexec, needs_slurm, posix_only, square, wait_for
 
 from asktell_mads import InputError
@@ -42,6 +45,34 @@ def test_dask_with_an_exception_and_a_killed_worker(tmp_path):
         optimizer = run(square(budget=12), function, executor=executor, workers=2, argument="trial")
     assert (len(optimizer.history), [e.id for e in optimizer.history if e.failed]) == (12, [4])
     assert (tmp_path / "killed").exists()
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore")
+def test_on_dask_a_slow_or_deadly_trial_fails_alone_and_no_workers_are_reported(capsys):
+    from distributed import Client, LocalCluster
+
+    def function(trial):
+        if trial.id == 3:
+            os._exit(1)
+        time.sleep(4 if trial.id == 1 else 0)
+        return 1.0
+
+    def add_a_worker_once_asked():
+        wait_for(lambda: "no workers" in capsys.readouterr().err)
+        cluster.scale(1)
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    once = {"scheduler_kwargs": {"allowed_failures": 0}, "threads_per_worker": 1}
+    with LocalCluster(n_workers=0, **loopback, **once) as cluster, Client(cluster) as client:
+        threading.Thread(target=add_a_worker_once_asked).start()
+        options = {"executor": client.get_executor(pure=False), "argument": "trial"}
+        slow = run(square(budget=3), function, workers=3, timeout=2, **options)
+        deadly = run(
+            square(budget=5), lambda t: 1.0 if t.id == 1 else function(t), workers=1, **options
+        )
+    assert [e.id for e in slow.history if e.failed] == [1]
+    assert [(e.id, "killed" in e.reason) for e in deadly.history if e.failed] == [(3, True)]
 
 
 def queued(name):
@@ -93,3 +124,59 @@ run(Optimizer(Problem.box([1])), lambda x: time.sleep(600), executor=executor, w
 def test_a_misspelt_resource_is_named(tmp_path):
     with pytest.raises(InputError, match="partiton"):
         SlurmExecutor(tmp_path, partiton="debug")
+
+
+@needs_slurm
+def test_a_job_gets_no_early_signal_and_none_of_the_launchers_variables(tmp_path, monkeypatch):
+    for name, value in {"SLURM_MEM_PER_CPU": "10", "SQUEUE_NAMES": "other"}.items():
+        monkeypatch.setenv(name, value)
+
+    def function(x):
+        script = ["scontrol", "write", "batch_script", os.environ["SLURM_JOB_ID"], "-"]
+        assert "--signal=URG@0" in subprocess.check_output(script, text=True)
+        return float("SLURM_MEM_PER_CPU" in os.environ)
+
+    with SlurmExecutor(tmp_path, poll=0.2, time="00:02:00", mem="100M") as executor:
+        optimizer = run(square(budget=1), function, executor=executor, workers=1, retries=0)
+    assert optimizer.best.value == 0
+
+
+@needs_slurm
+def test_a_cancelled_program_runs_again_at_no_cost(tmp_path):
+    script = "mkdir {folder}/tried && scancel $SLURM_JOB_ID && sleep 600; echo 7"
+    optimizer = square(budget=1)
+    program = Program(optimizer.problem, ["sh", "-c", script], folder=tmp_path)
+    with SlurmExecutor(tmp_path / "slurm-jobs", poll=0.2) as executor:
+        run(optimizer, program, executor=executor, workers=1)
+    assert [e.value for e in optimizer.history] == [7]
+
+
+@needs_slurm
+def test_a_refused_job_waits_and_an_old_result_is_never_read(tmp_path, capsys):
+    def scontrol(*words):
+        subprocess.run(["scontrol", *words], check=True)
+
+    scontrol("create", "PartitionName=small", "Nodes=ALL")
+    try:
+        with SlurmExecutor(tmp_path, poll=0.2, partition="small") as executor:
+            first = executor.submit(lambda: int(os.environ["SLURM_JOB_ID"]))
+            scontrol("update", "PartitionName=small", "State=DRAIN")
+            second = executor.submit(lambda: 2)
+            for id in range(first.result(), first.result() + 50):
+                (tmp_path / f"{id}_0_result.pkl").write_bytes(pickle.dumps(("success", -1)))
+            scontrol("update", "PartitionName=small", "State=UP")
+            assert second.result() == 2
+    finally:
+        scontrol("update", "PartitionName=small", "State=INACTIVE")
+    assert "Waiting: Slurm refused a job" in capsys.readouterr().err
+
+
+@needs_slurm
+def test_resources_of_every_type_on_the_command_line(cli):
+    Path("p.toml").write_text("""budget = 1
+variables.a.start = 3
+blackbox.command = ["sh", "-c", "echo $SLURM_NTASKS >> {folder}/calls; echo $READY"]""")
+    resources = "'setup=export READY=4' additional_parameters=comment=x exclusive=false"
+    cli(f"run p.toml --slurm {resources} ntasks_per_node=2")
+    assert (Study.open("p.study").best.value, Path("calls").read_text()) == (4, "2\n")
+    assert "array" in cli("run p.toml --slurm additional_parameters=array=1-3", 1)

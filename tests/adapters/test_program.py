@@ -1,11 +1,14 @@
 """External programs."""
 
 import os
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from asktell_mads.adapters import Program, Study, run
-from helpers import is_alive, posix_only, wait_for
+from helpers import COMMAND, is_alive, mpiexec, posix_only, wait_for
 
 from asktell_mads import Choice, Constraint, Integer, Optimizer, Problem, Real, minimize
 
@@ -62,12 +65,12 @@ def test_faults_fail_the_trial_with_the_end_of_standard_error(script, reason):
 
 
 def test_writing_to_a_file_that_all_evaluations_share_gets_a_warning(tmp_path):
-    (tmp_path / "out").touch()
-    os.utime(tmp_path / "out", (0, 0))
+    (tmp_path / "out.txt").touch()
+    os.utime(tmp_path / "out.txt", (0, 0))
     command = ["sh", "-c", 'echo {a} {n} | tee "$0"']
-    assert Program(PROBLEM, [*command, "{work}/out"], folder=tmp_path)(START)["c"] == 3
+    assert Program(PROBLEM, [*command, "{work}/out.txt"], folder=tmp_path)(START)["c"] == 3
     with pytest.warns(UserWarning, match="{work}/out"):
-        Program(PROBLEM, [*command, "out"], folder=tmp_path)(START)
+        Program(PROBLEM, [*command, "out.txt"], folder=tmp_path)(START)
 
 
 def test_a_timeout_ends_the_children_too(tmp_path):
@@ -87,3 +90,55 @@ surrogate = ["awk", "{ print 100 + $1 * $1 }"]""")
     study = Study.open("p.study")
     assert any(entry.get("surrogate") for entry in study.to_dict()["facts"]["record"])
     assert max(e.value for e in study.history) < 100
+
+
+def test_a_blackbox_with_data_a_helper_no_first_line_and_a_log(tmp_path):
+    (tmp_path / "data.txt").write_text("5")
+    (tmp_path / "sim").write_text("#!/bin/sh\necho -1")
+    (tmp_path / "bb").write_text(
+        "echo $(cat data.txt) $(./sim); echo done in 2 s; echo 6 > data.txt"
+    )
+    for name in ("sim", "bb"):
+        (tmp_path / name).chmod(0o755)
+    program = Program(PROBLEM, ["bb"], folder=tmp_path)
+    assert program(START) == program(START) == {"f": 5, "c": -1}
+
+
+def test_nomads_dollar_and_a_module_that_is_named_as_a_folder(tmp_path):
+    (tmp_path / "sim").mkdir()
+    (tmp_path / "sim/__init__.py").touch()
+    for name in ("bb.py", "sim/__main__.py"):
+        (tmp_path / name).write_text("print(1, 2)")
+    for command in ([f"${sys.executable}", "bb.py"], [sys.executable, "-m", "sim"]):
+        assert Program(PROBLEM, command, folder=tmp_path)(START) == {"f": 1, "c": 2}
+
+
+def test_a_backslash_in_single_quotes_is_passed_as_written(cli):
+    Path("p.toml").write_text(r"""budget = 1
+variables.a.start = 3
+blackbox.command = '''sh -c 'printf %s "$0" | wc -c' 'a\\b' '''""")
+    cli("run p.toml")
+    assert Study.open("p.study").best.value == 4
+
+
+def test_a_program_that_starts_mpi_is_no_rank_of_ours(tmp_path):
+    (tmp_path / "bb.py").write_text("from mpi4py import MPI\nprint(MPI.COMM_WORLD.size)")
+    (tmp_path / "p.toml").write_text(
+        f"budget = 2\nvariables.a.start = 3\nblackbox.command = ['{sys.executable}', 'bb.py']"
+    )
+    mpiexec(2, COMMAND, "run", tmp_path / "p.toml", "--mpi")
+    assert [e.value for e in Study.open(tmp_path / "p.study").history] == [1, 1]
+
+
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGKILL"])
+def test_no_simulation_outlives_its_run(cli, name):
+    Path("p.toml").write_text("""variables.a.start = 3
+blackbox.command = ["sh", "-c", "sleep 600 & echo $! > {folder}/child; wait"]""")
+    child = Path("child")
+    options = {"start_new_session": True, "stderr": subprocess.DEVNULL}
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    with subprocess.Popen([COMMAND, "run", "p.toml"], **options) as driver:
+        wait_for(lambda: child.exists() and child.read_text())
+        os.killpg(driver.pid, getattr(signal, name))
+    wait_for(lambda: not is_alive(int(child.read_text())))
+    assert Study.open("p.study").history == []

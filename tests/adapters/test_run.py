@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import pytest
-from asktell_mads.adapters import EvaluationError, run
+from asktell_mads.adapters import EvaluationError, Study, run
 from helpers import bowl, extraction, is_alive, posix_only, square, wait_for
 
 from asktell_mads import InputError, Optimizer, Problem
@@ -188,3 +188,47 @@ def test_progress_shows_count_best_and_failures(capsys):
     assert "8/8" in shown and "best 2.5, 1 failed" in shown
     on_threads(square(budget=2), lambda x: time.sleep(0) or 1)
     assert capsys.readouterr().err == ""
+
+
+def slow_at_first(trial):
+    time.sleep(5 if trial.id == 1 else 0)
+    return 1.0
+
+
+def test_trials_behind_a_slow_one_do_not_time_out():
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        executor.submit(slow_at_first, square().ask()).result()
+        options = {"executor": executor, "workers": 3, "timeout": 1.5, "argument": "trial"}
+        optimizer = run(square(budget=6), slow_at_first, **options)
+    assert (len(optimizer.history), failures(optimizer).keys()) == (6, {1})
+
+
+@posix_only
+def test_a_timeout_needs_no_other_program(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    optimizer = run(square(budget=1), lambda x: time.sleep(600), timeout=0.5)
+    assert failures(optimizer) == {0: "timed out after 0.5 s"}
+
+
+@posix_only
+def test_a_link_to_a_study_does_not_take_the_trials_of_a_live_run(tmp_path):
+    (tmp_path / "link").symlink_to(tmp_path / "s")
+    started, may_end, seen = threading.Event(), threading.Event(), []
+
+    def slow(trial):
+        started.set()
+        return may_end.wait(30) * 1.0
+
+    def second(trial):
+        seen.append(trial.id)
+        may_end.set()
+        return 2.0
+
+    with Study.create(tmp_path / "s", Problem.box([1, 1]), budget=2) as study:
+        first = threading.Thread(target=lambda: on_threads(study, slow, 1, argument="trial"))
+        first.start()
+        started.wait(30)
+        with Study.open(tmp_path / "link") as linked:
+            on_threads(linked, second, 1, argument="trial")
+        first.join()
+    assert seen == [1]

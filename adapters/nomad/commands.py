@@ -1,0 +1,57 @@
+"""BB_EXE as a command that runs in the parameter file's folder.
+
+NOMAD puts that folder before each word, but for those that begin with $, and has a shell run it.
+"""
+
+import os
+import re
+import shlex
+from itertools import groupby
+from pathlib import Path
+
+from asktell_mads import InputError
+
+from .statements import unquoted
+
+_FOR_A_SHELL = re.compile(r"[|&;<>*?~`$(){}\"']|^\w+=")
+
+
+def command_of(words: list[str], outputs: int, folder: Path) -> list[str]:
+    """The file of values is its last argument."""
+    lines = [line for word in words if (line := unquoted(word).strip())]
+    are_programs = all(w[0] in "\"'" for w in words) or not any("$" in word for word in words)
+    if not lines:
+        raise InputError("it names no program")
+    if not (len(lines) == outputs > 1 and are_programs):  # one for each output, as in NOMAD 3
+        lines = [" ".join(lines)]
+    commands = [_arguments(line, folder) for line, _ in groupby(lines)]
+    if len(commands) == 1 and not any(is_shells for _, is_shells in commands[0]):
+        return [argument for argument, _ in commands[0]]
+    script = " && ".join(
+        " ".join([*(a if is_shells else shlex.quote(a) for a, is_shells in command), '"$1"'])
+        for command in commands
+    )
+    return ["sh", "-c", script, "sh", "{file}"]
+
+
+def _arguments(line: str, folder: Path) -> list[tuple[str, bool]]:
+    """Each with whether it means something to a shell."""
+    if os.path.isfile(folder / line):  # a name with spaces
+        return [(os.path.join(".", line), False)]
+    arguments = []
+    for place, word in enumerate(line.split()):
+        if word.startswith("$"):
+            variable = re.match(r"\$(\w+)/", word)
+            is_variable = (
+                variable and variable[1] in os.environ and not (folder / variable[1]).exists()
+            )
+            word = word if is_variable else word[1:]
+        elif os.path.exists(folder / word) or not place:
+            arguments.append(
+                (word if word.startswith(("./", "../")) else os.path.join(".", word), False)
+            )
+            continue
+        arguments += [(word, bool(_FOR_A_SHELL.search(word)))] * bool(word)
+    if not arguments:
+        raise InputError("it names no program")
+    return arguments

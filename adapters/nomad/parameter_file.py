@@ -1,0 +1,189 @@
+"""A parameter file as the problem file that it stands for."""
+
+import os
+import re
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from asktell_mads import Constraint, InputError, Objective, Problem
+from asktell_mads.problem.errors import unknown, whole
+from asktell_mads.problem.problem import MOST_OBJECTIVES, MOST_VARIABLES
+
+from ..files.problem_file import MOST_MEGABYTES, ProblemFile, check
+from ..files.text import decode, read_bytes
+from .commands import command_of
+from .statements import BRACKETS, Statement, Statements, number, unquoted
+from .variables import sizes, variables_and_starts
+from .vectors import real
+
+Value = TypeVar("Value")
+_MOST_OUTPUTS = 2000
+_TELLTALE = re.compile(r"^\s*(dimension|bb_exe|bb_output_type|x0)\s+[^\s=]", re.I | re.M)
+_LETTERS = {"OBJ": "f", "CNT_EVAL": "counts"}  # that the names of outputs begin with
+_LETTERS |= dict.fromkeys(["PB", "CSTR", "EB", "EQPB", "PEB", "F"], "c")
+_LETTERS |= dict.fromkeys(
+    ["NOTHING", "EXTRA_O", "-", "STAT_AVG", "STAT_SUM", "BBO_UNDEFINED"], "extra"
+)
+
+
+def is_parameter_file(path: Path) -> bool:
+    if path.suffix.lower() == ".toml" or not os.path.isfile(path):
+        return False
+    with suppress(OSError, InputError), path.open("rb") as file:
+        start = file.read(MOST_MEGABYTES * 2**20)
+        return not start.startswith(b"SQLite") and bool(_TELLTALE.search(decode(start)[0]))
+    return False
+
+
+def read_parameter_file(path: Path) -> ProblemFile:
+    data, notes = read_bytes(path, MOST_MEGABYTES), list[str]()
+    try:
+        statements = Statements(decode(data)[0])
+        file = _Reader(statements, path.absolute().parent, notes).problem_file()
+        check(file)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if statements.not_used:
+        notes.append(f"not used, since they tune NOMAD itself: {', '.join(statements.not_used)}")
+    for note in notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    return file
+
+
+class _Reader:
+    def __init__(self, statements: Statements, folder: Path, notes: list[str]) -> None:
+        self._statements, self._folder, self._notes = statements, folder, notes
+        self._kinds: dict[str, str] = self._required("BB_OUTPUT_TYPE", _named_outputs)
+
+    def problem_file(self) -> ProblemFile:
+        n = self._required("DIMENSION", _dimension)
+        variables, starts = variables_and_starts(self._statements, n, self._folder)
+        objectives = [Objective(name) for name in self._named("f")]
+        options = self._options(objectives)
+        blackbox = self._blackbox(options.get("seed", 0))
+        problem = Problem(
+            variables,
+            [_constraint(name, self._kinds[name]) for name in self._named("c")],
+            objectives=objectives,
+            recorded=self._named("counts") + self._named("extra"),
+            surrogate=blackbox is not None and "surrogate" in blackbox,
+        )
+        options |= sizes(self._statements, problem, self._folder, self._notes)
+        options |= {"starts": starts} if len(starts) > 1 else {}
+        return ProblemFile(problem, options, blackbox, self._folder)
+
+    def _options(self, objectives: list[Objective]) -> dict[str, Any]:
+        overall = self._read("MULTI_OVERALL_BB_EVAL", lambda s: s.limit(0))
+        limits = [self._read(k, lambda s: s.limit(0)) for k in ("MAX_BB_EVAL", "MAX_EVAL")]
+        target = self._read("F_TARGET", lambda s: _target(s, objectives))
+        if self._read("STOP_IF_FEASIBLE", Statement.is_on):  # any value will do
+            target = {o.name: sys.float_info.max for o in objectives}
+        options = {
+            "budget": overall
+            or min((limit for limit in limits if limit is not None), default=None),
+            "seed": self._read("SEED", _seed),
+            "target": target["f"] if target and len(objectives) == 1 else target or None,
+        }
+        return {name: value for name, value in options.items() if value is not None}
+
+    def _blackbox(self, seed: int) -> dict[str, Any] | None:
+        def command(statement: Statement) -> list[str]:
+            words = statement.words
+            is_pair = (
+                statement.keyword == "SGTE_EXE" and len(words) == 2
+            )  # the true one comes first
+            return command_of(words[is_pair:], len(self._kinds), self._folder)
+
+        def file_names(statement: Statement) -> list[str]:
+            name = unquoted(statement.word()).removeprefix("$")
+            stem, suffix = os.path.splitext(name)
+            seeded = self._read("ADD_SEED_TO_FILE_NAMES", Statement.is_on) is not False
+            return [name, f"{stem}.{seed}{suffix}"] if seeded else [name]
+
+        redirected = self._read("BB_REDIRECTION", Statement.is_on) is not False
+        blackbox = {
+            "command": self._read("BB_EXE", command),
+            "surrogate": self._read("SURROGATE_EXE", command),
+            "outputs": list(self._kinds),
+            "in_folder": True,
+            "output_file": None if redirected else "{file}.output",
+            "counts": next(iter(self._named("counts")), None),
+            "workers": self._read(
+                "NB_THREADS_PARALLEL_EVAL", lambda s: s.limit(1) or os.cpu_count()
+            ),
+            "time_limit": self._read("MAX_TIME", lambda s: s.limit(1)),
+            "history_file": self._read("HISTORY_FILE", file_names),
+            "solution_file": self._read("SOLUTION_FILE", file_names),
+        }
+        if blackbox["surrogate"] and len(self._named("f")) > 1:
+            self._notes.append("SURROGATE_EXE is not used, since there are several objectives")
+            del blackbox["surrogate"]
+        given = {name: value for name, value in blackbox.items() if value is not None}
+        if "command" not in given:
+            self._notes.append("there is no BB_EXE, so the study is for ask and tell")
+        return given if "command" in given else None
+
+    def _named(self, letters: str) -> list[str]:
+        return [name for name, kind in self._kinds.items() if _LETTERS[kind] == letters]
+
+    def _read(self, keyword: str, read: Callable[[Statement], Value]) -> Value | None:
+        if (statement := self._statements.one(keyword)) is None:
+            return None
+        with statement.blamed():
+            return read(statement)
+
+    def _required(self, keyword: str, read: Callable[[Statement], Value]) -> Value:
+        if (value := self._read(keyword, read)) is None:
+            raise InputError(f"there is no {keyword}")
+        return value
+
+
+def _dimension(statement: Statement) -> int:
+    if (n := whole(number(statement.word()), "its value", 1)) > MOST_VARIABLES:
+        raise InputError(f"{n} variables are more than the limit of {MOST_VARIABLES}")
+    return n
+
+
+def _named_outputs(statement: Statement) -> dict[str, str]:
+    """The kind of each, in the order in which they are printed: f or f0, f1, ...; c0, c1, ..."""
+    kinds = [word.upper() for word in statement.words if word not in BRACKETS]
+    for stranger in (kind for kind in kinds if kind not in _LETTERS):
+        raise unknown("type", stranger[:40], _LETTERS)
+    totals, so_far, named = Counter(_LETTERS[kind] for kind in kinds), Counter[str](), {}
+    if (
+        not 1 <= totals["f"] <= MOST_OBJECTIVES
+        or totals["counts"] > 1
+        or len(kinds) > _MOST_OUTPUTS
+    ):
+        raise InputError(
+            f"it needs 1 to {MOST_OBJECTIVES} of OBJ, and may have one CNT_EVAL and "
+            f"{_MOST_OUTPUTS} outputs in all"
+        )
+    for kind in kinds:
+        letters = _LETTERS[kind]
+        is_single = letters in ("f", "counts") and totals[letters] == 1
+        named[letters if is_single else f"{letters}{so_far[letters]}"] = kind
+        so_far[letters] += 1
+    return named
+
+
+def _constraint(name: str, kind: str) -> Constraint:
+    return Constraint(name, lower=0 if kind == "EQPB" else None, upper=0, hard=kind == "EB")
+
+
+def _target(statement: Statement, objectives: list[Objective]) -> dict[str, float]:
+    values = [real(word) for word in statement.words if word not in BRACKETS]
+    if len(values) != len(objectives):
+        raise InputError(f"it needs one value for each objective: {len(objectives)}")
+    return {o.name: v for o, v in zip(objectives, values, strict=True) if v is not None}
+
+
+def _seed(statement: Statement) -> int:
+    if statement.word().upper() in ("DIFF", "NONE") or (seed := statement.limit(0)) is None:
+        return os.getpid()
+    return seed

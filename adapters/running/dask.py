@@ -1,0 +1,88 @@
+"""Dask's executor, with what `run` needs to know: when a task starts, and whether any can."""
+
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from concurrent.futures import Executor, Future, InvalidStateError
+from contextlib import suppress
+from typing import Any
+
+from .outcomes import CrashedError, ExecutorError
+
+_LOOK_EVERY, _WARN_AFTER, _GIVE_UP_AFTER = 1, 5, 30  # seconds with no worker
+
+
+def is_dasks(executor: object) -> bool:
+    return type(executor).__module__ == "distributed.cfexecutor"
+
+
+class DaskExecutor(Executor):
+    def __init__(self, executor: Any) -> None:
+        self._executor, self._client = executor, executor._client
+        self._topic, self._ended = f"asktell-mads-{uuid.uuid4().hex}", threading.Event()
+        self._tasks: dict[str, tuple[Future[Any], Future[Any]]] = {}  # ours and Dask's, by a token
+        self._client.subscribe_topic(self._topic, self._note_start)
+        threading.Thread(target=self._watch_for_workers, daemon=True).start()
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        token, ours = uuid.uuid4().hex, Future[Any]()
+        self._tasks[token] = ours, ours  # the task may start before `submit` returns
+        theirs = self._executor.submit(_announced, self._topic, token, fn, *args, **kwargs)
+        self._tasks[token] = ours, theirs
+        theirs.add_done_callback(lambda _: self._pass_on(token))
+        return ours
+
+    def abort(self, future: Future[Any]) -> None:
+        """A task that has started goes on."""
+        for ours, theirs in list(self._tasks.values()):
+            if ours is future:
+                theirs.cancel()
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """The user's own executor stays open."""
+        self._ended.set()
+        for _, theirs in list(self._tasks.values()):
+            theirs.cancel()
+        with suppress(Exception):  # the cluster may be gone
+            self._client.unsubscribe_topic(self._topic)
+
+    def _note_start(self, event: tuple[float, str]) -> None:
+        if (task := self._tasks.get(event[1])) and not (task[0].running() or task[0].done()):
+            with suppress(RuntimeError):
+                task[0].set_running_or_notify_cancel()
+
+    def _pass_on(self, token: str) -> None:
+        ours, theirs = self._tasks.pop(token)
+        error = RuntimeError("it was cancelled") if theirs.cancelled() else theirs.exception()
+        if type(error).__name__ == "KilledWorker":  # Dask has already tried it again
+            error = CrashedError("it killed each Dask worker that it was tried on")
+        with suppress(InvalidStateError):
+            ours.set_exception(error) if error else ours.set_result(theirs.result())
+
+    def _watch_for_workers(self) -> None:
+        """A cluster that scales itself, or has not begun, may be waiting in a scheduler's queue."""
+        last_seen, had_workers, warned = time.monotonic(), False, False
+        is_adaptive = getattr(self._client.cluster, "_adaptive", None) is not None
+        while not self._ended.is_set():
+            with suppress(Exception):  # a scheduler that does not answer has no workers either
+                if self._client.nthreads():
+                    last_seen, had_workers, warned = time.monotonic(), True, False
+            waited = time.monotonic() - last_seen
+            if waited > _WARN_AFTER and not warned:
+                print("Waiting: the Dask cluster has no workers.", file=sys.stderr)
+                warned = True
+            if waited > _GIVE_UP_AFTER and had_workers and not is_adaptive:
+                error = ExecutorError(f"the Dask cluster has had no workers for {waited:.0f} s")
+                for ours, _ in list(self._tasks.values()):
+                    with suppress(InvalidStateError):
+                        ours.set_exception(error)
+            self._ended.wait(_LOOK_EVERY)
+
+
+def _announced(topic: str, token: str, fn: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    from distributed import get_worker
+
+    get_worker().log_event(topic, token)
+    return fn(*args, **kwargs)

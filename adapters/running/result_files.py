@@ -1,0 +1,74 @@
+"""The history and solution files of a run: a line for each point, its values and its outputs."""
+
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from asktell_mads import Evaluation, InputError
+from asktell_mads.problem.problem import output_names
+from asktell_mads.record.trial import readings_of
+
+from ..files.export import write_file
+from ..files.values import name_in, show
+from ..study.study import Study
+
+_EVERY = 2.0  # seconds
+
+
+@contextmanager
+def kept_up_to_date(study: Study, blackbox: Mapping[str, Any], folder: Path) -> Iterator[None]:
+    """They are written from the study, so a run that resumes has the earlier points too."""
+    if not blackbox.keys() & {"history_file", "solution_file"}:
+        yield
+        return
+    files, ended = _Files(study, blackbox, folder), threading.Event()
+    files.update()
+
+    def follow() -> None:
+        while not ended.wait(_EVERY):
+            with suppress(InputError, OSError):  # the last update reports what lasts
+                files.update()
+
+    (follower := threading.Thread(target=follow, daemon=True)).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        follower.join()
+        files.update()
+
+
+class _Files:
+    def __init__(self, study: Study, blackbox: Mapping[str, Any], folder: Path) -> None:
+        self._study, names = study, output_names(study.problem)
+        printed = [name for name in blackbox.get("outputs", names) if name not in ("-", "_")]
+        self._outputs = [name_in(name, names, "output") for name in printed]
+        self._histories = [folder / name for name in blackbox.get("history_file", ())]
+        self._solutions = [folder / name for name in blackbox.get("solution_file", ())]
+        self._written: list[Evaluation] | None = None
+
+    def update(self) -> None:
+        history, written = list(self._study.history), self._written
+        if history == written:
+            return
+        only_grew = written is not None and history[: len(written)] == written
+        for path in self._histories:
+            if written is not None and only_grew:
+                with path.open("ab") as file:
+                    file.write(self._lines(history[len(written) :]))
+            else:
+                write_file(path, self._lines(history))
+        front = self._study.front[: None if len(self._study.problem.objectives) > 1 else 1]
+        for path in self._solutions if front else ():
+            write_file(path, self._lines(front))
+        self._written = history
+
+    def _lines(self, evaluations: Sequence[Evaluation]) -> bytes:
+        lines = []
+        for evaluation in evaluations:
+            readings = readings_of(evaluation)
+            outputs = ("nan" if readings[n] is None else readings[n] for n in self._outputs)
+            lines.append(" ".join(map(show, [*evaluation.params.values(), *outputs])) + "\n")
+        return "".join(lines).encode("utf-8", "replace")

@@ -1,0 +1,19 @@
+"""Build the reference of the public names from their docstrings, into the folder that is given."""
+
+import sys
+import warnings
+from pathlib import Path
+
+import pdoc
+
+from asktell_mads import adapters
+
+PACKAGES = ["searches", "directions", "barriers", "testing", "adapters"]
+
+warnings.filterwarnings("error", module="pdoc")  # such as a name that cannot be imported
+for name in adapters.__all__:  # they are imported on first use, which pdoc does not count
+    setattr(adapters, name, getattr(adapters, name))
+folder = Path(sys.argv[1] if sys.argv[1:] else "build/reference")
+pages = ["asktell_mads", *(f"asktell_mads.{name}" for name in PACKAGES), "!asktell_mads.minimize"]
+pdoc.pdoc(*pages, output_directory=folder)
+print(f"Open {folder / 'index.html'}")

@@ -1,0 +1,196 @@
+"""NOMAD's parameter files."""
+
+import random
+import sys
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from asktell_mads.adapters import Study
+from asktell_mads.adapters.files.problem_file import read_problem_file
+from asktell_mads.adapters.nomad.parameter_file import read_parameter_file
+from helpers import posix_only
+
+from asktell_mads import InputError, Integer
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*not used, since")
+BASE = {"DIMENSION": "3", "BB_EXE": "bb", "BB_OUTPUT_TYPE": "OBJ PB", "X0": "( 1 2 3 )"}
+WHOLE = """# A bowl, cut by a plane
+dimension       3
+BB_EXE          "$awk $-f bb.awk"
+BB_OUTPUT_TYPE  OBJ CSTR NOTHING
+BB_INPUT_TYPE   ( R I R )
+X0              starts.txt   # two points
+LOWER_BOUND     * -5
+UPPER_BOUND     ( 5 - inf )
+GRANULARITY     0 0.25
+FIXED_VARIABLE  2
+MAX_BB_EVAL     12
+MAX_TIME        600
+SEED            7
+DISPLAY_DEGREE  2
+DISPLAY_STATS   BBE ( SOL ) OBJ
+HISTORY_FILE    history.txt
+SOLUTION_FILE   solution.txt
+NB_THREADS_PARALLEL_EVAL 2
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(*lines, **keywords):
+        given = [f"{k} {v}" for k, v in (BASE | keywords).items() if v is not None]
+        (tmp_path / "param.txt").write_text("\n".join([*given, *lines]))
+        return read_parameter_file(tmp_path / "param.txt")
+
+    return read
+
+
+@pytest.fixture
+def whole(cli):
+    Path("my problem").mkdir()
+    Path("my problem/bb.awk").write_text('{ print $1 * $1 + $2 * $2, 1 - $1, "ok" }')
+    Path("my problem/starts.txt").write_text("4 3 0.5\n2 1 0.5\n")
+    Path("my problem/param.txt").write_text(WHOLE, newline="\r\n")
+    return Path("my problem")
+
+
+@pytest.mark.parametrize(
+    ("lines", "bounds"),
+    [
+        (["LOWER_BOUND ( -1 -2 -3 )"], [-1, -2, -3]),
+        (["lower_bound (-1 - -inf)  # only the first"], [-1, None, None]),
+        (["LOWER_BOUND ( -1 -2 -3"], None),
+        (["LOWER_BOUND ( -1 -2", "  -3 )"], [-1, -2, -3]),
+        (["LOWER_BOUND * -1", "LOWER_BOUND 2 0"], [-1, -1, 0]),
+        (["LOWER_BOUND 0-1 -1e2"], [-100, -100, None]),
+        (["LOWER_BOUND ( -1 -2 )"], None),
+        (["LOWER_BOUND 1-3 0"], None),
+        (["LOWER_BOUND * 2"], None),
+    ],
+)
+def test_every_form_of_a_vector_is_read_or_refused_by_line(read, lines, bounds):
+    if bounds is None:
+        with pytest.raises(InputError, match="line 5"):
+            read(*lines)
+    else:
+        assert [v.lower for v in read(*lines).problem.variables] == bounds
+
+
+def test_kinds_of_variables_and_outputs(read):
+    outputs = "OBJ obj EB EQPB CNT_EVAL - EXTRA_O"
+    file = read(
+        "BB_INPUT_TYPE (B I R)", "GRANULARITY 2 0.5", "LOWER_BOUND 2 0.3", BB_OUTPUT_TYPE=outputs
+    )
+    (binary, whole, stepped), problem = file.problem.variables, file.problem
+    assert (binary.lower, binary.upper, type(whole)) == (0, 1, Integer)
+    assert (stepped.lower, stepped.step) == (0.5, 0.5)  # NOMAD's steps count from zero
+    assert [(c.lower, c.upper, c.hard) for c in problem.constraints] == [
+        (None, 0, True),
+        (0, 0, False),
+    ]
+    assert (len(problem.objectives), len(problem.recorded)) == (2, 3)
+
+
+def test_targets_sizes_and_a_surrogate(read):
+    bounds = ["LOWER_BOUND * 0", "UPPER_BOUND * 10"]
+    sizes = ["INITIAL_FRAME_SIZE * 2", "MIN_POLL_SIZE * r0.001"]
+    file = read(*bounds, *sizes, F_TARGET="-2", SURROGATE_EXE="cheap")
+    assert file.options == {"target": -2, "initial_size": 0.2, "min_size": 0.001}
+    assert file.problem.surrogate
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("MAX_BB_EVALS 10", "line 5.*MAX_BB_EVALS.*MAX_BB_EVAL"),
+        ("PERIODIC_VARIABLE 0", "line 5, PERIODIC_VARIABLE"),
+        ("PERIODIC_VARIABLE 1-2", "line 5, PERIODIC_VARIABLE"),
+        ("BB_INPUT_TYPE ( R C R )", "line 5.*categorical"),
+        ("DIMENSION 4", "also on line 1"),
+        ("MAX_BB_EVAL soon", "line 5.*not a number"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name_and_line(read, line, message):
+    with pytest.raises(InputError, match=message):
+        read(line)
+
+
+def test_keywords_that_tune_nomad_are_listed_once(read):
+    with pytest.warns(UserWarning, match="itself: DIRECTION_TYPE, VNS_SEARCH$") as caught:
+        read("DIRECTION_TYPE ORTHO 2N", "direction_type LT 2", "VNS_SEARCH yes")
+    assert len(caught) == 1
+
+
+@posix_only
+def test_a_file_runs_resumes_and_writes_its_history_and_solution(cli, whole):
+    cli("run 'my problem/param.txt'")
+    with Study.open(whole / "param.study") as study:
+        first = study.history
+    assert {e.id: e.x.tolist() for e in first if e.id < 2} == {0: [4, 3, 0.5], 1: [2, 1, 0.5]}
+    assert all(e.x[0] % 0.25 == 0 == e.x[1] % 1 and e.x[2] == 0.5 for e in first)
+    (whole / "param.txt").write_text(WHOLE.replace("12", "30"))
+    cli("run 'my problem/param.txt'")
+    with Study.open(whole / "param.study") as study:
+        assert study.history[:12] == first and len(study.history) > 12
+        assert len((whole / "history.7.txt").read_text().splitlines()) == len(study.history)
+    assert (whole / "solution.txt").read_text().split()[:4] == ["1", "0", "0.5", "1"]
+
+
+@posix_only
+def test_an_evaluation_that_does_not_count_costs_nothing(cli):
+    Path("bb.py").write_text(
+        "import sys\nx = float(open(sys.argv[1]).read())\nprint(x, int(x != 1))"
+    )
+    Path("p").write_text(
+        f"DIMENSION 1\nBB_EXE '${sys.executable} bb.py'\nBB_OUTPUT_TYPE OBJ CNT_EVAL\n"
+        "X0 * 1\nMAX_BB_EVAL 2"
+    )
+    cli("run p")
+    assert len(Study.open("p.study").history) == 3
+
+
+def test_init_and_convert_give_the_same_problem(cli, whole):
+    cli("init s 'my problem/param.txt'")
+    cli("convert 'my problem/param.txt'")
+    given, converted = (
+        read_parameter_file(whole / "param.txt"),
+        read_problem_file(whole / "param.toml"),
+    )
+    assert Study.open("s").problem == converted.problem == given.problem
+    assert converted.options == given.options
+    assert converted.blackbox["command"] == given.blackbox["command"]
+    assert "exists" in cli("convert 'my problem/param.txt'", 1)
+
+
+def test_any_input_gives_a_problem_or_a_message(whole):
+    rng, problems = random.Random(0), 0
+    lines = [line.split() for line in WHOLE.splitlines()]
+    odd = "( ) [ * - inf -inf nan 1e308 -1e308 1e-320 0 -1 2-1 99999999999 r0 ' \" $ \0 ² . / OBJ"
+    keywords = "X0 F_TARGET MIN_MESH_SIZE INITIAL_MESH_SIZE SGTE_EXE BB_REDIRECTION"
+    words = odd.split() + keywords.split() + WHOLE.split()
+    for _ in range(1500):
+        changed = [list(line) for line in lines]
+        for _ in range(rng.randint(1, 3)):
+            if rng.random() < 0.2:
+                changed.append([rng.choice(keywords.split()), "*"])
+            line = rng.choice([changed[-1], *changed])
+            at = rng.randint(min(len(line), 1), len(line))
+            line[at : at + rng.randint(0, 1)] = rng.choices(words, k=rng.randint(0, 1))
+        (whole / "fuzzed").write_text("\n".join(map(" ".join, changed)), encoding="utf-8")
+        with suppress(InputError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            read_parameter_file(whole / "fuzzed").optimizer().ask()
+            problems += 1
+    assert 150 < problems < 1350
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{"DIMENSION": "100000000"}, {"BB_OUTPUT_TYPE": "OBJ" + " PB" * 5000}, {"SEED": "1 " * 10**6}],
+    ids=["variables", "outputs", "bytes"],
+)
+def test_a_file_past_the_limits_is_refused(read, keywords):
+    with pytest.raises(InputError, match="limit"):
+        read(**keywords)
