@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import PRESETS, bowl, drive, extract, extraction, square
 
-from asktell_mads import (
+from asktell_mads import InputError, (
     Constraint,
     Integer,
     Optimizer,
@@ -305,3 +305,13 @@ def test_no_search_is_troubled_while_the_last_settings_are_out():
         Problem([Integer("a", 0, 2, start=0)]), strategy=Strategy(searches=[Counts()])
     )
     assert (len(optimizer.ask_many(9)), calls) == (3, [1, 2])
+
+
+def test_several_starts_come_first_even_after_a_restore_and_are_checked():
+    problem = Problem([Real("a", 0, 4, step=1), Real("b", 0, 4)], forbidden=[{"a": {"above": 3}}])
+    optimizer = Optimizer(problem, starts=[[0, 1], {"a": 3, "b": 2}])
+    assert optimizer.ask().x.tolist() == [0, 1]
+    assert Optimizer.from_dict(optimizer.to_dict()).ask().x.tolist() == [3, 2]
+    for start, fault in (([0.5, 1], "between steps"), ([4, 1], "limits"), ([1, 9], "bounds")):
+        with pytest.raises(InputError, match=fault):
+            Optimizer(problem, starts=[start])

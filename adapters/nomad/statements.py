@@ -97,6 +97,8 @@ def _statements(text: str) -> Iterator[Statement]:
     statement, depth = None, 0
     for line, content in enumerate(text.split("\n"), 1):
         words = [word for word in _WORD.findall(content) if not word.startswith("#")]
+        if content.lstrip().startswith("%"):  # a comment, in files for MATLAB
+            continue
         if statement and depth > 0 and words and not re.fullmatch(r"\w*[_A-Za-z]\w{3,}", words[0]):
             statement.words.extend(words)
         elif words:
