@@ -1,19 +1,13 @@
-"""PSD-MADS on G2 beside the thesis's Table 4.1, and where the default should decompose."""
+"""PSD-MADS on G2 beside the thesis's Table 4.1, and its forget-me-not terms."""
 
-import resource
-import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-import attrs
 import numpy as np
 
 from asktell_mads import Optimizer, Problem, presets
 from asktell_mads.searches import Exchange, Jump, Speculative
 
 from .common import in_parallel, main, publish, simulate
-from .overhead import rosenbrock
 
 SEEDS = {20: 30, 50: 30, 250: 5, 500: 5}
 # Each set-up, with the thesis's means at each size if it has them.
@@ -43,14 +37,10 @@ def g2(x):
 
 
 def run_g2(strategy, n, seed):
-    """The best value, the milliseconds per point, and the process's peak memory in MB."""
     problem = Problem.box([5.0] * n, 0, 10, constraints=2)
     optimizer = Optimizer(problem, budget=100 * n, seed=seed, strategy=strategy)
-    started = time.process_time()
     simulate(optimizer, g2, 12, seed)
-    ms = 1e3 * (time.process_time() - started) / len(optimizer.history)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return optimizer.best.value, ms, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return optimizer.best.value
 
 
 def table():
@@ -63,22 +53,10 @@ def table():
         rows.append(
             [
                 name,
-                *(
-                    f"{np.mean(r, axis=0)[0]:.3f}{note}"
-                    for r, note in zip(runs, notes, strict=True)
-                ),
+                *(f"{np.mean(r):.3f}{note}" for r, note in zip(runs, notes, strict=True)),
             ]
         )
     publish("g2", ["", *(f"n = {n}" for n in SEEDS)], rows)
-
-
-def cost():
-    rows = []
-    for n in (50, 500):
-        with ProcessPoolExecutor(1) as pool:
-            _, ms, peak = pool.submit(run_g2, "psd_mads", n, 0).result()
-        rows.append([n, f"{ms:.2f}", f"{peak:.0f}"])
-    publish("g2-cost", ["variables", "ms per point", "peak memory, MB"], rows)
 
 
 def coupled(x):
@@ -96,33 +74,11 @@ def kinked(x):
     return float(np.abs(y[1:] + y[:-1] / 2).sum() + abs(y[0]))
 
 
-def rippled(x):
-    y = x - np.linspace(0, 1, len(x))
-    return float((y * y + 10 - 10 * np.cos(2 * np.pi * y)).sum())
-
-
-def variants():
-    default = presets.local()
-    split = attrs.evolve(default.decomposition, alternate=False)
-    whole, decomposed = (attrs.evolve(default, decomposition=d) for d in (None, split))
-    return {"whole": whole, "decomposed": decomposed, "in turns": default}
-
-
 def share_left(strategy, n, function, seed=0):
     x0 = np.random.default_rng(seed).uniform(-3, 3, n)
     optimizer = Optimizer(Problem.box(x0, -5, 5), budget=50 * n, seed=seed, strategy=strategy)
     simulate(optimizer, lambda x: (function(x),), 1, 0)
     return optimizer.best.value / function(x0)
-
-
-def turns():
-    functions, rows = (rosenbrock, coupled, kinked, rippled), []
-    for n in (20, 100):
-        for name, strategy in variants().items():
-            shares = in_parallel(partial(share_left, strategy, n), functions)
-            g2_value = np.mean(in_parallel(partial(run_g2, strategy, n), range(2)), axis=0)[0]
-            rows.append([n, name, *(f"{share:.0e}" for share in shares), f"{g2_value:.2f}"])
-    publish("turns", ["variables", "", *(function.__name__ for function in functions), "G2"], rows)
 
 
 def forget_me_not():
@@ -131,7 +87,7 @@ def forget_me_not():
         options = {"without": False, "recent progress": True, "all ones": np.ones(n)}
         for name, option in options.items():
             strategy = presets.psd_mads(forget_me_not=option)
-            g2_value = np.mean(in_parallel(partial(run_g2, strategy, n), range(10)), axis=0)[0]
+            g2_value = np.mean(in_parallel(partial(run_g2, strategy, n), range(10)))
             shares = [
                 np.median(in_parallel(partial(share_left, strategy, n, function), range(10)))
                 for function in (coupled, tied)
@@ -141,4 +97,4 @@ def forget_me_not():
 
 
 if __name__ == "__main__":
-    main(__doc__, table, cost, turns, forget_me_not)
+    main(__doc__, table, forget_me_not)

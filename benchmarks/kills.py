@@ -23,16 +23,16 @@ def write(path, receipts):
     """A result is acknowledged once `tell` has returned. One short append cannot be torn."""
     with Study.open(path) as study, open(receipts, "ab", buffering=0) as file:
         while True:
-            if trial := study.ask():
-                study.tell(trial, value := float(rosenbrock(trial.x)))
-                file.write(f"{trial.id} {value!r}\n".encode())
+            trial = study.ask()
+            study.tell(trial, value := float(rosenbrock(trial.x)))
+            file.write(f"{trial.id} {value!r}\n".encode())
 
 
 def main():
     rng, started = random.Random(0), time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         path, receipts = Path(folder, "s.study"), Path(folder, "receipts")
-        Study.create(path, Problem.box([-1.2] * 10), budget=10**7, strategy="orthomads").close()
+        Study.create(path, Problem.box([-1.2] * 10), budget=10**7).close()
 
         def new_writer():
             writer = get_context("fork").Process(target=write, args=(path, receipts))

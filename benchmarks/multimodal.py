@@ -1,4 +1,4 @@
-"""Boxes with several basins, beside Bayesian optimizers; and the time for a plate."""
+"""Boxes with several basins, beside Bayesian optimizers."""
 
 import time
 import warnings
@@ -10,7 +10,7 @@ import numpy as np
 import optuna
 from pybads import BADS
 
-from asktell_mads import Choice, Optimizer, Problem, Real, minimize
+from asktell_mads import minimize
 
 from .basins import GROUPS
 from .common import in_parallel, kept, main, publish
@@ -99,26 +99,5 @@ def scores():
     publish("multimodal", ["", *GROUPS, "ms per point"], rows, used)
 
 
-def time_per_point(earlier, batch, seed):
-    problem = Problem([*(Real(name, 0, 1) for name in "abcd"), Choice("e", range(4))], noisy=True)
-    optimizer, rng = Optimizer(problem, budget=500, seed=seed), np.random.default_rng(seed)
-    for x in rng.random((earlier, 5)):
-        optimizer.add([*x[:4], int(4 * x[4])], np.sin(5 * x).sum() + rng.normal() / 10)
-    optimizer.ask()
-    started = time.process_time()
-    optimizer.ask_many(batch)
-    return 1e3 * (time.process_time() - started) / batch
-
-
-def plates():
-    rows = []
-    for earlier in (0, 96, 1000):
-        few, plate = np.median(
-            [[time_per_point(earlier, k, s) for k in (5, 96)] for s in range(3)], axis=0
-        )
-        rows.append([earlier, f"{few:.1f}", f"{plate:.1f}", f"{plate / few:.2f}"])
-    publish("plates", ["results so far", "batch of 5, ms", "plate of 96, ms", "ratio"], rows)
-
-
 if __name__ == "__main__":
-    main(__doc__, scores, plates)
+    main(__doc__, scores)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from helpers import PRESETS, bowl, drive, extract, extraction, square
 
-from asktell_mads import InputError, (
+from asktell_mads import (
     Constraint,
+    InputError,
     Integer,
     Optimizer,
     Problem,
