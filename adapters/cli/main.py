@@ -199,6 +199,11 @@ def script() -> None:
     sys.exit(status)
 
 
+def _note(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+    if not issubclass(category, DeprecationWarning):  # those are between the libraries that we use
+        print(f"note: {message}", file=sys.stderr)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -214,9 +219,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"note: {message}", file=sys.stderr
-            )
+            warnings.showwarning = _note
             action = getattr(import_module(f".{args.module}", __package__), args.command)
             return int(action(args) or 0)
     except BrokenPipeError:  # as in `| head`
