@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from typing import Any
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from asktell_mads import (
 )
 from asktell_mads.optimizer import asked_trial
 from asktell_mads.problem.errors import unknown
-from asktell_mads.problem.problem import required_outputs
 from asktell_mads.problem.reading import read_setting
 from asktell_mads.problem.results import read_result
 from asktell_mads.problem.variables import Variable
@@ -28,6 +28,14 @@ from . import ENDLESS
 
 with needs("gest"):
     from gest_api import Generator, vocs
+
+
+class _Result(NamedTuple):
+    id: Any
+    setting: dict[str, Any]
+    values: list[float]
+    constraints: list[float]
+    is_from_xopt: bool
 
 
 class MadsGenerator(Generator):  # type: ignore[misc]
@@ -75,37 +83,95 @@ class MadsGenerator(Generator):  # type: ignore[misc]
         ]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """Take in results. If one has an unknown `_id` or lacks a field, none is taken."""
-        for id, setting, value, outputs in [self._checked(result) for result in results]:
-            if id is None:
-                self.optimizer.add(setting, value, outputs)
-            else:
-                self.optimizer.tell(id, value, outputs, at=setting)
+        """Take in results. One with no outputs at all has failed.
 
-    def _checked(self, result: dict[str, Any]) -> tuple[Any, dict[str, Any], Any, list[float]]:
-        problem, id = self.optimizer.problem, result.get("_id")
-        if missing := [
-            n for n in (*self.vocs.variables, *required_outputs(problem)) if n not in result
-        ]:
-            raise InputError(f"a result lacks {', '.join(map(repr, missing))}")
+        If one has an unknown `_id`, or lacks only some of its fields, none is taken.
+        """
+        for result in [self._checked(result) for result in results]:
+            id = self._pending_id(result) if result.is_from_xopt else result.id
+            if id is None:
+                self.optimizer.add(result.setting, result.values, result.constraints)
+            else:
+                self.optimizer.tell(id, result.values, result.constraints, at=result.setting)
+
+    def add_data(self, data: Any) -> None:
+        """Called by Xopt with its earlier `data`, a table whose ids are another generator's."""
+        if data is not None:
+            self.ingest([row | {"_id": None} for row in data.to_dict(orient="records")])
+
+    def _checked(self, result: dict[str, Any]) -> _Result:
+        problem, is_from_xopt = self.optimizer.problem, "xopt_error" in result
+        setting, readings = self._setting(result), self._readings(result, is_from_xopt)
+        count = len(problem.objectives)
+        values, constraints = readings[:count], readings[count:]
+        read_setting(problem, setting, "a result")
+        read_result(problem, values, constraints)
+        id = result.get("_id")
+        if id is None or id != id:  # a table has NaN for a missing id
+            id = None
+        elif not is_from_xopt:
+            id = asked_trial(self.optimizer, id).id
+        return _Result(id, setting, values, constraints, is_from_xopt)
+
+    def _setting(self, result: dict[str, Any]) -> dict[str, Any]:
+        if missing := [name for name in self.vocs.variables if name not in result]:
+            raise InputError(_lacks(missing))
         setting = {name: result[name] for name in self.vocs.variables}
         for name, ladder in self._ladders.items():
             if setting[name] not in ladder:
                 raise unknown(f"value of {name}", setting[name], map(str, ladder))
             setting[name] = ladder.index(setting[name])
-        value = [math.nan if result[n] is None else result[n] for n in self.vocs.objectives]
-        outputs = [result[name] for name in self.vocs.constraints]
-        read_setting(problem, setting, "a result")
-        read_result(problem, value, outputs)
-        return id if id is None else asked_trial(self.optimizer, id).id, setting, value, outputs
+        return setting
+
+    def _readings(self, result: dict[str, Any], is_from_xopt: bool) -> list[float]:
+        """The objectives and then the constraints, all NaN if the evaluation failed."""
+        names = [*self.vocs.objectives, *self.vocs.constraints]
+        failure = [math.nan] * len(names)
+        if result.get("xopt_error") in (True,):  # NumPy's True counts, and a table's NaN does not
+            return failure
+        missing = [name for name in names if name not in result]
+        if not missing:
+            return [math.nan if result[name] is None else result[name] for name in names]
+        if is_from_xopt:
+            # In a batch Xopt fills the gap with NaN, so a lone point must not stop the run either.
+            warnings.warn(f"{_lacks(missing)}, so it counts as a failure", stacklevel=2)
+            return failure
+        # Optimas hands back a failed point bare. One with other fields may have a misspelt output.
+        inputs = {*self.vocs.variables, *self.vocs.constants}
+        if all(name in inputs or str(name).startswith("_") for name in result):
+            return failure
+        advice = "; Optimas passes on a constraint only if it is among the observables too"
+        raise InputError(_lacks(missing) + (advice if "_status" in result else ""))
+
+    def _pending_id(self, result: _Result) -> int | None:
+        """The id of the trial that a row of Xopt's answers, if any.
+
+        Its rows may carry the ids of another run, and several readings of a point share one id.
+        """
+        for trial in self.optimizer.pending:
+            if trial.id == result.id and trial.params == result.setting:
+                return trial.id
+        return None
+
+
+def _lacks(names: list[str]) -> str:
+    return f"a result lacks {', '.join(map(repr, names))}"
 
 
 def _problem(given: Any) -> Problem:
+    # A VOCS may use one name in several roles, and a `Problem` may not.
+    taken = {*given.variables, *given.objectives}
     return Problem(
         [_variable(name, variable) for name, variable in given.variables.items()],
-        [_constraint(name, constraint) for name, constraint in given.constraints.items()],
+        [
+            _constraint(f"{name} (its limit)" if name in taken else name, constraint)
+            for name, constraint in given.constraints.items()
+        ],
         objectives=[
-            Objective(name, maximize=isinstance(goal, vocs.MaximizeObjective))
+            Objective(
+                f"{name} (objective)" if name in given.variables else name,
+                maximize=isinstance(goal, vocs.MaximizeObjective),
+            )
             for name, goal in given.objectives.items()
         ],
     )

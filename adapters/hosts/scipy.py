@@ -12,6 +12,7 @@ from asktell_mads import Constraint, InputError, Linear, Optimizer, Problem, Sto
 from asktell_mads.arrays import Floats
 from asktell_mads.geometry.polytope import Polytope
 from asktell_mads.presets import StrategyLike
+from asktell_mads.problem.errors import number, whole
 from asktell_mads.problem.outputs import excesses
 
 from ..extras import needs
@@ -30,10 +31,10 @@ def scipy_method(
     bounds: Any = None,
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
-    maxfev: int | None = None,
+    maxfev: float | None = None,
     tol: float | None = None,
     equality_tol: float = 1e-6,
-    seed: int = 0,
+    seed: int | np.random.Generator | np.random.RandomState | None = 0,
     strategy: StrategyLike = "default",
     disp: bool = False,
     **unused: Any,
@@ -62,13 +63,16 @@ def scipy_method(
     measured = _Measured([_nonlinear(constraint) for constraint in others], x0, equality_tol)
     box = Problem.box(x0, lower, upper)
     problem = Problem(box.variables, measured.constraints, linear=linear)
-    budget = 1000 * len(x0) if maxfev is None else maxfev
     optimizer = Optimizer(
-        problem, budget=budget, seed=seed, strategy=strategy, min_size=tol or 1e-8
+        problem,
+        budget=_budget(maxfev, len(x0)),
+        seed=_whole_seed(seed),
+        strategy=strategy,
+        min_size=tol or 1e-8,
     )
     improvements, stopped = 0, False
     while not stopped and (trial := optimizer.ask()):
-        optimizer.tell(trial, fun(trial.x.copy(), *args), measured.at(trial.x))
+        optimizer.tell(trial, _scalar(fun(trial.x.copy(), *args)), measured.at(trial.x))
         if optimizer.best is not None and optimizer.best.id == trial.id:
             improvements += 1
             stopped = callback is not None and _calls_a_halt(
@@ -84,6 +88,29 @@ def scipy_method(
     if disp:
         print(result)
     return result
+
+
+def _budget(maxfev: Any, n: int) -> int | None:
+    if maxfev is None:
+        return 1000 * n
+    limit = number(maxfev, "maxfev")
+    return None if limit == np.inf else whole(np.floor(limit).item(), "maxfev", 0)
+
+
+def _whole_seed(seed: Any) -> Any:
+    """SciPy's seeds may be sources of random numbers, or None for a new run each time."""
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**31 - 1))
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**32))
+    return seed
+
+
+def _scalar(value: Any) -> float:
+    """SciPy takes a single number however deeply it is wrapped."""
+    while isinstance(value, list | tuple) and len(value) == 1:
+        (value,) = value
+    return number(value, "the value that the function returns")
 
 
 def _result(optimizer: Optimizer, x0: Floats, improvements: int) -> Any:
@@ -122,15 +149,18 @@ def _bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
     try:
         if not isinstance(bounds, optimize.Bounds):
             pairs = [
-                (-np.inf if low is None else low, np.inf if high is None else high)
-                for low, high in bounds
+                (_limit(low, -np.inf), _limit(high, np.inf))
+                for low, high in (bounds.tolist() if isinstance(bounds, np.ndarray) else bounds)
             ]
             bounds = optimize.Bounds(*np.transpose(pairs))
-        return np.broadcast_to(bounds.lb, n).astype(float), np.broadcast_to(bounds.ub, n).astype(
-            float
-        )
+        lower, upper = (np.broadcast_to(np.ravel(side), n) for side in (bounds.lb, bounds.ub))
+        return lower.astype(float), upper.astype(float)
     except (TypeError, ValueError):
         raise InputError(f"bounds must be a Bounds, or {n} pairs of numbers or None") from None
+
+
+def _limit(given: Any, absent: float) -> float:
+    return absent if given is None else number(given, "a bound")
 
 
 def _split_linear(
@@ -139,7 +169,9 @@ def _split_linear(
     """A start inside the linear constraints, those, and the rest, which impossible ones join."""
     names, linear = [f"x{i}" for i in range(len(x0))], []
     for constraint in (c for c in given if isinstance(c, optimize.LinearConstraint)):
-        matrix = constraint.A.toarray() if sparse.issparse(constraint.A) else constraint.A
+        matrix = (
+            constraint.A.toarray() if sparse.issparse(constraint.A) else np.asarray(constraint.A)
+        )
         if matrix.shape[1] != len(x0):
             raise InputError(
                 f"a LinearConstraint must have {len(x0)} columns, not {matrix.shape[1]}"
@@ -182,14 +214,18 @@ class _Measured:
         rows = [
             row
             for c, values in zip(given, self._at_x0, strict=True)
-            for row in np.broadcast(c.lb, c.ub, c.keep_feasible, values)
+            for row in np.broadcast(*map(np.ravel, (c.lb, c.ub, c.keep_feasible)), values)
         ]
         self._limited = [
             k for k, (low, high, *_) in enumerate(rows) if low > -np.inf or high < np.inf
         ]
         self.constraints = [
             Constraint(
-                f"c{k}", lower=low, upper=high, tolerance=equality_tol * (low == high), hard=hard
+                f"c{k}",
+                lower=low,
+                upper=high,
+                tolerance=equality_tol * (low == high),
+                hard=hard and low != high,  # SciPy ignores `keep_feasible` on an equality
             )
             for k, (low, high, hard, _) in enumerate(rows)
             if k in self._limited

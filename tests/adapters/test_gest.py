@@ -1,8 +1,10 @@
 """`MadsGenerator`, by the gest-api standard and under libEnsemble."""
 
+import math
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from asktell_mads.adapters import MadsGenerator
 from gest_api import Generator
@@ -43,6 +45,56 @@ def test_earlier_data_and_refusals():
     assert len(generator.optimizer.history) == 1
     with pytest.raises(ValueError, match="minimize or maximize"):
         MadsGenerator(VOCS(variables={"x": [0, 1]}, objectives={"f": "MINIMIZE", "g": "EXPLORE"}))
+
+
+def line(**roles):
+    return VOCS(**{"variables": {"x": [-5, 5]}, "objectives": {"f": "MINIMIZE"}} | roles)
+
+
+@pytest.mark.parametrize(
+    "outputs",
+    [{}, {"_status": 3}, {"xopt_error": True}, {"f": None}, {"f": math.nan}],
+    ids=["bare", "Optimas", "Xopt", "None", "NaN"],
+)
+@pytest.mark.parametrize("constraints", [{}, {"x": ["LESS_THAN", 1]}, {"f": ["LESS_THAN", 1]}])
+def test_a_failed_simulation_is_a_failure(outputs, constraints):
+    generator = MadsGenerator(line(constraints=constraints, constants={"k": 2}))
+    generator.ingest([point | outputs for point in generator.suggest(2)])
+    optimizer = generator.optimizer
+    assert (len(optimizer.history), optimizer.pending, optimizer.best) == (2, [], None)
+
+
+def test_a_misspelt_output_is_not_a_silent_failure():
+    generator = MadsGenerator(line())
+    (point,) = generator.suggest(1)
+    with pytest.raises(ValueError, match="lacks 'f'"):
+        generator.ingest([point | {"F": 1}])
+    with pytest.warns(UserWarning, match="lacks 'f'"):
+        generator.ingest([point | {"F": 1, "xopt_error": False}])
+
+
+@pytest.mark.parametrize(
+    ("roles", "optimum"),
+    [
+        ({"constraints": {"f": ["GREATER_THAN", 2]}}, 1),
+        ({"constraints": {"x": ["GREATER_THAN", -2]}}, -2),
+        ({"objectives": {"x": "MAXIMIZE"}, "constraints": {"f": ["LESS_THAN", 4]}}, 3),
+    ],
+)
+def test_one_name_in_two_roles(roles, optimum):
+    generator = MadsGenerator(line(**roles))
+    for _ in range(40):
+        generator.ingest([point | {"f": point["x"] + 1} for point in generator.suggest(1)])
+    assert generator.optimizer.best.params["x"] == pytest.approx(optimum, abs=1e-2)
+
+
+def test_a_table_from_another_run_answers_no_pending_point():
+    generator = MadsGenerator(line())
+    generator.suggest(1)
+    table = pd.DataFrame({"x": [1, 2, 3], "f": [3, 2, 1], "_id": [0, 99, None]})
+    generator.add_data(table)
+    generator.ingest(table.assign(xopt_error=False).to_dict(orient="records"))
+    assert (len(generator.optimizer.history), len(generator.optimizer.pending)) == (6, 1)
 
 
 ENSEMBLE = """

@@ -2,7 +2,10 @@
 
 import math
 import pickle
+import subprocess
+import sys
 
+import numpy as np
 import optuna
 import pytest
 from asktell_mads.adapters import MadsSampler
@@ -62,6 +65,9 @@ def test_it_is_seeded_picklable_and_keeps_restarting():
 
 @pytest.mark.parametrize("through_function", [True, False])
 def test_constraints(through_function):
+    if not through_function and not hasattr(optuna.Trial, "set_constraint"):
+        pytest.skip("set_constraint needs Optuna 5")
+
     def objective(trial):
         if not through_function:
             trial.set_constraint("sum", sum(plane(trial)) - 1)
@@ -101,3 +107,106 @@ def test_a_study_reloaded_from_storage_goes_on(tmp_path):
 def test_more_than_five_objectives_are_refused():
     with pytest.raises(ValueError, match="at most 5"):
         optuna.create_study(sampler=MadsSampler(), directions=["minimize"] * 6).optimize(plane, 2)
+
+
+def points(study):
+    return [tuple(trial.params.values()) for trial in study.trials]
+
+
+@pytest.mark.parametrize("direction", ["minimize", "maximize"])
+def test_a_second_study_of_the_same_name_starts_afresh(direction):
+    def other(trial):
+        return math.dist(plane(trial), (-3, -4))
+
+    used = MadsSampler(seed=1)
+    optimized(bowl, 20, used)
+    second = optimized(other, 20, used, direction)
+    assert points(second) == points(optimized(other, 20, direction=direction))
+
+
+def test_no_seed_gives_new_trials_each_time():
+    def objective(trial):
+        return sum(trial.suggest_float(name, -5, 4) ** 2 for name in "abcdef")
+
+    sampler = MadsSampler()
+    samplers = sampler, sampler, MadsSampler()
+    assert len({tuple(points(optimized(objective, 15, each))) for each in samplers}) == 3
+
+
+def test_a_numpy_seed_is_the_same_as_an_int():
+    assert points(optimized(bowl, 20, MadsSampler(seed=np.int32(1)))) == points(optimized(bowl, 20))
+    with pytest.raises(ValueError, match="seed"):
+        MadsSampler(seed=-1)
+
+
+def test_one_search_serves_all_the_brackets_of_hyperband():
+    def objective(trial):
+        trial.report(value := bowl(trial), step=0)
+        trial.should_prune()  # from now on the sampler is shown one bracket at a time
+        return value
+
+    pruner = optuna.pruners.HyperbandPruner(min_resource=1, max_resource=27)
+    study = optuna.create_study(study_name="s", sampler=MadsSampler(seed=0), pruner=pruner)
+    study.optimize(objective, 60)
+    assert len(set(points(study))) == 60
+    assert study.best_value < 1e-4
+
+
+@pytest.mark.parametrize("strategy", ["default", "orthomads"])
+def test_samplers_that_share_a_study_avoid_each_others_running_trials(strategy):
+    storage = optuna.storages.InMemoryStorage()
+    studies = [
+        optimized(bowl, 0, MadsSampler(seed=1, strategy=strategy), storage=storage)
+        for _ in range(4)
+    ]
+    for _ in range(15):
+        trials = [study.ask() for study in studies]
+        for trial in trials:
+            trial.suggest_float("x", -5, 5)  # the others must learn of y before it is asked for
+        for study, trial in zip(studies, trials, strict=True):
+            study.tell(trial, bowl(trial))
+    assert len(set(points(studies[0]))) == 60
+    assert studies[0].best_value < 0.1
+
+
+@pytest.mark.parametrize("has_asked", [True, False])
+def test_a_slow_first_trial_is_not_repeated(has_asked):
+    study = optimized(bowl, 0)
+    slow = study.ask()
+    if has_asked:
+        plane(slow)
+    study.optimize(bowl, 10)
+    study.tell(slow, bowl(slow))
+    assert len(set(points(study))) == 11
+
+
+WORKER = """
+import sys
+import optuna
+from asktell_mads.adapters import MadsSampler
+
+def bowl(trial):
+    return (trial.suggest_float("x", -5, 5) - 1) ** 2 + (trial.suggest_float("y", -5, 5) - 2) ** 2
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(sys.argv[1]))
+study = optuna.load_study(study_name="s", storage=storage, sampler=MadsSampler(seed=1))
+print("ready", flush=True)
+sys.stdin.read()
+study.optimize(bowl, 12)
+"""
+
+
+def test_processes_with_one_seed_get_distinct_points(tmp_path):
+    journal = str(tmp_path / "journal")
+    storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(journal))
+    study = optimized(bowl, 0, storage=storage)
+    command, pipe = [sys.executable, "-c", WORKER, journal], subprocess.PIPE
+    workers = [subprocess.Popen(command, stdin=pipe, stdout=pipe) for _ in range(3)]
+    for worker in workers:
+        with worker.stdout:
+            worker.stdout.readline()
+    for worker in workers:  # they all start at once
+        worker.stdin.close()
+    assert [worker.wait() for worker in workers] == [0, 0, 0]
+    assert len(set(points(study))) == 36

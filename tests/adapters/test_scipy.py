@@ -97,3 +97,66 @@ def test_both_callback_forms_and_stopping():
 def test_what_is_ignored_gets_a_warning():
     with pytest.warns(OptimizeWarning, match="maxiter"):
         solve(options={"maxiter": 5, "maxfev": 5})
+
+
+@pytest.mark.parametrize("x0", [(2, 0), (5, 2)], ids=["off it", "on it"])
+def test_keep_feasible_is_ignored_on_an_equality(x0):
+    circle = NonlinearConstraint(lambda x: [x @ x, x[0]], [29, 0], [29, 9], keep_feasible=True)
+    result = solve(x0=x0, constraints=circle)
+    assert result.success
+    assert result.x == pytest.approx([2, 5], abs=1e-3)
+
+
+def test_maxfev_may_be_any_number():
+    assert solve(options={"maxfev": np.inf}).x == pytest.approx([1, 2.5])
+    for maxfev in (1e1, 10.5, np.int32(10)):
+        assert solve(options={"maxfev": maxfev}).nfev == 10
+    for maxfev in (-1, np.nan, "many"):
+        with pytest.raises(ValueError, match="maxfev"):
+            solve(options={"maxfev": maxfev})
+
+
+def points_with(seed):
+    points = []
+    options = {"seed": seed, "maxfev": 30, "strategy": "ltmads"}
+    solve(lambda x: points.append(x.tolist()) or rosen(x), np.zeros(6), options=options)
+    return points
+
+
+@pytest.mark.parametrize(
+    "source", [np.int32, np.random.default_rng, np.random.RandomState, np.random.SeedSequence]
+)
+def test_every_kind_of_seed_repeats_its_run(source):
+    assert points_with(source(1)) == points_with(source(1)) != points_with(source(2))
+
+
+def test_no_seed_gives_a_new_run():
+    assert points_with(None) != points_with(None)
+
+
+@pytest.mark.filterwarnings("ignore:the matrix subclass")
+@pytest.mark.parametrize(
+    "wrap", [lambda f: [f], lambda f: ([f],), np.atleast_1d, np.atleast_2d, np.matrix]
+)
+def test_a_value_may_be_wrapped(wrap):
+    options = {"maxfev": 10}
+    assert solve(lambda x: wrap(distance(x)), options=options).fun == solve(options=options).fun
+
+
+@pytest.mark.parametrize("value", [None, [1.0, 2.0], "1"])
+def test_a_value_must_be_one_number(value):
+    with pytest.raises(ValueError, match="the function returns must be a number"):
+        solve(lambda x: value)
+
+
+@pytest.mark.filterwarnings("ignore:the matrix subclass")
+def test_a_matrix_serves_wherever_an_array_does():
+    rows, limits = np.matrix([[1.0, 0], [0, 1]]), np.matrix([[0.5], [2]])
+    for limited in (
+        {"constraints": LinearConstraint(rows, ub=[0.5, 2])},
+        {"constraints": NonlinearConstraint(rows.dot, -np.inf, limits)},
+        {"bounds": np.matrix([[0, 0.5], [0, 2]])},
+        {"bounds": [(None, limit) for limit in limits]},
+        {"bounds": Bounds(0, limits)},
+    ):
+        assert solve(**limited, options={"maxfev": 60}).x == pytest.approx([0.5, 2], abs=1e-3)
