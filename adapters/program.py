@@ -129,11 +129,11 @@ class Program:
 
 
 def _leading_words(text: str, count: int) -> list[str]:
-    """A log may follow them, in lines of its own. More numbers alone would be a wrong count."""
+    """A log may follow them. If its first line is all numbers, those may be the real outputs."""
     words, lines = list[str](), iter(text.splitlines())
     while len(words) < count and (line := next(lines, None)) is not None:
         words += line.split()
-    rest = " ".join(lines).split()
+    rest = next(filter(None, map(str.split, lines)), [])
     if len(words) != count or (rest and all(program_number(word) is not None for word in rest)):
         raise TrialFailedError(
             f"it printed {len(words) + len(rest)} values, not {count}: {text[-200:]!r}"

@@ -7,9 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import attrs
-
-from asktell_mads import Constraint, InputError, Problem
+from asktell_mads import InputError
 from asktell_mads.problem.errors import whole
 
 from ..extras import needs
@@ -20,9 +18,10 @@ from ..nomad.parameter_file import is_parameter_file, read_parameter_file
 from ..running import driver
 from ..running.result_files import kept_up_to_date
 from ..running.slurm import SlurmExecutor
-from ..study.setting_up import create, stored_blackbox
+from ..study.setting_up import create
 from ..study.study import Study, store_of
 from ..study.transfer import bring_in
+from .resuming import is_same_problem, take_over
 from .summary import describe
 
 
@@ -90,24 +89,9 @@ def _blackbox_of(study: Study) -> dict[str, Any]:
     return blackbox
 
 
-def _with_exact_equalities(problem: Problem) -> Problem:
-    """As a study has it that was made before equalities had a default tolerance."""
-    constraints = [
-        attrs.evolve(c, tolerance=0) if c.lower == c.upper and _has_default_tolerance(c) else c
-        for c in problem.constraints
-    ]
-    return attrs.evolve(problem, constraints=constraints)
-
-
-def _has_default_tolerance(limit: Constraint) -> bool:
-    return limit.tolerance == Constraint(limit.name, lower=limit.lower, upper=limit.upper).tolerance
-
-
 def _study_to_run(args: Namespace) -> Study:
     from_file = args.study.suffix.lower() == ".toml" or is_parameter_file(args.study)
-    source, path = (
-        (args.study, args.study.with_suffix(".study")) if from_file else (args.blackbox, args.study)
-    )
+    source, path = (args.study, _beside(args.study)) if from_file else (args.blackbox, args.study)
     if source is None:
         return Study.open(path)
     file = _read(source)
@@ -116,25 +100,22 @@ def _study_to_run(args: Namespace) -> Study:
     if from_file and not path.exists():
         return create(path, file)
     study = Study.open(path)
-    if study.problem not in (file.problem, _with_exact_equalities(file.problem)):
+    if not is_same_problem(study, file):
         raise InputError(
-            f"{source} is no longer the problem in {path}. To go on with its results: "
-            f"asktell-mads init NEW.study {source} --from {path}"
+            f"{source} is no longer the problem in {path}. Move that away to start again. Or, to "
+            f"go on with its results: asktell-mads init NEW.study {source} --from {path}"
         )
-    with store_of(study).transaction():
-        store_of(study).put("blackbox", stored_blackbox(file, path))
-        setup = store_of(study).setting("setup")
-        for name, value in file.options.items():
-            kept = name in ("seed", "strategy", "target", "min_size")
-            if kept and value != setup["preset" if name == "strategy" else name]:
-                warnings.warn(
-                    f"{path} keeps the {name} that it began with; see init --from", stacklevel=2
-                )
-        if from_file and study.budget is not None:
-            study.budget = max(study.budget, file.options.get("budget", 0))
-        if from_file and "patience" in file.options:
-            study.patience = max(study.patience or 0, file.options["patience"])
+    for note in take_over(
+        study, file, path, whole_file=from_file, has_budget=args.budget is not None
+    ):
+        warnings.warn(note, stacklevel=2)
     return study
+
+
+def _beside(file: Path) -> Path:
+    """param.1 and param.2 are two problems, so only an ending of letters is replaced."""
+    ending = file.suffix[1:]
+    return file.with_suffix(".study") if ending.isalpha() else Path(f"{file}.study")
 
 
 @contextmanager

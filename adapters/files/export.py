@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 from collections.abc import Iterable, Sequence
@@ -107,3 +108,9 @@ def _cell(value: Any) -> str:
     if isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS):
         return f"'{value}"  # or a spreadsheet would run it
     return "" if value is None else show(value)
+
+
+def set_aside(path: Path) -> Path:
+    """Give a file the first free name with a number, and return that."""
+    names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
+    return path.rename(next(name for name in names if not name.exists()))

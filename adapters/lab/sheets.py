@@ -1,6 +1,5 @@
 """Run sheets: trials out to a spreadsheet, and readings back."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -13,7 +12,7 @@ from asktell_mads.problem.problem import output_names
 
 from ..files import values
 from ..files.cells import MOST_MEGABYTES, Cell, check_row_count, letter
-from ..files.export import csv_bytes, write_file
+from ..files.export import csv_bytes, set_aside, write_file
 from ..files.tables import exported_rows, read_tables
 from ..files.text import read_bytes
 from ..files.workbooks import workbook_bytes
@@ -56,10 +55,8 @@ def sheet_bytes(study: Study, trials: Sequence[Trial], suffix: str) -> bytes:
 
 def write_sheet(study: Study, trials: Sequence[Trial], path: Path) -> Path | None:
     """Write the sheet. One that was there may hold remarks, so it is kept: this returns where."""
-    content, kept = sheet_bytes(study, trials, path.suffix), None
-    if path.exists():
-        names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
-        kept = path.rename(next(name for name in names if not name.exists()))
+    content = sheet_bytes(study, trials, path.suffix)
+    kept = set_aside(path) if path.exists() else None
     write_file(path, content)
     return kept
 

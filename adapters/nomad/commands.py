@@ -19,7 +19,7 @@ _FOR_A_SHELL = re.compile(r"[|&;<>*?~`$(){}\"']|^\w+=")
 def command_of(words: list[str], outputs: int, folder: Path) -> list[str]:
     """The file of values is its last argument."""
     lines = [line for word in words if (line := unquoted(word).strip())]
-    are_programs = all(w[0] in "\"'" for w in words) or not any("$" in word for word in words)
+    are_programs = all(len(line.split()) > 1 or os.access(folder / line, os.X_OK) for line in lines)
     if not lines:
         raise InputError("it names no program")
     if not (len(lines) == outputs > 1 and are_programs):  # one for each output, as in NOMAD 3

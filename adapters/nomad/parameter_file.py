@@ -46,6 +46,13 @@ def read_parameter_file(path: Path) -> ProblemFile:
         statements = Statements(decode(data)[0])
         file = _Reader(statements, path.absolute().parent, notes).problem_file()
         check(file)
+        written = (
+            path.parent / name
+            for key in ("history_file", "solution_file")
+            for name in (file.blackbox or {}).get(key) or ()
+        )
+        if path in written:
+            raise InputError("it names itself as its history or solution file")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if statements.not_used:

@@ -13,6 +13,7 @@ from .keywords import EARLIER_NAMES, HONOURED, NOT_USED, REFUSED
 
 BRACKETS = ("(", ")", "[", "]")
 _WORD = re.compile(r"""\$?"[^"]*"|\$?'[^']*'|#.*|[()\[\]]|[^\s()\[\]#]+""")
+_LIKE_A_KEYWORD = re.compile(r"x0|rho|[a-z]\w{3,}", re.IGNORECASE)
 _TRUTH = dict.fromkeys(["yes", "y", "true", "t", "1"], True)
 _TRUTH |= dict.fromkeys(["no", "n", "false", "f", "0"], False)
 
@@ -97,9 +98,11 @@ def _statements(text: str) -> Iterator[Statement]:
     statement, depth = None, 0
     for line, content in enumerate(text.split("\n"), 1):
         words = [word for word in _WORD.findall(content) if not word.startswith("#")]
+        if "\0" in content:  # no path or command can hold one
+            raise InputError(f"line {line} has a zero byte, so this is not a text file")
         if content.lstrip().startswith("%"):  # a comment, in files for MATLAB
             continue
-        if statement and depth > 0 and words and not re.fullmatch(r"\w*[_A-Za-z]\w{3,}", words[0]):
+        if statement and depth > 0 and words and not _LIKE_A_KEYWORD.fullmatch(words[0]):
             statement.words.extend(words)
         elif words:
             yield from [statement] if statement else []

@@ -51,12 +51,9 @@ def sizes(file: Statements, problem: Problem, folder: Path, notes: list[str]) ->
     def shares(keyword: str) -> list[float]:
         n, axes = len(problem.variables), map(axis_of, problem.variables)
         given = zip(vector(file.all(keyword), n, folder, _size), axes, strict=True)
-        found = [
-            size[0] / (1 if size[1] else axis.scale)
-            for size, axis in given
-            if size and axis.lower < axis.upper
-        ]
-        if found and max(found) > 1.01 * min(found):
+        free = [(size, axis) for size, axis in given if axis.lower < axis.upper]
+        found = [size[0] / (1 if size[1] else axis.scale) for size, axis in free if size]
+        if found and (max(found) > 1.01 * min(found) or len(found) < len(free)):
             notes.append(
                 f"{keyword} differs between variables, as a share of their ranges; one is used"
             )
@@ -106,7 +103,8 @@ def _fixed_values(
                     raise InputError("it needs a value, or an X0 to take that from")
                 fixed |= {i: points[0][i] for i in where}
             else:
-                fixed |= entries(statement.words, n, folder, real)
+                given = entries(statement.words, n, folder, real)
+                fixed |= {i: value for i, value in given.items() if value is not None}
     return {i: value for i, value in fixed.items() if value is not None}
 
 

@@ -22,12 +22,12 @@ _MOST_STATEMENTS = 5000  # of one keyword; each may set every variable
 def vector(
     statements: list[Statement], n: int, folder: Path, read: Callable[[str], Entry | None]
 ) -> list[Entry | None]:
-    """None where no value is given. A later line overrides an earlier one."""
+    """None where no value is given. A value in a later line overrides an earlier one."""
     values: list[Entry | None] = [None] * n
     for statement in limited(statements):
         with statement.blamed():
             for index, entry in entries(statement.words, n, folder, read).items():
-                values[index] = entry
+                values[index] = values[index] if entry is None else entry
     return values
 
 

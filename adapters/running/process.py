@@ -13,6 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+import psutil
+
 from .outcomes import LostError, TimedOutError, TrialFailedError, when_orphaned
 
 MOST_OUTPUT = 2**20  # bytes on standard output
@@ -78,7 +80,7 @@ def _wait(
                 if status is None and timeout and time.monotonic() - started > timeout:
                     raise TimedOutError(f"timed out after {timeout:g} s")
     finally:
-        if status is None or status in _STOPPED:
+        if status != 0:
             _kill_tree(process)
     if status:
         kind = LostError if status in _STOPPED else TrialFailedError
@@ -92,7 +94,7 @@ def _guarded(process: "subprocess.Popen[bytes]") -> Iterator[None]:
         if sys.platform == "win32":
             yield
             return
-        script = f"read line || kill -s KILL -- -{process.pid}"
+        script = f"read line || {{ kill -s KILL -- -{process.pid}; pkill -KILL -s {process.pid}; }}"
         quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         with subprocess.Popen(
             ["/bin/sh", "-c", script], stdin=subprocess.PIPE, start_new_session=True, **quiet
@@ -113,4 +115,8 @@ def _kill_tree(process: "subprocess.Popen[bytes]") -> None:
     else:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
+        for pid in psutil.pids():  # `timeout` and `mpiexec` make groups of their own in its session
+            with suppress(ProcessLookupError, PermissionError):
+                if pid and os.getsid(pid) == process.pid:
+                    os.kill(pid, signal.SIGKILL)
     process.wait()

@@ -1,6 +1,7 @@
 """The history and solution files of a run: a line for each point, its values and its outputs."""
 
 import threading
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ from asktell_mads import Evaluation, InputError
 from asktell_mads.problem.problem import output_names
 from asktell_mads.record.trial import readings_of
 
-from ..files.export import write_file
+from ..files.export import set_aside, write_file
 from ..files.values import name_in, show
 from ..study.study import Study
 
@@ -48,6 +49,11 @@ class _Files:
         self._histories = [folder / name for name in blackbox.get("history_file", ())]
         self._solutions = [folder / name for name in blackbox.get("solution_file", ())]
         self._written: list[Evaluation] | None = None
+        for path in () if study.history else (*self._histories, *self._solutions):
+            if path.is_file() and path.stat().st_size:  # another run's
+                warnings.warn(
+                    f"the earlier {path.name} is now {set_aside(path).name}", stacklevel=1
+                )
 
     def update(self) -> None:
         history, written = list(self._study.history), self._written

@@ -1,6 +1,7 @@
 """NOMAD's parameter files."""
 
 import random
+import subprocess
 import sys
 import warnings
 from contextlib import suppress
@@ -10,7 +11,7 @@ import pytest
 from asktell_mads.adapters import Study
 from asktell_mads.adapters.files.problem_file import read_problem_file
 from asktell_mads.adapters.nomad.parameter_file import read_parameter_file
-from helpers import posix_only
+from helpers import COMMAND, posix_only
 
 from asktell_mads import InputError, Integer
 
@@ -194,3 +195,40 @@ def test_any_input_gives_a_problem_or_a_message(whole):
 def test_a_file_past_the_limits_is_refused(read, keywords):
     with pytest.raises(InputError, match="limit"):
         read(**keywords)
+
+
+def test_a_gap_in_a_later_vector_erases_nothing_and_an_open_bracket_swallows_no_line(read):
+    lines = ["LOWER_BOUND ( -1 - - )", "LOWER_BOUND ( - -2 - )", "DISPLAY_STATS ( SOL", "X0 * 4"]
+    variables = read(*lines, X0=None).problem.variables
+    assert [(v.lower, v.start) for v in variables] == [(-1, 4), (-2, 4), (None, 4)]
+    with pytest.warns(UserWarning, match="INITIAL_FRAME_SIZE differs"):
+        read("INITIAL_FRAME_SIZE ( 0.001 - - )")
+    with pytest.raises(InputError, match="itself"):
+        read("HISTORY_FILE param.txt")
+
+
+@posix_only
+def test_a_second_word_is_another_program_only_if_it_can_be_run(cli):
+    for name, text in {"a": "echo 1", "b": "echo -2", "cat": 'cat "$1"', "data": "3 -4"}.items():
+        Path(name).write_text(text)
+        Path(name).chmod(0o644 if name == "data" else 0o755)
+    for name, command, value in (("p.1", "a b", 1), ("p.2", "cat data", 3)):
+        Path(name).write_text(f"DIMENSION 1\nBB_EXE {command}\nBB_OUTPUT_TYPE OBJ PB\nX0 * 0")
+        cli(f"run {name} --budget 1")
+        assert Study.open(f"{name}.study").best.value == value
+
+
+@posix_only
+def test_no_edit_is_dropped_in_silence_and_no_earlier_history_is_lost(tmp_path):
+    def notes(*lines):
+        given = ["DIMENSION 1", "BB_OUTPUT_TYPE OBJ", "X0 * 0", "HISTORY_FILE h.txt", *lines]
+        (tmp_path / "p.txt").write_text("\n".join(given))
+        command = [COMMAND, "run", tmp_path / "p.txt"]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stderr
+
+    (tmp_path / "h.txt").write_text("earlier")
+    assert "h-1.txt" in notes("BB_EXE $cat", "F_TARGET 1")
+    said = notes('BB_EXE "$head $-1"', "X0 ( 2 )", "INITIAL_FRAME_SIZE * 3", "MAX_BB_EVAL 9")
+    assert all(word in said for word in ("target", "starts", "initial_size", "command"))
+    assert "budget of 9" in notes("BB_EXE $cat", "MAX_BB_EVAL 5")
+    assert (tmp_path / "h-1.txt").read_text() == "earlier"

@@ -54,6 +54,7 @@ def test_fortran_numbers(text, value):
         ("seq 99999 >&2; echo 1 1; exit 7", "exit status 7(.|\n)*99999$"),
         ("echo 1; echo why >&2", "1 values, not 2.*\nwhy"),
         ("echo 1 '****'", r"'\*\*\*\*' for c"),
+        ("echo 10 20; echo 1 -1; echo done", "4 values, not 2"),
         ("echo 1_0 1", "1_0"),
         ("yes", "limit of 1 MB"),
     ],
@@ -76,6 +77,15 @@ def test_writing_to_a_file_that_all_evaluations_share_gets_a_warning(tmp_path):
 def test_a_timeout_ends_the_children_too(tmp_path):
     program = shell("sleep 600 & echo $! > {folder}/child; wait", timeout=1, folder=tmp_path)
     assert run(Optimizer(PROBLEM, budget=1), program).history[0].reason == "timed out after 1 s"
+    wait_for(lambda: not is_alive(int((tmp_path / "child").read_text())))
+
+
+@pytest.mark.parametrize("ending", ["wait", "sleep 0.3; exit 1"])
+def test_a_child_with_a_group_of_its_own_ends_with_a_failed_program(tmp_path, ending):
+    child = f"{sys.executable} -Sc 'import os, time; os.setpgrp(); time.sleep(600)'"
+    program = shell(f"{child} & echo $! > {{folder}}/child; {ending}", timeout=1, folder=tmp_path)
+    with pytest.raises(Exception, match=r"timed out|status 1"):
+        program(START)
     wait_for(lambda: not is_alive(int((tmp_path / "child").read_text())))
 
 

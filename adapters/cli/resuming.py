@@ -1,0 +1,63 @@
+"""Going on with a study whose problem file may have been edited. No edit is dropped in silence."""
+
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from asktell_mads import Constraint, Optimizer, Problem
+from asktell_mads.optimizer import machine_of
+from asktell_mads.saving.state import write_setup
+
+from ..files.problem_file import ProblemFile
+from ..study.setting_up import stored_blackbox
+from ..study.study import Study, store_of
+
+
+def is_same_problem(study: Study, file: ProblemFile) -> bool:
+    return study.problem in (file.problem, _with_exact_equalities(file.problem))
+
+
+def take_over(
+    study: Study, file: ProblemFile, path: Path, *, whole_file: bool, has_budget: bool
+) -> list[str]:
+    """Store its blackbox and, if `whole_file`, a higher budget or patience. Returns notes."""
+    store, blackbox = store_of(study), stored_blackbox(file, path)
+    with store.transaction() as optimizer:
+        kept, wanted = _fixed_options(optimizer), _fixed_options(file.optimizer())
+        notes = [
+            f"{path} keeps the {name} that it began with; see init --from"
+            for name in kept
+            if kept[name] != wanted[name] and (whole_file or name in file.options)
+        ]
+        before = store.setting("blackbox")
+        if before and blackbox and before["command"] != blackbox["command"] and optimizer.history:
+            notes.append(f"the command has changed, and {path} keeps the results of the old one")
+        store.put("blackbox", blackbox)
+        if whole_file and (budget := file.options.get("budget")) is not None and not has_budget:
+            study.budget = max(study.budget or 0, budget)
+            if study.budget != budget:
+                notes.append(f"{path} keeps its budget of {study.budget}; --budget lowers it")
+        if whole_file and "patience" in file.options:
+            study.patience = max(study.patience or 0, file.options["patience"])
+    return notes
+
+
+def _fixed_options(optimizer: Optimizer) -> dict[str, Any]:
+    setup = machine_of(optimizer).setup
+    written = write_setup(setup)
+    options = {name: written[name] for name in ("seed", "target", "min_size", "starts")}
+    return options | {"strategy": written["preset"], "initial_size": setup.strategy.initial_size}
+
+
+def _with_exact_equalities(problem: Problem) -> Problem:
+    """As a study has it that was made before equalities had a default tolerance."""
+    constraints = [
+        attrs.evolve(c, tolerance=0) if c.lower == c.upper and _has_default_tolerance(c) else c
+        for c in problem.constraints
+    ]
+    return attrs.evolve(problem, constraints=constraints)
+
+
+def _has_default_tolerance(limit: Constraint) -> bool:
+    return limit.tolerance == Constraint(limit.name, lower=limit.lower, upper=limit.upper).tolerance
