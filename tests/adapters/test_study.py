@@ -152,10 +152,12 @@ forks = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @forks
 def test_200_kills_at_random_moments(path):
     acknowledged, rng = set(), random.Random(0)
-    for _ in range(200):
+    for kill in range(200):
         pid, pipe = in_child(lambda acknowledge: keep_telling(path, acknowledge))
         with pipe:
             assert pipe.readline() == "open\n"
+            if kill % 8 == 0:  # so that a busy machine has results to lose too
+                acknowledged.add(int(pipe.readline()))
             time.sleep(rng.uniform(0, 0.03))
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)
