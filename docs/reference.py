@@ -10,7 +10,8 @@ from asktell_mads import adapters
 
 PACKAGES = ["searches", "directions", "barriers", "testing", "adapters"]
 
-warnings.filterwarnings("error", module="pdoc")  # such as a name that cannot be imported
+warnings.filterwarnings("error", category=UserWarning, module="pdoc")  # as for a missing name
+warnings.filterwarnings("ignore", ".* may refer to either")  # the installed package is meant
 for name in adapters.__all__:  # they are imported on first use, which pdoc does not count
     setattr(adapters, name, getattr(adapters, name))
 folder = Path(sys.argv[1] if sys.argv[1:] else "build/reference")
