@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -61,9 +61,13 @@ class LocalProcesses(Executor):
             slot.shutdown(kill_workers=True)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        for future, slot in self._slots.items():
-            slot.shutdown(kill_workers=not future.done())
+        # Each process takes a while to leave, so they are not waited for one after another.
+        with ThreadPoolExecutor(max(len(self._slots), 1)) as waiters:
+            list(waiters.map(self._end, self._slots))
         self._slots.clear()
+
+    def _end(self, future: Future[Any]) -> None:
+        self._slots[future].shutdown(kill_workers=not future.done())
 
 
 def _pass_on(inner: Future[Any], outer: Future[Any]) -> None:
