@@ -77,7 +77,8 @@ class Store:
                     raise
                 finally:
                     self._inside = False
-                if write:
+                # An `ask` with no trial to give must not make the others wait for the disk.
+                if write and (self._extent() != before or self._unsaved or self._has_moved_on()):
                     self._update_settings()
                     self._update_claims(machine_of(self.optimizer).history.record[head.entries :])
                     head = _store(self.database, self.optimizer, head)
@@ -174,6 +175,12 @@ class Store:
         optimizer = self.optimizer
         entries = len(machine_of(optimizer).history.record)
         return optimizer, entries, optimizer.budget, optimizer.patience
+
+    def _has_moved_on(self) -> bool:
+        """Whether the working state differs from the stored one."""
+        machine = machine_of(self.optimizer)
+        working = write_working(machine, facts=len(machine.history.record))
+        return bool(working != self.database.get("working"))
 
     def _update_settings(self) -> None:
         """The first write also brings a study of an earlier format up to date."""

@@ -65,6 +65,13 @@ def test_the_record_is_timed_text_and_append_only(path):
         sql(path, "DELETE FROM record")
 
 
+def test_an_ask_with_no_trial_to_give_writes_nothing(tmp_path):
+    with Study.create(path := tmp_path / "s", PROBLEM, strategy="orthomads") as study:
+        assert len(study.ask_many(1000)) < 1000
+        before = path.read_bytes()
+        assert study.ask() is None and path.read_bytes() == before
+
+
 def test_a_refused_call_or_creation_changes_nothing(path):
     before = path.read_bytes()
     with pytest.raises(InputError, match="retract"):
