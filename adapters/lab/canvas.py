@@ -41,7 +41,7 @@ class Canvas:
         panel.set_xlabel(prefixes[0] + self.titled(across or "run"), parse_math=False)
         panel.set_ylabel(prefixes[1] + self.titled(up), parse_math=False)
         if across is None:
-            panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+            panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         panel.grid(alpha=0.25)
 
     def finished(self) -> Figure:

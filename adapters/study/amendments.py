@@ -24,7 +24,7 @@ def batch_size(study: Study) -> int | None:
 def set_batch_size(study: Study, size: int) -> str:
     with store_of(study).transaction():
         store_of(study).put("batch", checked_batch_size(size))
-        return _logged(study, f"A batch is now {size} runs.")
+        return _logged(study, f"The batch size is now {size}.")
 
 
 def set_budget(study: Study, budget: int) -> str:
