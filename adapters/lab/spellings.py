@@ -134,14 +134,20 @@ def _parts(text: str) -> tuple[str, str, str]:
 
 
 def _on_its_side(limit: Constraint, sign: str, value: float, text: str) -> float:
-    """A reading beyond what an instrument shows must not pass a limit by being rounded to it."""
+    """A reading such as <5 must neither pass nor miss a limit just by being stored as 5."""
     side = 1 if sign in (">", ">=", "≥") else -1 if sign in ("<", "<=", "≤") else 0
-    end = limit.upper if side > 0 else limit.lower
-    if not side or end is None or side * value > side * end:
-        return value
-    if value == end and sign in "<>":
-        return math.nextafter(end + side * limit.tolerance, side * math.inf)
-    raise InputError(
+    ahead, behind = (limit.upper, limit.lower) if side > 0 else (limit.lower, limit.upper)
+    if side and value == ahead and sign in "<>":
+        return math.nextafter(value + side * limit.tolerance, side * math.inf)
+    if ahead is not None and side and side * value <= side * ahead:
+        raise _undecided(limit, ahead, text)
+    if behind is not None and side * (behind - value) > limit.tolerance:
+        raise _undecided(limit, behind, text)
+    return value
+
+
+def _undecided(limit: Constraint, end: float, text: str) -> InputError:
+    return InputError(
         f"{text!r} does not tell whether {limit.name} is within its limit of {values.show(end)}: "
         "enter your best estimate"
     )

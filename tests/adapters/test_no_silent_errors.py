@@ -145,8 +145,9 @@ def test_the_usual_spellings_are_read_and_their_text_is_kept(cli, asked, text, v
     ] * 2
 
 
-def test_a_reading_beyond_the_scale_does_not_slip_inside_a_limit(cli, asked):
-    assert "does not tell whether" in tell(cli, "id,yield,impurity\n0,50,>1", status=1)
+def test_a_reading_beyond_the_scale_does_not_slip_across_a_limit(cli, asked):
+    for text in (">1", ">=2", "<5"):
+        assert "does not tell whether" in tell(cli, f"id,yield,impurity\n0,50,{text}", status=1)
     tell(cli, "id,yield,impurity\n0,50,>2\n1,50,<2")
     assert [e.feasible for e in asked.history] == [False, True]
 
