@@ -11,6 +11,7 @@ from asktell_mads import InputError
 from asktell_mads.problem.errors import whole
 
 from ..extras import needs
+from ..files.export import set_aside
 from ..files.problem_file import ProblemFile, programs, read_problem_file
 from ..files.problem_writer import write_problem_file
 from ..files.values import seconds
@@ -23,6 +24,12 @@ from ..study.study import Study, store_of
 from ..study.transfer import bring_in
 from .resuming import is_same_problem, take_over
 from .summary import describe
+
+_SHARED_FOLDER = (
+    "the evaluations run at once in one folder. If the program writes files with fixed names "
+    "there, their results will be mixed up. Each gets a folder of its own under a TOML problem "
+    "file without in_folder; see convert"
+)
 
 
 def init(args: Namespace) -> None:
@@ -65,13 +72,16 @@ def run(args: Namespace) -> None:
             limit = blackbox.get("time_limit") if limit is None else limit
             folder = store_of(study).path.parent / blackbox["folder"]
             program, cheap = programs(study.problem, blackbox, folder)
+            workers = args.workers or (None if args.mpi else blackbox.get("workers", 1))
+            if blackbox.get("in_folder") and workers != 1 and blackbox.get("workers", 1) == 1:
+                warnings.warn(_SHARED_FOLDER, stacklevel=1)
             with kept_up_to_date(study, blackbox, folder):
                 driver.run(
                     study,
                     program,
                     surrogate=cheap,
                     executor=executor,
-                    workers=args.workers or (None if args.mpi else blackbox.get("workers", 1)),
+                    workers=workers,
                     argument="trial",
                     time_limit=limit,
                 )
@@ -100,16 +110,22 @@ def _study_to_run(args: Namespace) -> Study:
     if from_file and not path.exists():
         return create(path, file)
     study = Study.open(path)
-    if not is_same_problem(study, file):
-        raise InputError(
-            f"{source} is no longer the problem in {path}. Move that away to start again. Or, to "
-            f"go on with its results: asktell-mads init NEW.study {source} --from {path}"
-        )
-    for note in take_over(
-        study, file, path, whole_file=from_file, has_budget=args.budget is not None
-    ):
-        warnings.warn(note, stacklevel=2)
-    return study
+    if is_same_problem(study, file):
+        has_budget = args.budget is not None
+        for note in take_over(study, file, path, whole_file=from_file, has_budget=has_budget):
+            warnings.warn(note, stacklevel=2)
+        return study
+    with study:
+        is_empty = not (study.history or study.pending or study.declined)
+    if from_file and is_empty:  # as after a first run that a slip in the file has stopped
+        warnings.warn(f"{path} had no results, and is now {set_aside(path).name}", stacklevel=2)
+        return create(path, file)
+    raise InputError(
+        f"the problem in {source} is not the one that {path} began with. To start again, rename "
+        f"{path}. To keep its results, and spend a new budget:\n"
+        f"  asktell-mads init NEW.study {source} --from {path}\n"
+        "  asktell-mads run NEW.study"
+    )
 
 
 def _beside(file: Path) -> Path:

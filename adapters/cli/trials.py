@@ -43,7 +43,7 @@ def ask(args: Namespace) -> int:
     if args.json:
         print(json.dumps([trial_json(trial) for trial in trials]))
     elif args.sheet is not None and trials:
-        print(f"Wrote {len(trials)} new runs to {args.sheet}.")
+        print(f"Wrote {len(trials)} new run{'s' * (len(trials) > 1)} to {args.sheet}.")
     else:
         for trial in trials:
             pairs = (

@@ -6,6 +6,7 @@ NOMAD puts that folder before each word, but for those that begin with $, and ha
 import os
 import re
 import shlex
+import shutil
 from itertools import groupby
 from pathlib import Path
 
@@ -32,6 +33,14 @@ def command_of(words: list[str], outputs: int, folder: Path) -> list[str]:
         for command in commands
     )
     return ["sh", "-c", script, "sh", "{file}"]
+
+
+def installed_but_unmarked(program: str, folder: Path) -> str | None:
+    """Its name, if it is sought in the folder in vain, and a $ before it would find it."""
+    where, name = os.path.split(program)
+    return (
+        name if where == "." and not os.path.exists(folder / name) and shutil.which(name) else None
+    )
 
 
 def _arguments(line: str, folder: Path) -> list[tuple[str, bool]]:

@@ -16,7 +16,8 @@ from asktell_mads.problem.problem import MOST_OBJECTIVES, MOST_VARIABLES
 
 from ..files.problem_file import MOST_MEGABYTES, ProblemFile, check
 from ..files.text import decode, read_bytes
-from .commands import command_of
+from .commands import command_of, installed_but_unmarked
+from .keywords import STOPPING
 from .statements import BRACKETS, Statement, Statements, number, unquoted
 from .variables import sizes, variables_and_starts
 from .vectors import real
@@ -82,11 +83,15 @@ class _Reader:
         )
         options |= sizes(self._statements, problem, self._folder, self._notes)
         options |= {"starts": starts} if len(starts) > 1 else {}
+        dropped = [keyword for keyword in STOPPING if keyword in self._statements.not_used]
+        if dropped and "budget" not in options:
+            self._notes.append(f"{dropped[0]} will not end this run: give MAX_BB_EVAL to limit it")
         return ProblemFile(problem, options, blackbox, self._folder)
 
     def _options(self, objectives: list[Objective]) -> dict[str, Any]:
         overall = self._read("MULTI_OVERALL_BB_EVAL", lambda s: s.limit(0))
-        limits = [self._read(k, lambda s: s.limit(0)) for k in ("MAX_BB_EVAL", "MAX_EVAL")]
+        budgets = "MAX_BB_EVAL", "MAX_EVAL", "MAX_SIM_BB_EVAL"
+        limits = [self._read(keyword, lambda s: s.limit(0)) for keyword in budgets]
         target = self._read("F_TARGET", lambda s: _target(s, objectives))
         if self._read("STOP_IF_FEASIBLE", Statement.is_on):  # any value will do
             target = {o.name: sys.float_info.max for o in objectives}
@@ -104,7 +109,12 @@ class _Reader:
             is_pair = (
                 statement.keyword == "SGTE_EXE" and len(words) == 2
             )  # the true one comes first
-            return command_of(words[is_pair:], len(self._kinds), self._folder)
+            arguments = command_of(words[is_pair:], len(self._kinds), self._folder)
+            if name := installed_but_unmarked(arguments[0], self._folder):
+                self._notes.append(
+                    f"there is no {name} in its folder; for the installed one, write ${name}"
+                )
+            return arguments
 
         def file_names(statement: Statement) -> list[str]:
             name = unquoted(statement.word()).removeprefix("$")

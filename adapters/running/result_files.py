@@ -49,8 +49,9 @@ class _Files:
         self._histories = [folder / name for name in blackbox.get("history_file", ())]
         self._solutions = [folder / name for name in blackbox.get("solution_file", ())]
         self._written: list[Evaluation] | None = None
-        for path in () if study.history else (*self._histories, *self._solutions):
-            if path.is_file() and path.stat().st_size:  # another run's
+        for path in (*self._histories, *self._solutions):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if not study.history and path.is_file() and path.stat().st_size:  # another run's
                 warnings.warn(
                     f"the earlier {path.name} is now {set_aside(path).name}", stacklevel=1
                 )

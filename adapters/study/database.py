@@ -98,7 +98,7 @@ class Database:
         except sqlite3.Error as error:
             kind = getattr(error, "sqlite_errorname", "")
             if kind == "SQLITE_NOTADB":
-                raise StudyError(f"{self.path} is not a study") from None
+                raise self._not_a_study() from None
             if kind.startswith(("SQLITE_CORRUPT", "SQLITE_ERROR")) or "decode" in str(error):
                 raise self.damaged(error) from None
             raise StudyError(f"cannot use {self.path}: {error}. Nothing was changed") from None
@@ -155,12 +155,17 @@ class Database:
         values: list[Any] = json.loads(f"[{','.join(text for text, _ in rows)}]")
         return values
 
+    def _not_a_study(self) -> StudyError:
+        beside = self.path.with_suffix(".study")
+        hint = f"; did you mean {beside.name}?" if beside != self.path and beside.is_file() else ""
+        return StudyError(f"{self.path} is not a study{hint}")
+
     def _check(self) -> None:
         def pragma(text: str) -> Any:
             return self.sql.execute(f"PRAGMA {text}").fetchone()[0]
 
         if pragma("application_id") != _APPLICATION_ID:
-            raise StudyError(f"{self.path} is not a study")
+            raise self._not_a_study()
         self.format()
         if (verdict := pragma("quick_check(1)")) != "ok":
             raise self.damaged(" ".join(verdict.split()))

@@ -232,3 +232,30 @@ def test_no_edit_is_dropped_in_silence_and_no_earlier_history_is_lost(tmp_path):
     assert all(word in said for word in ("target", "starts", "initial_size", "command"))
     assert "budget of 9" in notes("BB_EXE $cat", "MAX_BB_EVAL 5")
     assert (tmp_path / "h-1.txt").read_text() == "earlier"
+
+
+def test_a_dropped_stopping_rule_and_a_missing_dollar_get_notes(read):
+    with pytest.warns(UserWarning, match="MAX_ITERATIONS will not end"):
+        read("MAX_ITERATIONS 3")
+    assert read("MAX_ITERATIONS 3", "MAX_SIM_BB_EVAL 9").options == {"budget": 9}
+    with pytest.warns(UserWarning, match=r"write \$python"):
+        read(BB_EXE='"python bb.py"')
+
+
+@posix_only
+def test_a_slip_that_stopped_the_first_run_is_mended_by_editing_the_file(tmp_path):
+    def run(outputs, *options):
+        given = ["DIMENSION 1", "BB_EXE $cat", "X0 * 0", "MAX_BB_EVAL 6", "HISTORY_FILE out/h"]
+        (tmp_path / "p.txt").write_text("\n".join([*given, f"BB_OUTPUT_TYPE {outputs}"]))
+        return command("run", "p.txt", *options)
+
+    def command(*words):
+        return subprocess.run([COMMAND, *words], cwd=tmp_path, capture_output=True, text=True)
+
+    assert "not counted" in run("OBJ PB").stderr
+    mended = run("OBJ", "--workers", "2")
+    assert "is now p-1.study" in mended.stderr and "at once in one folder" in mended.stderr
+    assert len((tmp_path / "out/h").read_text().splitlines()) == 6
+    assert "run NEW.study" in run("OBJ EB").stderr
+    assert len(Study.open(tmp_path / "p.study").history) == 6
+    assert "did you mean p.study?" in command("status", "p.txt").stderr
