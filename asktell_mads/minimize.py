@@ -29,8 +29,8 @@ def minimize(
     With several `objectives`, f is a list. It raises `Declined` for a setting that cannot be made.
     `x0` is a start, with the arguments of `Problem.box`, and `fun` gets an array. The number of
     `constraints` is taken from the first result if it is not given. Or `x0` is a `Problem`, and
-    `fun` gets the values by name, as a dict. Other options are those of `Optimizer`; `budget`
-    defaults to 1000 per variable.
+    `fun` gets the values by name, as a dict, unless that is from `Problem.box`. Other options are
+    those of `Optimizer`; `budget` defaults to 1000 per variable.
     """
     if isinstance(x0, Problem):
         if lower is not None or upper is not None or constraints is not None or list(integers):

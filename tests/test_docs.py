@@ -1,8 +1,10 @@
 """The examples and the manual's code run as they stand."""
 
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from helpers import ROOT
@@ -40,7 +42,21 @@ def test_the_code_on_a_page(page, tmp_path):
     python("page.py", folder=tmp_path)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_problem_file_on_the_command_line_s_page_runs(cli):
+    page = (ROOT / "docs/command-line.md").read_text("utf-8")
+    Path("beam.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    shutil.copy(ROOT / "examples/beam/beam.awk", ".")
+    assert "mass = 49.0" in cli("run beam.toml")
+
+
 def test_links_lead_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name} links to {file}"
+            assert not anchor or anchor in anchors(target), f"{page.name} links to {file}#{anchor}"

@@ -38,9 +38,8 @@ def command_of(words: list[str], outputs: int, folder: Path) -> list[str]:
 def installed_but_unmarked(program: str, folder: Path) -> str | None:
     """Its name, if it is sought in the folder in vain, and a $ before it would find it."""
     where, name = os.path.split(program)
-    return (
-        name if where == "." and not os.path.exists(folder / name) and shutil.which(name) else None
-    )
+    is_missing = where == "." and not os.path.exists(folder / name)
+    return name if is_missing and shutil.which(name) else None
 
 
 def _arguments(line: str, folder: Path) -> list[tuple[str, bool]]:
