@@ -114,9 +114,11 @@ class Dispatcher:
                 self.optimizer.retract(trial)
                 self.optimizer.release(trial)
             trial, reason = self.suspects[0]
+            count = len(self.suspects)
+            which = f"The first {count} evaluations all" if count > 1 else "The only evaluation"
             raise EvaluationError(
-                f"The first {len(self.suspects)} evaluations all went wrong, so the run stopped "
-                f"and they were not counted. At {trial.params}:\n{reason}"
+                f"{which} went wrong, so the run stopped, at no cost to the budget. "
+                f"At {trial.params}:\n{reason}"
             )
 
     def _record(self, future: Future[Any]) -> None:
