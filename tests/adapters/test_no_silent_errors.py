@@ -152,6 +152,11 @@ def test_a_reading_beyond_the_scale_does_not_slip_across_a_limit(cli, asked):
     assert [e.feasible for e in asked.history] == [False, True]
 
 
+def test_a_partly_filled_row_says_what_was_not_stored(cli, asked):
+    assert "yield = 50 % is not stored" in tell(cli, "id,yield,impurity\n0,50,")
+    assert not asked.history
+
+
 def test_a_setting_and_a_note_outlast_retract_and_undo(cli, asked, monkeypatch):
     cli("tell s 0 yield=5 impurity=1 temperature=43 --note cloudy")
     cli("retract s 0"), cli("tell s 0 yield=50 impurity=1")

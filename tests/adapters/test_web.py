@@ -109,6 +109,17 @@ def test_the_form_writes_only_the_study_that_was_named(cli, tmp_path):
     assert "no folder" in cli("serve nowhere/s", status=1)
 
 
+def test_the_form_keeps_names_apart_by_their_case_and_refuses_a_step_that_is_too_fine(cli):
+    form = {"budget": 9, "batch": 2, "column-2-role": "maximize", "column-2-name": "y"}
+    for k, name in enumerate("Tt"):
+        fields = {"role": "range", "name": name, "low": 0, "high": 1}
+        form |= {f"column-{k}-{field}": text for field, text in fields.items()}
+    client = create_app(Path("s"), "127.0.0.1", None).test_client()
+    assert client.post("/setup", data=form | {"column-0-step": "1e-320"}).status_code == 422
+    assert client.post("/setup", data=form).status_code == 303
+    assert [variable.name for variable in Study.open("s").problem.variables] == ["T", "t"]
+
+
 def test_a_program_can_still_upload_and_retract_in_one_post(bench):
     client = create_app(bench, "127.0.0.1", None).test_client()
     bench.ask()
