@@ -351,5 +351,6 @@ class Space:
 
 
 def _resolution_at(magnitude: Floats) -> Floats:
-    resolution: Floats = np.ldexp(1.0, np.frexp(magnitude)[1] - _BITS)
+    exponent = np.maximum(np.frexp(magnitude)[1] - _BITS, -1074)  # any less would round to 0
+    resolution: Floats = np.ldexp(1.0, exponent)
     return resolution
