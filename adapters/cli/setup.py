@@ -73,7 +73,7 @@ def run(args: Namespace) -> None:
             folder = store_of(study).path.parent / blackbox["folder"]
             program, cheap = programs(study.problem, blackbox, folder)
             workers = args.workers or (None if args.mpi else blackbox.get("workers", 1))
-            if blackbox.get("in_folder") and workers != 1 and blackbox.get("workers", 1) == 1:
+            if blackbox.get("in_folder") and workers != 1:
                 warnings.warn(_SHARED_FOLDER, stacklevel=1)
             with kept_up_to_date(study, blackbox, folder):
                 driver.run(
@@ -103,6 +103,8 @@ def _study_to_run(args: Namespace) -> Study:
     from_file = args.study.suffix.lower() == ".toml" or is_parameter_file(args.study)
     source, path = (args.study, _beside(args.study)) if from_file else (args.blackbox, args.study)
     if source is None:
+        if not path.exists():
+            raise InputError(f"there is no study, problem file or parameter file at {path}")
         return Study.open(path)
     file = _read(source)
     if file.blackbox is None:
@@ -145,7 +147,11 @@ def _executor(args: Namespace) -> Iterator[tuple[Any, bool]]:
     elif args.dask is not None:
         with needs("dask"):
             from distributed import Client
-        with Client(args.dask) as client:  # type: ignore[no-untyped-call]
+        try:
+            client: Any = Client(args.dask)  # type: ignore[no-untyped-call]
+        except ValueError as error:
+            raise InputError(f"--dask {args.dask}: {error}") from None
+        with client:
             args.workers = args.workers or max(sum(client.nthreads().values()), 1)
             yield client.get_executor(pure=False), True
     elif args.slurm is not None:
@@ -172,6 +178,10 @@ def _slurm_resources(pairs: list[str]) -> dict[str, Any]:
             resources[name] = resources.get(name, {}) | dict([split(str(value))])
         elif name in ("setup", "teardown", "srun_args"):
             resources[name] = [*resources.get(name, []), str(value)]
+        elif name == "folder":
+            resources[name] = str(value)
+        elif name == "poll":
+            resources[name] = seconds(str(value), "poll")
         else:
             resources[name] = value
     return resources

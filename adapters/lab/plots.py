@@ -12,7 +12,7 @@ from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import has_several_objectives, recorded_outputs
 from asktell_mads.record.trial import frame_size_of
 
-from ..study.study import Study, store_of
+from ..study.study import Study, up_to_date
 from .canvas import BEST, BLUE, GREEN, INK, Canvas, scale_for
 
 if TYPE_CHECKING:
@@ -32,10 +32,8 @@ def plots(optimizer: Optimizer | Study) -> "dict[str, Figure]":
     There are also "front", "constraints" and "recorded", if the problem has what they show. Runs
     with no value are marked along the bottom. A figure has at most 24 panels.
     """
-    if isinstance(optimizer, Study):
-        with store_of(optimizer).transaction(write=False) as inner:
-            return plots(inner)
-    return {name: plot(optimizer, name).finished() for name in plot_names(optimizer.problem)}
+    with up_to_date(optimizer) as inner:
+        return {name: plot(inner, name).finished() for name in plot_names(inner.problem)}
 
 
 def plot_names(problem: Problem) -> list[str]:

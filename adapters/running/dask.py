@@ -9,9 +9,11 @@ from concurrent.futures import Executor, Future, InvalidStateError
 from contextlib import suppress
 from typing import Any
 
-from .outcomes import CrashedError, ExecutorError
+from .outcomes import CrashedError, ExecutorError, end_programs
 
 _LOOK_EVERY, _WARN_AFTER, _GIVE_UP_AFTER = 1, 5, 30  # seconds with no worker
+_ANSWER_WITHIN = 10  # seconds
+_TOPICS: dict[int, str] = {}  # on a worker: the run that each busy thread serves
 
 
 def is_dasks(executor: object) -> bool:
@@ -23,6 +25,7 @@ class DaskExecutor(Executor):
         self._executor, self._client = executor, executor._client
         self._topic, self._ended = f"asktell-mads-{uuid.uuid4().hex}", threading.Event()
         self._tasks: dict[str, tuple[Future[Any], Future[Any]]] = {}  # ours and Dask's, by a token
+        self._cut_short = False
         self._client.subscribe_topic(self._topic, self._note_start)
         threading.Thread(target=self._watch_for_workers, daemon=True).start()
 
@@ -35,18 +38,22 @@ class DaskExecutor(Executor):
         return ours
 
     def abort(self, future: Future[Any]) -> None:
-        """A task that has started goes on."""
+        """A task that has started goes on, but its program ends at `shutdown`."""
+        self._cut_short = True
         for ours, theirs in list(self._tasks.values()):
             if ours is future:
                 theirs.cancel()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """The user's own executor stays open."""
+        self._cut_short |= bool(self._tasks)
         self._ended.set()
         for _, theirs in list(self._tasks.values()):
             theirs.cancel()
         with suppress(Exception):  # the cluster may be gone
             self._client.unsubscribe_topic(self._topic)
+            if self._cut_short:
+                self._client.run(_end_programs_of, self._topic, callback_timeout=_ANSWER_WITHIN)
 
     def _note_start(self, event: tuple[float, str]) -> None:
         if (task := self._tasks.get(event[1])) and not (task[0].running() or task[0].done()):
@@ -85,4 +92,13 @@ def _announced(topic: str, token: str, fn: Callable[..., Any], *args: Any, **kwa
     from distributed import get_worker
 
     get_worker().log_event(topic, token)
-    return fn(*args, **kwargs)
+    _TOPICS[threading.get_ident()] = topic
+    try:
+        return fn(*args, **kwargs)
+    finally:
+        del _TOPICS[threading.get_ident()]
+
+
+def _end_programs_of(topic: str) -> None:
+    """On a worker, which may also serve other runs."""
+    end_programs([thread for thread, its_topic in _TOPICS.copy().items() if its_topic == topic])

@@ -18,8 +18,8 @@ from .dask import DaskExecutor
 from .local import LocalProcesses
 from .outcomes import CrashedError, EvaluationError, ExecutorError, Raised, Uncounted, guarded
 from .slurm import SlurmExecutor
+from .suspicion import Suspicion
 
-_SUSPICIOUS_COUNT = 5  # if this many raise before any returns, the function itself is at fault
 _MOST_UNCOUNTED = 1000  # in a row: the budget would never end such a run
 
 
@@ -50,7 +50,7 @@ class Dispatcher:
         self.attempts: dict[int, int] = {}
         self.jobs: dict[Future[Any], _Job] = {}
         self.finished: queue.SimpleQueue[Future[Any] | None] = queue.SimpleQueue()
-        self.suspects: list[tuple[Trial, str]] | None = []  # None once the function has worked
+        self.suspicion = Suspicion(optimizer)
         self.overdue: set[Future[Any]] = set()  # timed out, and still holding a worker
         self.uncounted = 0  # in a row
         # Not all futures say that they are running, so other executors must show it first.
@@ -88,7 +88,7 @@ class Dispatcher:
         if future in self.jobs and future is not None and not signals:
             self._record(future)
             del self.jobs[future]
-            self.blame_the_function(at_least=_SUSPICIOUS_COUNT)
+            self.suspicion.judge()
             if self.uncounted >= _MOST_UNCOUNTED:
                 raise EvaluationError(f"{self.uncounted} evaluations in a row did not count.")
         if self.settings.timeout < math.inf:
@@ -108,19 +108,6 @@ class Dispatcher:
             if trial.id in pending:
                 self.optimizer.release(trial)
 
-    def blame_the_function(self, at_least: int) -> None:
-        if self.suspects and len(self.suspects) >= at_least:
-            for trial, _ in self.suspects:
-                self.optimizer.retract(trial)
-                self.optimizer.release(trial)
-            trial, reason = self.suspects[0]
-            count = len(self.suspects)
-            which = f"The first {count} evaluations all" if count > 1 else "The only evaluation"
-            raise EvaluationError(
-                f"{which} went wrong, so the run stopped, at no cost to the budget. "
-                f"At {trial.params}:\n{reason}"
-            )
-
     def _record(self, future: Future[Any]) -> None:
         job = self.jobs[future]
         error = RuntimeError("it was cancelled") if future.cancelled() else future.exception()
@@ -138,6 +125,10 @@ class Dispatcher:
                 self.attempts[job.trial.id] = job.attempt + 1
                 self.backlog.append(job.trial)
                 return
+            if outcome.unstarted:
+                raise EvaluationError(
+                    f"{outcome.reason}\nThe run stopped, at no cost to the budget."
+                )
             outcome = Raised(f"the evaluation was lost {job.attempt + 1} times: {outcome.reason}")
         if failure := outcome if isinstance(outcome, Raised) else self._tell(job.trial, outcome):
             self._fail(job.trial, failure)
@@ -157,16 +148,15 @@ class Dispatcher:
                 optimizer.add(trial.x, value, outputs, note=f"a late result of trial {trial.id}")
         except InputError as error:
             return Raised(f"the function returned {result!r:.200}: {error}")
-        if not trial.surrogate:
-            self.suspects = None
+        self.suspicion.note_result(trial)
         return None
 
     def _fail(self, trial: Trial, failure: Raised) -> None:
         if self._is_pending(trial):
             settle = self.optimizer.decline if failure.declined else self.optimizer.fail
             settle(trial, failure.reason)
-            if failure.suspicious and self.suspects is not None:
-                self.suspects.append((trial, failure.reason))
+            if failure.suspicious:
+                self.suspicion.note_failure(trial, failure.reason)
 
     def _is_pending(self, trial: Trial) -> bool:
         return any(pending.id == trial.id for pending in self.optimizer.pending)

@@ -17,7 +17,7 @@ from .dask import DaskExecutor, is_dasks
 from .dispatcher import Dispatcher, Settings
 from .interruption import deferred_signals
 from .local import LocalProcesses
-from .outcomes import LAST_WISHES
+from .outcomes import end_programs
 from .progress import Progress
 
 AnyOptimizer = TypeVar("AnyOptimizer", bound=Optimizer | Study)
@@ -91,14 +91,14 @@ def run(
             driver.collect(signals)
             bar.update()
         if not signals and optimizer.best is None:
-            driver.blame_the_function(at_least=1)
+            driver.suspicion.judge(run_has_ended=True)
     return optimizer
 
 
 def _end_programs_if(signals: list[int]) -> None:
     """Those that run in this process's threads, which nothing else would stop."""
-    for action in list(LAST_WISHES) if signals else ():
-        action()
+    if signals:
+        end_programs()
 
 
 def _size_of(executor: Executor | None) -> int | None:

@@ -13,7 +13,7 @@ from typing import Any
 import psutil
 from loky import ProcessPoolExecutor
 
-from .outcomes import LAST_WISHES, CrashedError
+from .outcomes import CrashedError, end_programs
 
 _OWN_FAULT = re.compile(r"SIG(SEGV|ABRT|BUS|FPE|ILL)|EXIT\(\d+\)")
 
@@ -98,8 +98,7 @@ def _prepare(driver: int) -> None:
         with suppress(psutil.NoSuchProcess):
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.5)
-        for action in list(LAST_WISHES):
-            action()
+        end_programs()
         for child in us.children(recursive=True):
             with suppress(psutil.Error):
                 child.kill()

@@ -1,17 +1,18 @@
 """What runs inside a worker, and the ways in which an evaluation can go wrong."""
 
+import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from asktell_mads import Declined, InputError
 
-LAST_WISHES: list[Callable[[], None]] = []
+_LAST_WISHES: list[tuple[int, Callable[[], None]]] = []  # each with its thread
 
 
 class EvaluationError(RuntimeError):
-    """The first evaluations of a run all went wrong, so the function itself is likely at fault."""
+    """The function is likely at fault: its first evaluations all raised, or it cannot start."""
 
 
 class TrialFailedError(Exception):
@@ -24,6 +25,10 @@ class TimedOutError(TrialFailedError):
 
 class LostError(TrialFailedError):
     """Something outside ended the evaluation, so it may succeed another time."""
+
+
+class UnstartedError(LostError):
+    """The program is missing, or cannot be run. That is no point's fault."""
 
 
 class ExecutorError(InputError):
@@ -41,11 +46,18 @@ class CrashedError(Exception):
 @contextmanager
 def when_orphaned(action: Callable[[], None]) -> Iterator[None]:
     """Have `action` done if, meanwhile, a worker's driver dies, or a signal ends the run."""
-    LAST_WISHES.append(action)
+    _LAST_WISHES.append(wish := (threading.get_ident(), action))
     try:
         yield
     finally:
-        LAST_WISHES.remove(action)
+        _LAST_WISHES.remove(wish)
+
+
+def end_programs(threads: Container[int] | None = None) -> None:
+    """Do what `when_orphaned` has been given, in these threads or in all."""
+    for thread, action in list(_LAST_WISHES):
+        if threads is None or thread in threads:
+            action()
 
 
 class Raised(NamedTuple):
@@ -55,6 +67,7 @@ class Raised(NamedTuple):
     suspicious: bool = True  # it could be a fault in the function, not in the point
     declined: bool = False
     lost: bool = False
+    unstarted: bool = False
 
 
 def guarded(function: Callable[[Any], Any], argument: Any) -> Any:
@@ -68,6 +81,7 @@ def guarded(function: Callable[[Any], Any], argument: Any) -> Any:
             str(error),
             suspicious=not isinstance(error, TimedOutError),
             lost=isinstance(error, LostError),
+            unstarted=isinstance(error, UnstartedError),
         )
     except (Exception, SystemExit):
         return Raised(traceback.format_exc())

@@ -15,7 +15,7 @@ from typing import IO, Any, NamedTuple
 
 import psutil
 
-from .outcomes import LostError, TimedOutError, TrialFailedError, when_orphaned
+from .outcomes import LostError, TimedOutError, TrialFailedError, UnstartedError, when_orphaned
 
 MOST_OUTPUT = 2**20  # bytes on standard output
 _MOST_ERRORS = 100 * 2**20  # and on standard error
@@ -61,9 +61,13 @@ def _started(command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
             if error.errno != errno.ENOEXEC or sys.platform == "win32":
                 raise
             return subprocess.Popen(["/bin/sh", *command], **options)  # it has no #! line
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise TrialFailedError(f"cannot start {command[0]}: {cause}") from None
+    except ValueError as error:  # a value that no argument can hold
+        raise TrialFailedError(f"cannot start {command[0]}: {error}") from None
+    except OSError as error:
+        cause = error.strerror
+        if error.errno == errno.ENOENT and os.path.isfile(command[0]):
+            cause = "the interpreter in its #! line is missing, or it has Windows line ends"
+        raise UnstartedError(f"cannot start {command[0]}: {cause}") from None
 
 
 def _wait(
@@ -113,8 +117,14 @@ def _kill_tree(process: "subprocess.Popen[bytes]") -> None:
     if sys.platform == "win32":
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
     else:
+        descendants = []  # some may have sessions of their own
+        with suppress(psutil.Error):
+            descendants = psutil.Process(process.pid).children(recursive=True)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
+        for descendant in descendants:
+            with suppress(psutil.Error):
+                descendant.kill()
         for pid in psutil.pids():  # `timeout` and `mpiexec` make groups of their own in its session
             with suppress(ProcessLookupError, PermissionError):
                 if pid and os.getsid(pid) == process.pid:

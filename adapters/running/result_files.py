@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from asktell_mads import Evaluation, InputError
+from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import output_names
 from asktell_mads.record.trial import readings_of
 
 from ..files.export import set_aside, write_file
 from ..files.values import name_in, show
-from ..study.study import Study
+from ..study.study import Study, up_to_date
 
 _EVERY = 2.0  # seconds
 
@@ -49,12 +50,24 @@ class _Files:
         self._histories = [folder / name for name in blackbox.get("history_file", ())]
         self._solutions = [folder / name for name in blackbox.get("solution_file", ())]
         self._written: list[Evaluation] | None = None
+        with up_to_date(study) as optimizer:
+            record = machine_of(optimizer).history.record
+            settings = {_setting(entry) for entry in record if isinstance(entry, Evaluation)}
         for path in (*self._histories, *self._solutions):
+            if path.suffix == ".study":
+                raise InputError(
+                    f"{path.name} is a name for a study, and not for a file of results"
+                )
             path.parent.mkdir(parents=True, exist_ok=True)
-            if not study.history and path.is_file() and path.stat().st_size:  # another run's
+            if path.is_file() and not self._is_ours(path, settings):
                 warnings.warn(
                     f"the earlier {path.name} is now {set_aside(path).name}", stacklevel=1
                 )
+
+    def _is_ours(self, path: Path, settings: set[str]) -> bool:
+        """Whether each line is of one of these settings, and so can be written again."""
+        with path.open(encoding="utf-8", errors="replace") as file:
+            return all(line.rsplit(" ", len(self._outputs))[0] in settings for line in file)
 
     def update(self) -> None:
         history, written = list(self._study.history), self._written
@@ -77,5 +90,9 @@ class _Files:
         for evaluation in evaluations:
             readings = readings_of(evaluation)
             outputs = ("nan" if readings[n] is None else readings[n] for n in self._outputs)
-            lines.append(" ".join(map(show, [*evaluation.params.values(), *outputs])) + "\n")
+            lines.append(" ".join([_setting(evaluation), *map(show, outputs)]) + "\n")
         return "".join(lines).encode("utf-8", "replace")
+
+
+def _setting(evaluation: Evaluation) -> str:
+    return " ".join(map(show, evaluation.params.values()))

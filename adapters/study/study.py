@@ -3,6 +3,7 @@
 import functools
 import os
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
@@ -121,3 +122,10 @@ class Study:
 def store_of(study: Study) -> Store:
     """For the other adapters, which see more than users do."""
     return study._store
+
+
+def up_to_date(optimizer: Optimizer | Study) -> AbstractContextManager[Optimizer]:
+    """For reading. A study does not change meanwhile."""
+    if isinstance(optimizer, Study):
+        return store_of(optimizer).transaction(write=False)
+    return nullcontext(optimizer)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from asktell_mads.adapters import Program, SlurmExecutor, Study, run
-from helpers import ROOT, mpiexec, needs_slurm, posix_only, square, wait_for
+from helpers import ROOT, is_alive, mpiexec, needs_slurm, posix_only, square, wait_for
 
 from asktell_mads import InputError
 
@@ -45,6 +45,22 @@ def test_dask_with_an_exception_and_a_killed_worker(tmp_path):
         optimizer = run(square(budget=12), function, executor=executor, workers=2, argument="trial")
     assert (len(optimizer.history), [e.id for e in optimizer.history if e.failed]) == (12, [4])
     assert (tmp_path / "killed").exists()
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore")
+def test_no_program_on_dask_outlives_its_run(tmp_path):
+    from distributed import Client, LocalCluster
+
+    optimizer, pid = square(budget=1), tmp_path / "pid"
+    program = Program(
+        optimizer.problem, ["sh", "-c", f"echo $$ > {pid}; exec sleep 600"], folder=tmp_path
+    )
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, **loopback) as cluster, Client(cluster) as client:
+        run(optimizer, program, executor=client.get_executor(pure=False), workers=1, timeout=2)
+        wait_for(lambda: not is_alive(int(pid.read_text())), seconds=10)
+    assert "timed out" in optimizer.history[0].reason
 
 
 @posix_only

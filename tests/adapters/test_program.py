@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from asktell_mads.adapters import Program, Study, run
+from asktell_mads.adapters import EvaluationError, Program, Study, run
 from helpers import COMMAND, is_alive, mpiexec, posix_only, wait_for
 
 from asktell_mads import Choice, Constraint, Integer, Optimizer, Problem, Real, minimize
@@ -152,3 +152,26 @@ blackbox.command = ["sh", "-c", "sleep 600 & echo $! > {folder}/child; wait"]"""
         os.killpg(driver.pid, getattr(signal, name))
     wait_for(lambda: not is_alive(int(child.read_text())))
     assert Study.open("p.study").history == []
+
+
+def test_a_program_that_has_gone_stops_the_run_and_costs_nothing(tmp_path):
+    (tmp_path / "bb").write_text('#!/bin/sh\nrm "$0"; echo 1 0')
+    (tmp_path / "bb").chmod(0o755)
+    optimizer = Optimizer(PROBLEM, budget=40)
+    with pytest.raises(EvaluationError, match="cannot start"):
+        run(optimizer, Program(PROBLEM, ["bb"], folder=tmp_path))
+    assert ([e.value for e in optimizer.history], optimizer.pending) == ([1], [])
+
+
+def test_windows_line_ends_in_a_script_are_named(tmp_path):
+    (tmp_path / "bb").write_bytes(b"#!/bin/sh\r\necho 1 0\r\n")
+    (tmp_path / "bb").chmod(0o755)
+    with pytest.raises(Exception, match="Windows line ends"):
+        Program(PROBLEM, ["bb"], folder=tmp_path)(START)
+
+
+def test_a_timeout_ends_a_child_with_a_session_of_its_own(tmp_path):
+    script = "setsid sh -c 'echo $$ > {folder}/pid; exec sleep 600' & wait"
+    with pytest.raises(Exception, match="timed out"):
+        shell(script, folder=tmp_path, timeout=1)(START)
+    wait_for(lambda: not is_alive(int((tmp_path / "pid").read_text())), seconds=10)

@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import nullcontext
 from multiprocessing import get_context
 
 import pytest
@@ -106,6 +107,35 @@ def test_a_faulty_function_stops_the_run_and_costs_nothing(budget, function):
         on_threads(optimizer, function)
     assert (optimizer.history, optimizer.pending) == ([], [])
     assert optimizer.ask().x.tolist() == [1, 1]
+
+
+def fails_on_the_left(x):
+    if x[0] < 0:
+        raise ArithmeticError(f"no solution at {x[0]}")
+    return bowl(x)
+
+
+def test_a_run_that_begins_among_bad_points_gets_past_them_the_next_time():
+    optimizer = square(budget=12, starts=[[-k / 10, 0] for k in range(1, 8)])
+    with pytest.raises(EvaluationError, match="run it again"):
+        on_threads(optimizer, fails_on_the_left, workers=1)
+    assert on_threads(optimizer, fails_on_the_left, workers=1).best.feasible
+
+
+@pytest.mark.parametrize("has_a_typo", [False, True])
+def test_a_resumed_run_stops_only_for_failures_of_a_new_kind(has_a_typo):
+    optimizer = square(budget=2, starts=[[-1, 0], [1, 0], *([-k / 10, 0] for k in range(1, 8))])
+    on_threads(optimizer, fails_on_the_left, workers=1).budget = 9
+    with pytest.raises(EvaluationError) if has_a_typo else nullcontext():
+        on_threads(optimizer, (lambda x: x.typo) if has_a_typo else fails_on_the_left, workers=1)
+    assert len(optimizer.history) == (2 if has_a_typo else 9)
+
+
+def test_a_surrogate_that_always_fails_is_reported():
+    optimizer = Optimizer(Problem.box([1.0], surrogate=True), budget=5)
+    with pytest.warns(UserWarning, match="(?s)the surrogate has failed.*typo"):
+        on_threads(optimizer, bowl, workers=1, surrogate=lambda x: x.typo)
+    assert len(optimizer.history) == 5
 
 
 @posix_only
