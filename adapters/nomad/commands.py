@@ -23,9 +23,10 @@ def command_of(words: list[str], outputs: int, folder: Path) -> list[str]:
     are_programs = all(len(line.split()) > 1 or os.access(folder / line, os.X_OK) for line in lines)
     if not lines:
         raise InputError("it names no program")
-    if not (len(lines) == outputs > 1 and are_programs):  # one for each output, as in NOMAD 3
-        lines = [" ".join(lines)]
-    commands = [_arguments(line, folder) for line, _ in groupby(lines)]
+    if len(lines) == outputs > 1 and are_programs:  # one for each output, as in NOMAD 3
+        commands = [_arguments([line], folder) for line, _ in groupby(lines)]
+    else:
+        commands = [_arguments(lines, folder)]
     if len(commands) == 1 and not any(is_shells for _, is_shells in commands[0]):
         return [argument for argument, _ in commands[0]]
     script = " && ".join(
@@ -42,12 +43,18 @@ def installed_but_unmarked(program: str, folder: Path) -> str | None:
     return name if is_missing and shutil.which(name) else None
 
 
-def _arguments(line: str, folder: Path) -> list[tuple[str, bool]]:
+def _words(parts: list[str], folder: Path) -> list[str]:
+    """They are split at spaces, but for the name of a file."""
+    if os.path.isfile(folder / (whole := " ".join(parts))):
+        return [whole]
+    split = ([part] if os.path.isfile(folder / part) else part.split() for part in parts)
+    return [word for words in split for word in words]
+
+
+def _arguments(parts: list[str], folder: Path) -> list[tuple[str, bool]]:
     """Each with whether it means something to a shell."""
-    if os.path.isfile(folder / line):  # a name with spaces
-        return [(os.path.join(".", line), False)]
     arguments = []
-    for place, word in enumerate(line.split()):
+    for place, word in enumerate(_words(parts, folder)):
         if word.startswith("$"):
             variable = re.match(r"\$(\w+)/", word)
             is_variable = (

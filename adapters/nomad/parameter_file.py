@@ -120,8 +120,13 @@ class _Reader:
             name = unquoted(statement.word()).removeprefix("$")
             stem, suffix = os.path.splitext(name)
             seeded = self._read("ADD_SEED_TO_FILE_NAMES", Statement.is_on) is not False
-            return [name, f"{stem}.{seed}{suffix}"] if seeded else [name]
+            with_seed = f"{stem}.{seed}{suffix}"
+            if Path(name) in inputs:
+                self._notes.append(f"{name} holds X0, so {statement.keyword} is {with_seed}")
+                return [with_seed]
+            return [name, with_seed] if seeded else [name]
 
+        inputs = {Path(unquoted(word)) for x0 in self._statements.all("X0") for word in x0.words}
         redirected = self._read("BB_REDIRECTION", Statement.is_on) is not False
         blackbox = {
             "command": self._read("BB_EXE", command),

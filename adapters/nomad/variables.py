@@ -61,6 +61,8 @@ def sizes(file: Statements, problem: Problem, folder: Path, notes: list[str]) ->
 
     root_n = math.sqrt(len(problem.variables))
     first = shares("INITIAL_FRAME_SIZE") or [root_n * s for s in shares("INITIAL_MESH_SIZE")]
+    if file.all("INITIAL_FRAME_SIZE") and file.all("INITIAL_MESH_SIZE"):
+        notes.append("INITIAL_MESH_SIZE is not used, since INITIAL_FRAME_SIZE sets the first step")
     initial = float(np.exp(np.mean(np.log(first)))) if first else USUAL_SIZE
     # The mesh shrinks as the square of the frame, and either limit ends the run.
     least = [min(shares("MIN_FRAME_SIZE"), default=0)]

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -22,25 +23,25 @@ _MOST_STATEMENTS = 5000  # of one keyword; each may set every variable
 def vector(
     statements: list[Statement], n: int, folder: Path, read: Callable[[str], Entry | None]
 ) -> list[Entry | None]:
-    """None where no value is given. A value in a later line overrides an earlier one."""
+    """None where no value is given. A later line overrides an earlier one, but for its `-`."""
     values: list[Entry | None] = [None] * n
     for statement in limited(statements):
         with statement.blamed():
-            for index, entry in entries(statement.words, n, folder, read).items():
-                values[index] = values[index] if entry is None else entry
+            for index, word in entries(statement.words, n, folder, str).items():
+                values[index] = values[index] if word == "-" else read(word)
     return values
 
 
 def entries(
-    words: list[str], n: int, folder: Path, read: Callable[[str], Entry | None]
-) -> dict[int, Entry | None]:
+    words: list[str], n: int, folder: Path, read: Callable[[str], Entry]
+) -> dict[int, Entry]:
     if len(words) == 1 and words[0].startswith("*") and words[0] != "*":
         words = ["*", words[0][1:]]
     if len(words) == 2 and (where := indices(words[0], n)) is not None:
         return dict.fromkeys(where, read(words[1]))
     if len(words) == 1 and not is_file_name(words[0]):
         return dict.fromkeys(range(n), read(words[0]))
-    values = _words_in(folder, words[0]) if len(words) == 1 else _unbracketed(words)
+    values = [*chain(*_rows_in(folder, words[0]))] if len(words) == 1 else _unbracketed(words)
     if len(values) != n:
         raise InputError(f"it has {len(values)} values, and DIMENSION is {n}")
     return dict(enumerate(map(read, values)))
@@ -61,10 +62,7 @@ def starting_points(statements: list[Statement], n: int, folder: Path) -> list[l
                 for index, value in entries(words[-2:], n, folder, real).items():
                     points[which][index] = value
             elif len(words) == 1 and is_file_name(words[0]):
-                values = list(map(real, _words_in(folder, words[0])))
-                if not values or len(values) % n:
-                    raise InputError(f"its {len(values)} values do not make points of {n}")
-                points += [values[at : at + n] for at in range(0, len(values), n)]
+                points += _points_in(folder, words[0], n)
             else:
                 points.append(list(entries(words, n, folder, real).values()))
             if len(points) > MOST_STARTS:
@@ -98,12 +96,22 @@ def _unbracketed(words: list[str]) -> list[str]:
     return words[1:-1] if words and words[0] in BRACKETS[::2] else words
 
 
-def _words_in(folder: Path, name: str) -> list[str]:
+def _points_in(folder: Path, name: str, n: int) -> list[list[float | None]]:
+    rows = [row for row in _rows_in(folder, name) if row]
+    values, widths = list(map(real, chain(*rows))), {len(row) for row in rows}
+    if not values or len(values) % n:
+        raise InputError(f"its {len(values)} values do not make points of {n}")
+    if len(widths) == 1 and (width := widths.pop()) > n and width % n:  # a history, with outputs
+        raise InputError(f"its lines of {width} values do not make points of {n}")
+    return [values[at : at + n] for at in range(0, len(values), n)]
+
+
+def _rows_in(folder: Path, name: str) -> list[list[str]]:
     path = folder / unquoted(name).removeprefix("$")
     if not os.path.isfile(path):
         raise InputError(f"{name!r:.80} is not a value, and there is no such file")
     text, _ = decode(read_bytes(path, _MOST_MEGABYTES))
-    return re.sub(r"#.*|[()\[\]]", " ", text).split()
+    return [line.split() for line in re.sub(r"#.*|[()\[\]]", " ", text).split("\n")]
 
 
 def limited(statements: list[Statement]) -> list[Statement]:

@@ -259,3 +259,45 @@ def test_a_slip_that_stopped_the_first_run_is_mended_by_editing_the_file(tmp_pat
     assert "run NEW.study" in run("OBJ EB").stderr
     assert len(Study.open(tmp_path / "p.study").history) == 6
     assert "did you mean p.study?" in command("status", "p.txt").stderr
+
+
+def test_inf_lifts_an_earlier_bound_and_a_second_first_size_gets_a_note(read):
+    variables = read("LOWER_BOUND * 0", "LOWER_BOUND 1 -inf").problem.variables
+    assert [v.lower for v in variables] == [0, None, 0]
+    with pytest.warns(UserWarning, match="INITIAL_MESH_SIZE is not used"):
+        read("INITIAL_FRAME_SIZE * r0.1", "INITIAL_MESH_SIZE * r0.001")
+
+
+@pytest.mark.parametrize(
+    ("text", "points"),
+    [("1\n2\n3\n4 5\n6", 2), ("1 2 3 4 5 6", 2), ("1 2 3 9\n" * 3, 0)],
+)
+def test_the_lines_of_a_file_of_starts_must_fit_its_points(read, tmp_path, text, points):
+    (tmp_path / "starts").write_text(text)
+    if points:
+        assert read(X0="starts").options["starts"] == [[1, 2, 3], [4, 5, 6]]
+        with pytest.warns(UserWarning, match="starts holds X0"):
+            file = read(X0="starts", SOLUTION_FILE="starts")
+        assert file.blackbox["solution_file"] == ["starts.0"]
+    else:
+        with pytest.raises(InputError, match="do not make points of 3"):
+            read(X0="starts")
+
+
+def test_a_quoted_name_keeps_its_spaces(read, tmp_path):
+    (tmp_path / "my bb.py").touch()
+    assert read(BB_EXE='$python3 "my bb.py"').blackbox["command"] == ["python3", "./my bb.py"]
+
+
+@posix_only
+def test_a_resumed_run_overwrites_only_its_own_history(cli):
+    given = "DIMENSION 1\nBB_EXE $cat\nBB_OUTPUT_TYPE OBJ\nX0 * 0\nADD_SEED_TO_FILE_NAMES no\n"
+    Path("h.txt").write_text("7 7\n")
+    for budget, line in enumerate(["", "HISTORY_FILE h.txt", "HISTORY_FILE h.txt"], 1):
+        Path("p").write_text(given + line)
+        cli(f"run p --budget {budget}")
+    assert sorted(path.name for path in Path().glob("h*")) == ["h-1.txt", "h.txt"]
+    assert (Path("h-1.txt").read_text(), Path("h.txt").read_text().count("\n")) == ("7 7\n", 3)
+    Path("p").write_text(given + "HISTORY_FILE p.study")
+    assert "a name for a study" in cli("run p", 1)
+    assert "--dask foo://" in cli("run p --dask foo://", 1)
