@@ -37,8 +37,9 @@ def test_equal_bounds_fix_a_variable(strategy):
     assert (len(trials), run.stop_reason) == (1, "exhausted")
 
 
-def test_a_variable_may_be_fixed_at_a_tiny_value():
-    assert Optimizer(Problem([Real("a", 1e-320, 1e-320)])).ask().x[0] == 1e-320
+def test_a_variable_may_be_fixed_at_a_tiny_value(strategy):
+    trials, _ = solve(strategy, [Real("a", 1e-320, 1e-320), Real("b", 0, 1)], sum, 10)
+    assert {trial.x[0] for trial in trials} == {1e-320}
 
 
 @pytest.mark.parametrize("bound", [1e12, 1e30, 1.7e308])
