@@ -99,11 +99,14 @@ def timing():
         )
         rows.append([suite, f"{ours:.2f}", f"{nomad:.1f}", f"1/{nomad / ours:.0f}"])
     publish("timing", ["suite", "ours, ms", "NOMAD, ms", "ratio"], rows)
-    long_run, wide = own_times(10, 20_000, "default"), own_times(100, 3000, "default")
-    row = [f"{1e3 * times.mean():.2f}" for times in (long_run[:2000], long_run[-2000:], wide)]
-    publish(
-        "scaling", ["n = 10, first 2,000, ms", "n = 10, up to 20,000, ms", "n = 100, ms"], [row]
-    )
+    long_run = own_times(10, 20_000)
+    runs = {
+        "10 variables, the first 2,000 points": long_run[:2000],
+        "10 variables, points 18,001 to 20,000": long_run[-2000:],
+        "100 variables, 3,000 points": own_times(100, 3000),
+        "10 bounded variables, `noisy=True`, 500 points": own_times(10, 500, noisy=True),
+    }
+    publish("scaling", ["", "ms"], [[name, f"{1e3 * t.mean():.1f}"] for name, t in runs.items()])
 
 
 if __name__ == "__main__":
