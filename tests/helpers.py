@@ -33,6 +33,11 @@ def drive(optimizer, function=bowl, count=None):
     return trials
 
 
+def budget_for(strategy, classic):
+    """The model-based presets need far less, and would take long to spend the rest."""
+    return min(classic, 300) if strategy in ("default", "local") else classic
+
+
 def square(n=2, **options):
     return Optimizer(Problem.box([1.0] * n, -2, 2), **options)
 

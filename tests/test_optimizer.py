@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import PRESETS, bowl, drive, extract, extraction, square
+from helpers import PRESETS, bowl, budget_for, drive, extract, extraction, square
 
 from asktell_mads import (
     Constraint,
@@ -149,7 +149,12 @@ def test_an_infinite_constraint_goes_by_its_sign():
 @every_preset
 def test_a_failing_start_region_is_left(strategy):
     run = minimize(
-        lambda x: bowl(x) if x.max() < 1 else math.nan, [4, 4], -5, 5, strategy=strategy, budget=900
+        lambda x: bowl(x) if x.max() < 1 else math.nan,
+        [4, 4],
+        -5,
+        5,
+        strategy=strategy,
+        budget=budget_for(strategy, 900),
     )
     assert run.best.value < 1e-3
 
@@ -243,7 +248,7 @@ def test_a_pass_fail_constraint_needs_no_objective(strategy):
     def measure(x):
         return (None, [1]) if x[0] < 0.5 else (bowl(x), [0])
 
-    run = minimize(measure, [1, 1], -2, 2, strategy=strategy, budget=800)
+    run = minimize(measure, [1, 1], -2, 2, strategy=strategy, budget=budget_for(strategy, 800))
     assert run.best.value == pytest.approx(0.04, abs=0.01)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import PRESETS, drive
+from helpers import PRESETS, budget_for, drive
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,7 +12,9 @@ pytestmark = pytest.mark.parametrize("strategy", PRESETS)
 
 
 def solve(strategy, variables, function, budget=600):
-    optimizer = Optimizer(Problem(variables), budget=budget, strategy=strategy)
+    optimizer = Optimizer(
+        Problem(variables), budget=budget_for(strategy, budget), strategy=strategy
+    )
     return drive(optimizer, function), optimizer
 
 
