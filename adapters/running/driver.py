@@ -90,8 +90,8 @@ def run(
         while not signals and driver.fill():
             driver.collect(signals)
             bar.update()
-        if not signals and optimizer.best is None:
-            driver.suspicion.judge(run_has_ended=True)
+        if not signals:
+            driver.suspicion.judge_at_the_end()
     return optimizer
 
 

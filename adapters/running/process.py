@@ -119,7 +119,8 @@ def _kill_tree(process: "subprocess.Popen[bytes]") -> None:
     else:
         descendants = []  # some may have sessions of their own
         with suppress(psutil.Error):
-            descendants = psutil.Process(process.pid).children(recursive=True)
+            if process.returncode is None:  # or else its id may be another's by now
+                descendants = psutil.Process(process.pid).children(recursive=True)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
         for descendant in descendants:

@@ -48,9 +48,16 @@ class Suspicion:
                 )
                 warnings.warn(message, stacklevel=1)
 
-    def judge(self, *, run_has_ended: bool = False) -> None:
+    def judge(self) -> None:
         """Raises `EvaluationError` if the function itself is likely at fault."""
-        if not self._suspects or (len(self._suspects) < self._enough and not run_has_ended):
+        self._blame_the_function(at_least=self._enough)
+
+    def judge_at_the_end(self) -> None:
+        """The budget may have run out before there were enough suspects."""
+        self._blame_the_function(at_least=1 if self._optimizer.best is None else _FEWEST)
+
+    def _blame_the_function(self, at_least: int) -> None:
+        if self._suspects is None or len(self._suspects) < at_least:
             return
         for trial, _ in self._suspects:
             self._optimizer.retract(trial)

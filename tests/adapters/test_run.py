@@ -126,8 +126,10 @@ def test_a_run_that_begins_among_bad_points_gets_past_them_the_next_time():
 def test_a_resumed_run_stops_only_for_failures_of_a_new_kind(has_a_typo):
     optimizer = square(budget=2, starts=[[-1, 0], [1, 0], *([-k / 10, 0] for k in range(1, 8))])
     on_threads(optimizer, fails_on_the_left, workers=1).budget = 9
-    with pytest.raises(EvaluationError) if has_a_typo else nullcontext():
-        on_threads(optimizer, (lambda x: x.typo) if has_a_typo else fails_on_the_left, workers=1)
+    function = (lambda x: x.typo) if has_a_typo else fails_on_the_left
+    for _ in range(2):  # the second time, the budget ends before twice as many have been tried
+        with pytest.raises(EvaluationError) if has_a_typo else nullcontext():
+            on_threads(optimizer, function, workers=1)
     assert len(optimizer.history) == (2 if has_a_typo else 9)
 
 
