@@ -18,7 +18,7 @@ from ..files.problem_file import MOST_MEGABYTES, ProblemFile, check
 from ..files.text import decode, read_bytes
 from .commands import command_of, installed_but_unmarked
 from .keywords import STOPPING
-from .statements import BRACKETS, Statement, Statements, number, unquoted
+from .statements import BRACKETS, Statement, Statements, file_name, number
 from .variables import sizes, variables_and_starts
 from .vectors import real
 
@@ -117,7 +117,7 @@ class _Reader:
             return arguments
 
         def file_names(statement: Statement) -> list[str]:
-            name = unquoted(statement.word()).removeprefix("$")
+            name = file_name(statement.word())
             stem, suffix = os.path.splitext(name)
             seeded = self._read("ADD_SEED_TO_FILE_NAMES", Statement.is_on) is not False
             with_seed = f"{stem}.{seed}{suffix}"
@@ -126,7 +126,7 @@ class _Reader:
                 return [with_seed]
             return [name, with_seed] if seeded else [name]
 
-        inputs = {Path(unquoted(word)) for x0 in self._statements.all("X0") for word in x0.words}
+        inputs = {Path(file_name(word)) for x0 in self._statements.all("X0") for word in x0.words}
         redirected = self._read("BB_REDIRECTION", Statement.is_on) is not False
         blackbox = {
             "command": self._read("BB_EXE", command),

@@ -93,6 +93,10 @@ def unquoted(word: str) -> str:
     return match[1] + match[3] if match else word
 
 
+def file_name(word: str) -> str:
+    return unquoted(word).removeprefix("$")
+
+
 def _statements(text: str) -> Iterator[Statement]:
     """A vector whose bracket is still open goes on in the next line."""
     statement, depth = None, 0

@@ -12,7 +12,7 @@ from asktell_mads import InputError
 
 from ..files.text import decode, read_bytes
 from ..files.values import program_number
-from .statements import BRACKETS, Statement, number, unquoted
+from .statements import BRACKETS, Statement, file_name, number
 
 Entry = TypeVar("Entry")
 MOST_STARTS = 10_000
@@ -27,8 +27,9 @@ def vector(
     values: list[Entry | None] = [None] * n
     for statement in limited(statements):
         with statement.blamed():
-            for index, word in entries(statement.words, n, folder, str).items():
-                values[index] = values[index] if word == "-" else read(word)
+            given = entries(statement.words, n, folder, lambda word: (word, read(word)))
+            for index, (word, entry) in given.items():
+                values[index] = values[index] if word == "-" else entry
     return values
 
 
@@ -107,7 +108,7 @@ def _points_in(folder: Path, name: str, n: int) -> list[list[float | None]]:
 
 
 def _rows_in(folder: Path, name: str) -> list[list[str]]:
-    path = folder / unquoted(name).removeprefix("$")
+    path = folder / file_name(name)
     if not os.path.isfile(path):
         raise InputError(f"{name!r:.80} is not a value, and there is no such file")
     text, _ = decode(read_bytes(path, _MOST_MEGABYTES))

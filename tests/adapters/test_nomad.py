@@ -109,6 +109,7 @@ def test_targets_sizes_and_a_surrogate(read):
         ("PERIODIC_VARIABLE 0", "line 5, PERIODIC_VARIABLE"),
         ("PERIODIC_VARIABLE 1-2", "line 5, PERIODIC_VARIABLE"),
         ("BB_INPUT_TYPE ( R C R )", "line 5.*categorical"),
+        ("BB_INPUT_TYPE ( R - R )", "line 5.*not R, I or B"),
         ("DIMENSION 4", "also on line 1"),
         ("MAX_BB_EVAL soon", "line 5.*not a number"),
     ],
