@@ -6,7 +6,7 @@ from asktell_mads import InputError
 from asktell_mads.optimizer import known_id, machine_of
 from asktell_mads.problem.problem import output_names, required_outputs
 from asktell_mads.problem.reading import read_setting
-from asktell_mads.record.trial import Noted, readings_of
+from asktell_mads.record.trial import Noted
 
 from ..files import values
 from ..files.cells import Cell
@@ -15,6 +15,7 @@ from .header import FAILED, ID, NOTE, REASON
 from .keeper import Batch, store
 from .receipt import Receipt, refusal
 from .rows import Row, RowReader
+from .sameness import outputs_of
 from .settings import breaches
 
 
@@ -29,8 +30,8 @@ def correct(study: Study, id: int, texts: Mapping[str, str]) -> Receipt:
         results = machine_of(optimizer).history.results
         if known_id(optimizer, id) not in results:
             raise InputError(f"run {id} has no result to correct")
-        stored, cells = results[id][0], dict[str, Cell]()
-        cells |= {name: value for name, value in readings_of(stored).items() if value is not None}
+        stored = results[id][0]
+        cells = dict[str, Cell](outputs_of(stored))
         if stored.failed and not any(texts.get(name) for name in required_outputs(study.problem)):
             declined = {study.problem.objective: f"declined {stored.reason}"}
             cells |= declined if stored.declined else {FAILED: "yes", REASON: stored.reason or ""}
@@ -52,7 +53,7 @@ def add_own(study: Study, texts: Mapping[str, str]) -> str:
         if faults:
             raise refusal(faults)
         x, history = read_setting(study.problem, params, "the run"), machine.history
-        if not history.space.holds(x, leniency=1) or (history.space.snapped(x) != x).any():
+        if not history.space.can_be_asked(x):
             found = "; ".join(breaches(optimizer, params)) or "it is between the study's steps"
             raise InputError(f"Your run cannot be planned: {found}. Add it once it has readings.")
         if optimizer.budget is not None and history.spent + history.reserved >= optimizer.budget:

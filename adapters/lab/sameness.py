@@ -14,7 +14,7 @@ def digest_of(result: Reading | Evaluation) -> str:
     if isinstance(result, Reading):
         outputs, failed = result.outputs, result.verdict is not None
     else:
-        outputs, failed = _outputs(result), result.failed
+        outputs, failed = outputs_of(result), result.failed
     return digest(result.params) + ("failed" if failed else digest(dict(sorted(outputs.items()))))
 
 
@@ -31,7 +31,7 @@ def is_same(reading: Reading, stored: Evaluation) -> bool:
             return False
         if verdict.reason and verdict.reason.strip() != (stored.reason or "").strip():
             return False
-    known = _outputs(stored)
+    known = outputs_of(stored)
     return all(
         name in known and (known[name] == value or is_shortened(known[name], value))
         for name, value in reading.outputs.items()
@@ -46,5 +46,5 @@ def with_recorded(reading: Reading, stored: Evaluation) -> Reading:
     return reading._replace(outputs=reading.outputs | kept)
 
 
-def _outputs(result: Evaluation) -> dict[str, float]:
+def outputs_of(result: Evaluation) -> dict[str, float]:
     return {name: value for name, value in readings_of(result).items() if value is not None}

@@ -226,7 +226,7 @@ class Machine:
 
 def _checked_starts(setup: Setup, space: Space) -> list[Site]:
     x = np.array(setup.starts, float).reshape(-1, space.n)
-    for row in np.flatnonzero((space.snapped(x) != x).any(axis=1) | ~space.holds(x, leniency=1)):
+    for row in np.flatnonzero(~space.can_be_asked(x)):
         is_allowed = space.contains(x[row])
         fault = "between steps" if is_allowed else "outside the bounds or other limits"
         raise InputError(f"start {row + 1}, {x[row].tolist()}, is {fault}")

@@ -133,6 +133,11 @@ class Space:
             return False
         return bool(inside and (self.polytope is None or not self.polytope.broken(x).any()))
 
+    def can_be_asked(self, x: Floats) -> Mask:
+        """Whether settings may be trials: within the bounds and other limits, and on the steps."""
+        allowed: Mask = (self.snapped(x) == x).all(axis=-1) & self.holds(x, leniency=1)
+        return allowed
+
     def holds(self, x: Floats, leniency: float = LENIENT) -> Mask:
         """Whether settings are not forbidden, and meet the linear constraints.
 

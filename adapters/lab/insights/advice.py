@@ -1,5 +1,7 @@
 """Sentences on what to expect of a run, and on what to do next."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem, Trial
@@ -30,9 +32,7 @@ _RECENT = 2  # times n + 1 runs
 
 def expectation(optimizer: Optimizer, trial: Trial) -> str | None:
     """None while there are too few results."""
-    try:
-        predicted = optimizer.predict(trial.x)
-    except InputError:
+    if (predicted := _predicted(optimizer, trial)) is None:
         return None
     return with_units(optimizer.problem, {name: with_error(*predicted[name]) for name in predicted})
 
@@ -40,17 +40,24 @@ def expectation(optimizer: Optimizer, trial: Trial) -> str | None:
 def reason_for(optimizer: Optimizer, trial: Trial) -> str:
     """It is judged by the present model, which may know more than the one that chose the trial."""
     best, problem = optimizer.best, optimizer.problem
-    if trial.origin != "global" or best is None or expectation(optimizer, trial) is None:
+    if trial.origin != "global" or best is None or not (predicted := _predicted(optimizer, trial)):
         return _REASONS.get(trial.origin, "looking for a better result")
     if not best.feasible:
         return "looking for a run that meets the limits"
     if len(problem.objectives) > 1:
         return "looking for a trade-off that the front lacks"
-    value, error = optimizer.predict(trial.x)[problem.objective]
+    value, error = predicted[problem.objective]
     behind = (value - (best.value or 0)) * (-1 if problem.maximize else 1)
     if behind <= error / 2:
         return "expected to be as good as the best run, or better"
     return "trying an untested region, where the result could well be better than expected"
+
+
+def _predicted(optimizer: Optimizer, trial: Trial) -> Mapping[str, tuple[float, float]] | None:
+    try:
+        return optimizer.predict(trial.x)
+    except InputError:
+        return None
 
 
 def bound_warnings(optimizer: Optimizer, best: Evaluation, idle: set[int]) -> list[str]:

@@ -26,7 +26,6 @@ routes = Blueprint("bench", __name__)
 
 def page(error: str | None = None, doubtful: bool = False) -> str:
     study, guest = site().study, visitor()
-    notices, guest.notices = guest.notices, []
     with store_of(study).transaction(write=False):
         return pages.campaign(
             "bench.html",
@@ -34,7 +33,7 @@ def page(error: str | None = None, doubtful: bool = False) -> str:
             site().lessons(),
             error=error,
             doubtful=doubtful,
-            notices=notices,
+            notices=guest.take_notices(),
             form=guest.typed,
             batch=batch_size(study) or USUAL_BATCH,
             most_in_a_batch=MOST_IN_A_BATCH,
@@ -145,7 +144,7 @@ def _preview_of(upload: sheets.Sheet, error: str | None = None) -> tuple[str, in
     except InputError as refusal:
         error = str(refusal)
     shown = receipt and _fingerprint(receipt)
-    notices, visitor().notices = visitor().notices, []
+    notices = visitor().take_notices()
     details = {"receipt": receipt, "shown": shown, "upload": upload, "notices": notices}
     return pages.of_study("preview.html", study, error=error, **details), 422 if error else 200
 

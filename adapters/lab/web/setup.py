@@ -21,14 +21,13 @@ routes = Blueprint("setup", __name__)
 
 def page(form: Mapping[str, str], errors: Mapping[str, str], focus: str = "") -> str:
     form, guest = form or blank_form(), visitor()
-    notices, guest.notices = guest.notices, []
     return pages.render(
         "setup.html",
         name=site().path.stem,
         form=form,
         errors=errors,
         focus=focus or next(iter(errors), ""),
-        notices=notices,
+        notices=guest.take_notices(),
         roles=ROLES,
         rows={kind: numbered(form, kind) for kind in ("column", "mixture", "rule")},
         has_sheet=guest.upload is not None,

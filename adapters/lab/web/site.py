@@ -27,6 +27,11 @@ class Visitor:
     notices: list[str] = attrs.Factory(list)
     upload: Sheet | None = None  # one that awaits confirmation
 
+    def take_notices(self) -> list[str]:
+        """Each is shown once."""
+        notices, self.notices = self.notices, []
+        return notices
+
 
 class Site:
     def __init__(self, study: Study | Path) -> None:
