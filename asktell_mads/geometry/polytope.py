@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -37,21 +38,21 @@ class Polytope:
         self.involved: Mask = self.rows.any(axis=0) & (lower < upper)
 
     def holds(self, x: Floats, leniency: float = 1.0) -> Mask:
-        excess = x @ self.rows.T - self.limits
-        excess[..., : self.equations] = np.abs(excess[..., : self.equations])
-        sizes = np.abs(x) @ np.abs(self.rows.T) + np.abs(self.limits)
-        held: Mask = (excess <= leniency * _TOLERANCE * sizes).all(axis=-1)
-        return held
+        return cast(Mask, self._rows_met(x, leniency * _TOLERANCE).all(axis=-1))
 
     def broken(self, x: Floats) -> Mask:
         """The rows that a setting which was really made does not meet."""
-        excess, slack = x @ self.rows.T - self.limits, np.full(len(self.rows), LENIENT * _TOLERANCE)
-        excess[: self.equations], slack[: self.equations] = (
-            np.abs(excess[: self.equations]),
-            _WEIGHED,
-        )
-        broken: Mask = ~(excess <= slack * (np.abs(x) @ np.abs(self.rows.T) + np.abs(self.limits)))
-        return broken
+        slack = np.full(len(self.rows), LENIENT * _TOLERANCE)
+        slack[: self.equations] = _WEIGHED
+        return ~self._rows_met(x, slack)
+
+    def _rows_met(self, x: Floats, slack: float | Floats) -> Mask:
+        """`slack` is a share of the size of each row's terms."""
+        excess = x @ self.rows.T - self.limits
+        excess[..., : self.equations] = np.abs(excess[..., : self.equations])
+        sizes = np.abs(x) @ np.abs(self.rows.T) + np.abs(self.limits)
+        met: Mask = excess <= slack * sizes
+        return met
 
     def one_sided(self) -> tuple[Floats, Floats]:
         """The rows and limits with each equation as two inequalities."""
