@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .hosts.optuna import MadsSampler as MadsSampler
     from .hosts.scipy import scipy_method as scipy_method
     from .lab.plots import plots as plots
-    from .program import Program as Program
+    from .programs.program import Program as Program
     from .running.driver import run as run
     from .running.outcomes import EvaluationError as EvaluationError
     from .running.slurm import SlurmExecutor as SlurmExecutor
@@ -29,7 +29,7 @@ _MODULES = {
     "EvaluationError": "running.outcomes",
     "MadsGenerator": "hosts.gest",
     "MadsSampler": "hosts.optuna",
-    "Program": "program",
+    "Program": "programs.program",
     "SlurmExecutor": "running.slurm",
     "Study": "study.study",
     "StudyError": "study.database",

@@ -14,7 +14,7 @@ from .presets import StrategyLike, resolve
 from .problem.errors import InputError, whole
 from .problem.problem import Problem
 from .problem.reading import Setting, read_setting
-from .problem.results import Outputs, Readings, Result, Values, read_recorded, read_result
+from .problem.results import Outputs, Readings, Values, as_failure, read_failure, read_result
 from .record.evaluations import Evaluations
 from .record.trial import Evaluation, Released, Trial, evaluation_of, packed_setting, refusal_of
 from .saving.state import read_state, write_state
@@ -82,6 +82,7 @@ class Optimizer:
 
         A value may be None where a constraint is violated. NaN in a value or a constraint, or an
         infinite value, makes the trial a failure. Telling the same result again changes nothing.
+        A result that comes after its trial was released is stored, and counts against the budget.
         """
         trial = asked_trial(self, trial_or_id)
         x = self._used(trial, at)
@@ -109,7 +110,7 @@ class Optimizer:
         `recorded` keeps what was measured all the same, of any output, by name.
         """
         trial = asked_trial(self, trial_or_id)
-        result = Result.failed(str(reason or ""), read_recorded(self.problem, recorded, True))
+        result = read_failure(self.problem, str(reason or ""), recorded)
         x = self._used(trial, at)
         self._finish(evaluation_of(self.problem, trial.id, x, trial.origin, result, note))
 
@@ -236,12 +237,16 @@ class Optimizer:
     @property
     def stop_message(self) -> str | None:
         """Why the run has ended, in a sentence or two, or None."""
-        reason, best = self.stop_reason, self.best
+        if (reason := self.stop_reason) is None:
+            return None
+        sentences, best = [reason.message], self.best
+        if beyond := self._machine.beyond_budget():
+            sentences.append(f"Late results have passed the budget by {beyond}.")
         if reason in (StopReason.BUDGET, StopReason.PATIENCE) and not (best and best.feasible):
-            return f"{reason.message} No feasible point was found."
+            sentences.append("No feasible point was found.")
         if reason is StopReason.DECLINED and (declined := self.declined) and declined[-1].reason:
-            return f"{reason.message} The last reason was: {declined[-1].reason}"
-        return reason and reason.message
+            sentences.append(f"The last reason was: {declined[-1].reason}")
+        return " ".join(sentences)
 
     def predict(self, params: Setting) -> dict[str, Prediction]:
         """For each objective and constraint, by name: the estimated `value` at a setting.
@@ -271,18 +276,15 @@ class Optimizer:
     # The rest is private
 
     def _finish(self, evaluation: Evaluation) -> None:
-        id = evaluation.id
-        if id in self._machine.history.pending:
+        id, history = evaluation.id, self._machine.history
+        told, _ = history.results.get(id, (None, None))
+        if told is None:
             self._machine.settle(evaluation)
-        elif id not in self._machine.history.results:
-            raise InputError(
-                f"trial {id} was released; a result that came after all goes in by add, or a sheet"
-            )
-        elif evaluation != attrs.evolve(
-            told := self._machine.history.results[id][0],
-            note=evaluation.note,
-            reason=evaluation.reason,
-        ):
+        elif history.awaits(id):  # it was failed for expiring, and has an answer after all
+            self._machine.retract(id)
+            note = told.note if evaluation.note is None else evaluation.note
+            self._machine.settle(attrs.evolve(evaluation, note=note))
+        elif evaluation != attrs.evolve(told, note=evaluation.note, reason=evaluation.reason):
             raise InputError(f"trial {id} already has another result, {told}; retract it first")
 
     def _used(self, trial: Trial, at: Setting | None) -> bytes:
@@ -319,7 +321,7 @@ def added_evaluation(
     result = read_result(problem, value, constraints, recorded)
     evaluation = evaluation_of(problem, id, x, "added", result, note)
     if None in result.values and evaluation.feasible:
-        return evaluation_of(problem, id, x, "added", Result.failed("", result.recorded), note)
+        return evaluation_of(problem, id, x, "added", as_failure(problem, result, ""), note)
     return evaluation
 
 

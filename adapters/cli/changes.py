@@ -17,6 +17,10 @@ def correct(args: Namespace) -> None:
     with Study.open(args.study) as study:
         if not (texts := _texts(args, study.problem)):
             raise InputError("give what is to change: NAME=VALUE, --failed or --note")
+        if texts.keys() == {NOTE} and any(trial.id == args.id for trial in study.pending):
+            study.note(args.id, args.note)
+            print(f"Trial {args.id} has the note {args.note!r}.")
+            return
         receipt = corrections.correct(study, args.id, texts)
     print(*receipt.lines, *receipt.remarks, sep="\n")
 
@@ -59,11 +63,11 @@ def _add_choice(study: Study, pair: str, before: str | None) -> str:
 
 
 def _variable_and_text(problem: Problem, pair: str, form: str) -> tuple[int, str]:
-    given, equals, text = pair.partition("=")
-    if not equals:
+    if "=" not in pair:
         raise InputError(f"expected {form}, not {pair!r}")
     names = [variable.name for variable in problem.variables]
-    return names.index(values.name_in(given, names, "variable")), text
+    name, text = values.name_and_text(pair, names, "variable")
+    return names.index(name), text
 
 
 def _texts(args: Namespace, problem: Problem) -> dict[str, str]:

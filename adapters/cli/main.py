@@ -4,6 +4,7 @@ import argparse
 import gc
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -83,11 +84,18 @@ def build_parser() -> argparse.ArgumentParser:
     option("--time-limit", metavar="TIME", help="start no evaluation after this long: 30m, 12h")
 
     option = command(
-        "ask", "trials", "hand out the next trials", "my.study -n 4 --json", details=_CODES
+        "ask",
+        "trials",
+        "hand out the next trials",
+        "my.study -n 4 --json",
+        'my.study --expires 2h --note "job 4711"',
+        details=_CODES,
     )
     option("-n", type=int, metavar="K", help="how many (the study's batch size, or 1)")
     option("--sheet", type=Path, metavar="FILE", help="write them to a .xlsx or .csv run sheet")
     option("--json", action="store_true", help='print a list of {"id", "params"}')
+    option("--expires", metavar="TIME", help="give them up if they have no result by then: 30m, 2h")
+    option("--note", help="free text to keep with them, such as a job's id")
 
     option = command(
         "tell",
@@ -204,18 +212,26 @@ def _note(message: Warning | str, category: type[Warning], *_: object, **__: obj
         print(f"note: {message}", file=sys.stderr)
 
 
+def _parsed(words: list[str]) -> argparse.Namespace:
+    parser = build_parser()
+    if words[:1] in (["tell"], ["correct"], ["add"]):
+        # With a space before it, -dG=4 is no option. Names are matched whatever their spacing.
+        words = [f" {word}" if re.fullmatch(r"-[^-\s]\S*=\S*", word) else word for word in words]
+    args, rest = parser.parse_known_args(words)
+    if rest and (not hasattr(args, "values") or any(re.match(r"-\S*$", word) for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:  # values that come after an option
+        args.values += rest
+    return args
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Names and choices may hold letters that the console lacks.
             encoding = "utf-8" if stream.encoding == "ascii" else None
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-    parser = build_parser()
-    args, rest = parser.parse_known_args(arguments)
-    if rest and (not hasattr(args, "values") or any(word.startswith("-") for word in rest)):
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    if rest:  # values that come after an option
-        args.values += rest
+    args = _parsed(sys.argv[1:] if arguments is None else list(arguments))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

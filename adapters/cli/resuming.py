@@ -10,12 +10,24 @@ from asktell_mads.optimizer import machine_of
 from asktell_mads.saving.state import write_setup
 
 from ..files.problem_file import ProblemFile
-from ..study.setting_up import stored_blackbox
+from ..nomad.parameter_file import TOLERANCE
+from ..study.setting_up import add_earlier, stored_blackbox
 from ..study.study import Study, store_of
 
 
 def is_same_problem(study: Study, file: ProblemFile) -> bool:
-    return study.problem in (file.problem, _with_exact_equalities(file.problem))
+    problems = [file.problem, *_as_earlier_releases_read_it(file.problem)]
+    if file.earlier:  # its start may be the best of those, which changes as they grow
+        return _without_starts(study.problem) in map(_without_starts, problems)
+    return study.problem in problems
+
+
+def has_same_scenarios(study: Study, file: ProblemFile) -> bool:
+    """Or no results that a program gave in others."""
+    before = store_of(study).setting("blackbox")
+    if not (before and file.blackbox and study.history):
+        return True
+    return bool(before.get("scenarios") == file.blackbox.get("scenarios"))
 
 
 def take_over(
@@ -34,6 +46,7 @@ def take_over(
         if before and blackbox and before["command"] != blackbox["command"] and optimizer.history:
             notes.append(f"the command has changed, and {path} keeps the results of the old one")
         store.put("blackbox", blackbox)
+        add_earlier(optimizer, file)
         if whole_file and (budget := file.options.get("budget")) is not None and not has_budget:
             study.budget = max(study.budget or 0, budget)
             if study.budget != budget:
@@ -50,13 +63,17 @@ def _fixed_options(optimizer: Optimizer) -> dict[str, Any]:
     return options | {"strategy": written["preset"], "initial_size": setup.strategy.initial_size}
 
 
-def _with_exact_equalities(problem: Problem) -> Problem:
-    """As a study has it that was made before equalities had a default tolerance."""
-    constraints = [
-        attrs.evolve(c, tolerance=0) if c.lower == c.upper and _has_default_tolerance(c) else c
-        for c in problem.constraints
+def _without_starts(problem: Problem) -> Problem:
+    return attrs.evolve(problem, variables=[attrs.evolve(v, start=None) for v in problem.variables])
+
+
+def _as_earlier_releases_read_it(problem: Problem) -> list[Problem]:
+    """NOMAD's constraints had no tolerance and, in the first, equalities had none by default."""
+    second = [
+        attrs.evolve(c, tolerance=0) if c.tolerance == TOLERANCE else c for c in problem.constraints
     ]
-    return attrs.evolve(problem, constraints=constraints)
+    first = [attrs.evolve(c, tolerance=0) if _has_default_tolerance(c) else c for c in second]
+    return [attrs.evolve(problem, constraints=constraints) for constraints in (second, first)]
 
 
 def _has_default_tolerance(limit: Constraint) -> bool:

@@ -1,5 +1,6 @@
 """The commands that read problem files: `init`, `convert` and `run`."""
 
+import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
@@ -17,19 +18,14 @@ from ..files.problem_writer import write_problem_file
 from ..files.values import seconds
 from ..nomad.parameter_file import is_parameter_file, read_parameter_file
 from ..running import driver
+from ..running.dask import DaskExecutor
 from ..running.result_files import kept_up_to_date
 from ..running.slurm import SlurmExecutor
 from ..study.setting_up import create
 from ..study.study import Study, store_of
 from ..study.transfer import bring_in
-from .resuming import is_same_problem, take_over
-from .summary import describe
-
-_SHARED_FOLDER = (
-    "the evaluations run at once in one folder. If the program writes files with fixed names "
-    "there, their results will be mixed up. Each gets a folder of its own under a TOML problem "
-    "file without in_folder; see convert"
-)
+from .resuming import has_same_scenarios, is_same_problem, take_over
+from .summary import describe, report_new_bests
 
 
 def init(args: Namespace) -> None:
@@ -37,15 +33,27 @@ def init(args: Namespace) -> None:
     optimizer = file.optimizer()
     if args.old is not None:
         with Study.open(args.old) as old:
+            if not has_same_scenarios(old, file):
+                raise InputError(_other_scenarios(args.problem, args.old))
             bring_in(old, optimizer)
     create(args.study, file, optimizer).close()
-    brought = f", with {len(optimizer.history)} results from {args.old}" if args.old else ""
+    source = args.old or "NOMAD's cache"
+    brought = (
+        f", with {len(optimizer.history)} results from {source}" if args.old or file.earlier else ""
+    )
     print(f"Created {args.study}{brought}.")
 
 
 def convert(args: Namespace) -> None:
     path = args.problem or args.parameters.with_suffix(".toml")
-    write_problem_file(read_parameter_file(args.parameters), path)
+    write_problem_file(file := read_parameter_file(args.parameters), path)
+    if file.earlier:
+        warnings.warn(
+            f"a problem file holds no results. To keep the {len(file.earlier)} of the cache:\n"
+            f"  asktell-mads init cache.study {args.parameters}\n"
+            f"  asktell-mads init {path.with_suffix('.study')} {path} --from cache.study",
+            stacklevel=1,
+        )
     print(f"Wrote {path}.")
 
 
@@ -72,9 +80,8 @@ def run(args: Namespace) -> None:
             limit = blackbox.get("time_limit") if limit is None else limit
             folder = store_of(study).path.parent / blackbox["folder"]
             program, cheap = programs(study.problem, blackbox, folder)
-            workers = args.workers or (None if args.mpi else blackbox.get("workers", 1))
-            if blackbox.get("in_folder") and workers != 1:
-                warnings.warn(_SHARED_FOLDER, stacklevel=1)
+            follows_cluster = args.mpi or args.dask is not None
+            workers = args.workers or (None if follows_cluster else blackbox.get("workers", 1))
             with kept_up_to_date(study, blackbox, folder):
                 driver.run(
                     study,
@@ -84,6 +91,7 @@ def run(args: Namespace) -> None:
                     workers=workers,
                     argument="trial",
                     time_limit=limit,
+                    progress=None if sys.stdout.isatty() else report_new_bests(study),
                 )
             print(describe(study))
             if limit and not (study.done or study.pending):
@@ -112,7 +120,8 @@ def _study_to_run(args: Namespace) -> Study:
     if from_file and not path.exists():
         return create(path, file)
     study = Study.open(path)
-    if is_same_problem(study, file):
+    same_scenarios = has_same_scenarios(study, file)
+    if same_scenarios and is_same_problem(study, file):
         has_budget = args.budget is not None
         for note in take_over(study, file, path, whole_file=from_file, has_budget=has_budget):
             warnings.warn(note, stacklevel=2)
@@ -122,12 +131,18 @@ def _study_to_run(args: Namespace) -> Study:
     if from_file and is_empty:  # as after a first run that a slip in the file has stopped
         warnings.warn(f"{path} had no results, and is now {set_aside(path).name}", stacklevel=2)
         return create(path, file)
+    if not same_scenarios:
+        raise InputError(f"{_other_scenarios(source, path)}. To start again, rename {path}")
     raise InputError(
         f"the problem in {source} is not the one that {path} began with. To start again, rename "
         f"{path}. To keep its results, and spend a new budget:\n"
         f"  asktell-mads init NEW.study {source} --from {path}\n"
         "  asktell-mads run NEW.study"
     )
+
+
+def _other_scenarios(source: Path, study: Path) -> str:
+    return f"the results in {study} are for other scenarios than {source} has, and would be wrong"
 
 
 def _beside(file: Path) -> Path:
@@ -151,9 +166,8 @@ def _executor(args: Namespace) -> Iterator[tuple[Any, bool]]:
             client: Any = Client(args.dask)  # type: ignore[no-untyped-call]
         except ValueError as error:
             raise InputError(f"--dask {args.dask}: {error}") from None
-        with client:
-            args.workers = args.workers or max(sum(client.nthreads().values()), 1)
-            yield client.get_executor(pure=False), True
+        with client, DaskExecutor(client.get_executor(pure=False)) as dask:
+            yield dask, True
     elif args.slurm is not None:
         resources = _slurm_resources(args.slurm)
         with SlurmExecutor(**{"folder": args.study.with_suffix(".jobs")} | resources) as slurm:

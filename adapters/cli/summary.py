@@ -2,22 +2,25 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from asktell_mads import Evaluation, Problem
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import has_several_objectives
+from asktell_mads.record.trial import binding_of
 
 from ..files import export as files
 from ..files.problem_writer import write_problem_file
-from ..files.values import with_units
+from ..files.values import duration, with_units
 from ..lab import sheets
 from ..lab.digits import shown_readings, shown_values
+from ..study.pending import Waiting, waiting
 from ..study.setting_up import problem_file_of
 from ..study.study import Study, store_of
 from .trials import trial_json
 
-_MOST_PENDING_SHOWN = 20
 _MOST_OF_FRONT_SHOWN = 12
 
 
@@ -27,13 +30,17 @@ def status(args: Namespace) -> None:
             "best": study.best and files.as_json(study.best),
             "evaluations": len(study.history),
             "budget": study.budget,
-            "pending": [trial_json(trial) for trial in study.pending],
+            "pending": [_job_json(job) for job in waiting(store_of(study))],
             "done": study.done,
             "stop_reason": study.stop_reason,
             "front": [files.as_json(evaluation) for evaluation in study.front],
             "declined": len(study.declined),
         }
         print(json.dumps(data) if args.json else describe(study))
+
+
+def _job_json(job: Waiting) -> dict[str, Any]:
+    return trial_json(job.trial) | {"age": job.age, "note": job.note, "expires_in": job.expires_in}
 
 
 def export(args: Namespace) -> None:
@@ -54,13 +61,15 @@ def _is_export(path: Path) -> bool:
 
 def describe(study: Study) -> str:
     with store_of(study).transaction(write=False) as optimizer:
-        problem, best, pending = study.problem, study.best, study.pending
+        problem, best, pending = study.problem, study.best, waiting(store_of(study))
         failed = sum(evaluation.failed for evaluation in study.history)
         count = f"{len(study.history)} evaluations, {failed} failed"
         if study.declined:
             count += f", {len(study.declined)} declined"
         if study.budget is not None:
             count += f"; {machine_of(optimizer).history.spent} of the budget of {study.budget} used"
+        if not study.done and (beyond := machine_of(optimizer).beyond_budget()):
+            count += f". With the pending trials, late results pass it by {beyond}"
         lines = [f"{count}. {study.stop_message or ''}".strip()]
         front = study.front if has_several_objectives(problem) else []
     if best is None:
@@ -74,13 +83,68 @@ def describe(study: Study) -> str:
         ]
         if best.standard_errors:
             lines.append("  These are estimates; after ± comes the standard error.")
+        lines += _scenario_lines(problem, best)
+        if folder := _kept_folder(study, best):
+            lines.append(f"  Its files are in {folder}")
     lines += _front_lines(problem, front)
     if pending:
         lines.append(f"{len(pending)} pending:")
-        lines += [
-            f"  {t.id}: {with_units(problem, t.params)}" for t in pending[:_MOST_PENDING_SHOWN]
-        ]
+        lines += [_job_line(problem, job) for job in pending]
     return "\n".join(lines)
+
+
+def report_new_bests(study: Study) -> Callable[[], None]:
+    """A function that prints a line whenever there is a better result than at its last call."""
+    problem = study.problem
+
+    def leaders() -> list[Evaluation]:
+        front = study.front if has_several_objectives(problem) else []
+        return front or [best for best in [study.best] if best is not None]
+
+    known, count = {evaluation.id for evaluation in leaders()}, len(study.history)
+
+    def report() -> None:
+        nonlocal known, count
+        if count == len(study.history):
+            return
+        latest, count = leaders(), len(study.history)
+        for new in (evaluation for evaluation in latest if evaluation.id not in known):
+            kind = "on the front" if has_several_objectives(problem) else "new best"
+            print(
+                f"After {count}: {kind if new.feasible else 'least violating'} "
+                f"(trial {new.id}): {with_units(problem, shown_readings(new))}",
+                flush=True,
+            )
+        known = {evaluation.id for evaluation in latest}
+
+    return report
+
+
+def _scenario_lines(problem: Problem, evaluation: Evaluation) -> list[str]:
+    binding, lines = binding_of(evaluation), []
+    for scenario, outputs in evaluation.scenarios.items():
+        bound = ", ".join(name for name in binding if binding[name] == scenario)
+        lines.append(
+            f"  {scenario}{f' (binds {bound})' if bound else ''}: {with_units(problem, outputs)}"
+        )
+    return lines
+
+
+def _kept_folder(study: Study, evaluation: Evaluation) -> Path | None:
+    store = store_of(study)
+    if "keep" not in (blackbox := store.setting("blackbox") or {}):
+        return None
+    folder: Path = store.path.parent / blackbox["folder"] / blackbox["keep"] / str(evaluation.id)
+    return folder.resolve() if evaluation.origin != "added" and folder.is_dir() else None
+
+
+def _job_line(problem: Problem, job: Waiting) -> str:
+    details = [f"out for {duration(job.age)}"]
+    if (left := job.expires_in) is not None:
+        details.append(f"expires in {duration(left)}" if left > 0 else "expired")
+    if job.note:
+        details.append(" ".join(job.note.split()))
+    return f"  {job.trial.id}: {with_units(problem, job.trial.params)} ({'; '.join(details)})"
 
 
 def _front_lines(problem: Problem, front: list[Evaluation]) -> list[str]:

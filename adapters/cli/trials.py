@@ -4,15 +4,14 @@ import json
 import math
 import shlex
 import sys
-import time
 from argparse import Namespace
 from typing import Any
 
-from asktell_mads import InputError, Problem, Trial
+from asktell_mads import InputError, Optimizer, Problem, Trial
 from asktell_mads.optimizer import asked_trial, machine_of
 from asktell_mads.problem.errors import whole
 from asktell_mads.problem.problem import output_names, required_outputs
-from asktell_mads.record.trial import Noted
+from asktell_mads.record.trial import packed_setting
 
 from ..files import values
 from ..files.cells import MOST_MEGABYTES
@@ -23,6 +22,7 @@ from ..lab.keeper import missing_outputs, out_of_bounds
 from ..lab.settings import differences, last_entered
 from ..lab.spellings import reading, typed_setting
 from ..study.amendments import batch_size
+from ..study.pending import waiting
 from ..study.study import Study, store_of
 
 DONE, WAIT = 3, 4
@@ -34,7 +34,8 @@ def ask(args: Namespace) -> int:
             sheets.require_all_stored(study, args.sheet)
         with store_of(study).transaction():  # if the sheet cannot be written, nothing is handed out
             count = (batch_size(study) or 1) if args.n is None else whole(args.n, "-n", 1)
-            trials, ending = study.ask_many(count), study.stop_message
+            trials = study.ask_many(count, expires=args.expires, note=args.note)
+            ending = study.stop_message
             if args.sheet is not None and trials:
                 # A sheet that replaces another carries over what is still pending.
                 listed = study.pending if args.sheet.exists() else trials
@@ -46,9 +47,8 @@ def ask(args: Namespace) -> int:
         print(f"Wrote {len(trials)} new run{'s' * (len(trials) > 1)} to {args.sheet}.")
     else:
         for trial in trials:
-            pairs = (
-                shlex.quote(f"{name}={values.show(value)}") for name, value in trial.params.items()
-            )
+            texts = values.setting_as_text(study.problem, trial.params)
+            pairs = (shlex.quote(f"{name}={text}") for name, text in texts.items())
             print(trial.id, *pairs, *["surrogate"] * trial.surrogate)
     if trials:
         return 0
@@ -73,7 +73,9 @@ def tell(args: Namespace) -> None:
     with Study.open(args.study) as study, store_of(study).transaction() as optimizer:
         problem, texts = study.problem, pairs_in(args.values, study.problem)
         trial = asked_trial(optimizer, args.id)
-        retold = trial.id in machine_of(optimizer).history.pending
+        machine = machine_of(optimizer)
+        retold = machine.history.awaits(trial.id)
+        is_late = retold and trial.id not in machine.history.pending
         at, note = last_entered(optimizer, trial.id) if retold else (trial.params, None)
         if kept := differences(problem, trial.params, at):
             print(f"note: as entered before, unless you replace it: {kept}", file=sys.stderr)
@@ -92,16 +94,19 @@ def tell(args: Namespace) -> None:
             study.tell(trial, {problem.objective: None} | given, at=at, note=note)
         if remark := out_of_bounds(optimizer, trial.id, at):
             print(f"note: {remark}", file=sys.stderr)
+        if is_late:
+            beyond = machine.beyond_budget()
+            cost = f" It passes the budget by {beyond}, counting pending trials." if beyond else ""
+            print(
+                f"note: trial {trial.id} had been given up, and is stored.{cost}", file=sys.stderr
+            )
 
 
 def pairs_in(words: list[str], problem: Problem) -> dict[str, str]:
     """The text after each NAME=, by the name of a variable or an output."""
-    texts = {}
-    for given, equals, text in (word.partition("=") for word in words):
-        if not equals:
-            raise InputError(f"expected NAME=VALUE, not {given!r}")
-        names = [*output_names(problem), *(variable.name for variable in problem.variables)]
-        if (name := values.name_in(given, names, "name")) in texts:
+    texts, names = {}, [*output_names(problem), *(v.name for v in problem.variables)]
+    for name, text in (values.name_and_text(word, names, "name") for word in words):
+        if name in texts:
             raise InputError(f"{name} is given twice")
         texts[name] = text
     return texts
@@ -131,16 +136,27 @@ def _tell_sheet(args: Namespace) -> None:
 def release(args: Namespace) -> None:
     if bool(args.ids) == (args.older_than is not None):
         raise InputError("release needs either IDs or --older-than")
-    with Study.open(args.study) as study, store_of(study).transaction():
+    with Study.open(args.study) as study, store_of(study).transaction() as optimizer:
         ids = args.ids
         if args.older_than is not None:
-            record = store_of(study).timed_record()
-            latest = {entry.id: at for at, entry in record if not isinstance(entry, Noted)}
-            before = time.time() - values.seconds(args.older_than, "--older-than")
-            ids = [trial.id for trial in study.pending if latest[trial.id] <= before]
+            age = values.seconds(args.older_than, "--older-than")
+            ids = [job.trial.id for job in waiting(store_of(study)) if job.age >= age]
+        again = _released_before(optimizer, ids)
         for id in ids:
             study.release(id)
     print(f"Released {', '.join(map(str, ids)) or 'nothing'}.")
+    for id in again:
+        print(
+            f"note: the setting of trial {id} was released before. If it always overruns, tell it "
+            "as --failed; with ask --expires, it fails by itself",
+            file=sys.stderr,
+        )
+
+
+def _released_before(optimizer: Optimizer, ids: list[int]) -> list[int]:
+    history = machine_of(optimizer).history
+    settings = {packed_setting(history.trials[id]) for id in history.released}
+    return [t.id for t in optimizer.pending if t.id in ids and packed_setting(t) in settings]
 
 
 def decline(args: Namespace) -> None:

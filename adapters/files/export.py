@@ -12,13 +12,14 @@ from typing import Any
 
 import attrs
 
-from asktell_mads import Evaluation, InputError
+from asktell_mads import Evaluation, InputError, Problem
 from asktell_mads.optimizer import machine_of
-from asktell_mads.problem.problem import has_several_objectives
+from asktell_mads.problem.problem import has_several_objectives, output_names
 from asktell_mads.record.evaluations import Evaluations, column_names
+from asktell_mads.record.trial import binding_of
 
 from ..study.study import Study, store_of
-from .values import show
+from .values import show, with_choices_as_given
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -51,8 +52,22 @@ def export_bytes(study: Study, suffix: str) -> bytes:
         text = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False)
         return text.encode("utf-8", "replace")
     pairs = zip(history.rows(), more, strict=True)
-    rows = [[*row.values(), *extra.values()] for row, extra in pairs]
-    return csv_bytes([column_names(study.problem, *names), *rows], mark=False)
+    scenarios = _scenario_columns(study.problem, history)
+    rows = [
+        [*with_choices_as_given(study.problem, row).values(), *extra.values(), *cells]
+        for (row, extra), *cells in zip(pairs, *scenarios.values(), strict=True)
+    ]
+    return csv_bytes([[*column_names(study.problem, *names), *scenarios], *rows], mark=False)
+
+
+def _scenario_columns(problem: Problem, history: Evaluations) -> dict[str, list[float | None]]:
+    """Titled as in "slow: gain"."""
+    measured = [evaluation.scenarios for evaluation in history]
+    return {
+        f"{scenario}: {output}": [row.get(scenario, {}).get(output) for row in measured]
+        for scenario in dict.fromkeys(itertools.chain(*measured))
+        for output in output_names(problem)
+    }
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -84,6 +99,9 @@ def as_json(evaluation: Evaluation) -> dict[str, Any]:
         data["standard_errors"] = evaluation.standard_errors
     if evaluation.recorded:
         data["recorded"] = json_safe(evaluation.recorded)
+    if scenarios := evaluation.scenarios:
+        data["scenarios"] = {name: json_safe(outputs) for name, outputs in scenarios.items()}
+        data["binding"] = binding_of(evaluation)
     return data | {key: json_safe(data[key]) for key in ("params", "constraints")}
 
 

@@ -1,9 +1,10 @@
 """Problem files, in TOML. docs/command-line.md lists the keys."""
 
+import glob
 import shlex
 import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,18 +27,19 @@ from asktell_mads.problem.errors import label, whole
 from asktell_mads.problem.forbidden import COMPARISONS
 from asktell_mads.problem.variables import Variable
 
-from ..program import Program
+from ..programs.program import Program
 from .text import decode, fold, read_bytes
 from .toml_hints import explained
 from .values import name_in, seconds, setting, show
 
+Earlier = Sequence[tuple[list[float], dict[str, float]]]  # settings, and their outputs
 MOST_IN_A_BATCH = 1536  # the wells of the largest plate
 MOST_MEGABYTES = 1
 _NUMBER, _LIMITS = (int, float), {"lower": (int, float), "upper": (int, float)}
 _SECTIONS, _TARGET, _TIME = (list, dict), (int, float, dict), (int, float, str)
 _OPTIONS = {"budget": int, "seed": int, "strategy": str, "target": _TARGET, "min_size": _NUMBER}
 _OPTIONS |= {"patience": int, "initial_size": _NUMBER, "starts": list}
-_TOP = _OPTIONS | {"variables": dict, "constraints": dict, "blackbox": dict}
+_TOP = _OPTIONS | {"variables": dict, "constraints": dict, "blackbox": dict, "scenarios": dict}
 _TOP |= dict.fromkeys(["objective", "objectives", "recorded", "linear", "forbidden"], _SECTIONS)
 _TOP |= {"noisy": bool, "batch": int, "time_limit": _TIME}
 _LINEAR = _LIMITS | {"coefficients": dict}
@@ -45,11 +47,14 @@ _OBJECTIVE = {"name": str, "noisy": bool, "goal": str, "unit": str}
 _NUMERIC = _LIMITS | {"start": _NUMBER, "step": _NUMBER, "log": bool, "integer": bool, "unit": str}
 _CHOICE = {"choices": list, "start": object, "ordered": bool, "unit": str}
 _CONSTRAINT = _LIMITS | {"tolerance": _NUMBER, "hard": bool, "unit": str}
-_BLACKBOX = {"command": (list, str), "surrogate": (list, str), "outputs": list, "timeout": _NUMBER}
-_BLACKBOX |= {"in_folder": bool, "output_file": str, "counts": str, "workers": int, "folder": str}
-_BLACKBOX |= {"history_file": (list, str), "solution_file": (list, str)}
+_TEXTS = (list, str)
+_PROGRAM = {"outputs": _TEXTS, "patterns": dict, "output_file": str, "ignore_rest": bool}
+_PROGRAM |= {"templates": _TEXTS, "timeout": _TIME, "exit_codes": list, "counts": str}
+_PROGRAM |= {"in_folder": bool, "keep": str, "tmp_dir": str, "shared": _TEXTS}
+_BLACKBOX = _PROGRAM | {"command": _TEXTS, "surrogate": _TEXTS, "workers": int, "folder": str}
+_BLACKBOX |= {"history_file": _TEXTS, "solution_file": _TEXTS}
 _KINDS = {int: "a whole number", _NUMBER: "a number", str: "text in quotes", bool: "true or false"}
-_KINDS |= {dict: "a [section]", list: "a list in square brackets", (list, str): "a list of texts"}
+_KINDS |= {dict: "a [section]", list: "a list in square brackets", _TEXTS: "a list of texts"}
 _KINDS |= {_SECTIONS: "a [section], or a list", _TARGET: "a number, or one for each objective"}
 _KINDS |= {_TIME: 'a number of seconds, or text such as "2h"'}
 _GOALS = {"minimize": False, "minimise": False, "min": False}
@@ -63,6 +68,7 @@ class ProblemFile:
     blackbox: dict[str, Any] | None
     folder: Path
     batch: int | None = None  # how many trials are handed out at a time
+    earlier: Earlier = ()
 
     def optimizer(self) -> Optimizer:
         options = dict(self.options)
@@ -84,8 +90,10 @@ def read_problem_file(path: Path) -> ProblemFile:
             )
         top = _section(tomllib.loads(text.replace("\xa0", " ")), _TOP, "the file")
         blackbox = _blackbox(top["blackbox"]) if "blackbox" in top else None
-        if "time_limit" in top and blackbox is None:
-            raise InputError("time_limit is for `run`, and so needs a [blackbox]")
+        for key in sorted(top.keys() & {"time_limit", "scenarios"}) if blackbox is None else ():
+            raise InputError(f"{key} is for `run`, and so needs a [blackbox]")
+        if "scenarios" in top and blackbox is not None:
+            blackbox["scenarios"] = top["scenarios"]
         if "time_limit" in top and blackbox is not None:
             blackbox["time_limit"] = seconds(top["time_limit"], "time_limit")
         options = {key: top[key] for key in _OPTIONS if key in top}
@@ -121,9 +129,9 @@ def programs(
     problem: Problem, blackbox: Mapping[str, Any], folder: Path
 ) -> tuple[Program, Program | None]:
     """The true program and the surrogate."""
-    shared = ("outputs", "timeout", "in_folder", "output_file", "counts")
-    options: dict[str, Any] = {key: blackbox[key] for key in shared if key in blackbox}
-    options["folder"] = folder
+    options = {key: blackbox[key] for key in (*_PROGRAM, "scenarios") if key in blackbox}
+    ours = [*blackbox.get("history_file", ()), *blackbox.get("solution_file", ())]
+    options |= {"folder": folder, "shared": [*options.get("shared", ()), *map(glob.escape, ours)]}
     cheap = Program(problem, blackbox["surrogate"], **options) if "surrogate" in blackbox else None
     return Program(problem, blackbox["command"], **options), cheap
 
@@ -229,8 +237,10 @@ def _blackbox(table: object) -> dict[str, Any]:
                 fields[key] = list(words)
             except ValueError as error:
                 raise InputError(f"{key} in [blackbox] cannot be split: {error}") from None
-    for key in fields.keys() & {"history_file", "solution_file"}:
+    for key in fields.keys() & {"history_file", "solution_file", "templates", "shared"}:
         fields[key] = [label(name, key) for name in _listed(fields[key])]
+    if isinstance(fields.get("timeout"), str):
+        fields["timeout"] = seconds(fields["timeout"], "timeout")
     return fields
 
 

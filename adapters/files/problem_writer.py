@@ -35,7 +35,9 @@ def problem_text(file: ProblemFile, saved_in: Path | None = None) -> str:
         "forbidden": list(problem.forbidden),
         "blackbox": blackbox,
     }
-    return tomli_w.dumps(_plain({k: v for k, v in top.items() if v not in (None, [], {})}))
+    scenarios = {"scenarios": blackbox.pop("scenarios")} if "scenarios" in blackbox else {}
+    given = {key: value for key, value in top.items() if value not in (None, [], {})}
+    return tomli_w.dumps(_plain(given) | scenarios)  # their values keep their types
 
 
 def write_problem_file(file: ProblemFile, path: Path) -> None:

@@ -3,14 +3,14 @@
 import csv
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
-from asktell_mads import InputError
+from asktell_mads import Choice, InputError, Problem
 
 from .cells import Cell, Table, filled_rows
 from .text import decode
-from .values import show
+from .values import as_given
 from .workbooks import read_workbook
 
 _GROUPS = ("params", "values", "constraints", "recorded")  # of a JSON export, with the user's names
@@ -36,13 +36,16 @@ def read_tables(data: bytes, expected: Iterable[str], encoding: str | None = Non
     return tables
 
 
-def exported_rows(data: bytes, objective: str) -> list[tuple[dict[str, Cell], dict[str, Cell]]]:
+def exported_rows(data: bytes, problem: Problem) -> list[tuple[dict[str, Cell], dict[str, Cell]]]:
     """For each evaluation of a JSON export, its cells by the user's names, and ours. Else none."""
+    choices = {variable.name for variable in problem.variables if isinstance(variable, Choice)}
     try:
         return [
             (
-                _cells({objective: entry["value"]}.items())
-                | _cells(pair for group in _GROUPS for pair in entry.get(group, {}).items()),
+                _cells({problem.objective: entry["value"]}.items())
+                | _cells(
+                    (pair for group in _GROUPS for pair in entry.get(group, {}).items()), choices
+                ),
                 _cells((key, entry[key]) for key in ("id", "failed", "reason", "note")),
             )
             for entry in json.loads(data)
@@ -51,9 +54,11 @@ def exported_rows(data: bytes, objective: str) -> list[tuple[dict[str, Cell], di
         return []
 
 
-def _cells(pairs: Iterable[tuple[str, Any]]) -> dict[str, Cell]:
+def _cells(pairs: Iterable[tuple[str, Any]], choices: Container[str] = ()) -> dict[str, Cell]:
     return {
-        name: float(value) if type(value) in (int, float) else show(value)
+        name: as_given(value)
+        if name in choices or type(value) not in (int, float)
+        else float(value)
         for name, value in pairs
         if value not in (None, "")
     }

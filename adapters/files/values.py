@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from datetime import timedelta
 from typing import Any
 
 from asktell_mads import Choice, InputError, Problem
@@ -23,6 +24,10 @@ TRUTH = {
     True: {"true", "yes", "1", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"},
     False: {"false", "no", "0", "falsch", "faux", "falso", "onwaar"},
 }
+
+
+class FloatChoice(float):
+    """A choice that is shown with its decimal point."""
 
 
 def program_number(text: str) -> float | None:
@@ -79,8 +84,9 @@ def setting(variable: Variable, text: str, mark: str | None = None) -> Any:
     found = readings(text)
     numbers = [found[mark]] if mark and mark in found else list(found.values())
     tests = (
-        lambda choice: show(choice) == unicodedata.normalize("NFC", text.strip()),
-        lambda choice: fold(show(choice)) == fold(text),
+        lambda choice: as_given(choice) == unicodedata.normalize("NFC", text.strip()),
+        lambda choice: fold(as_given(choice)) == fold(text),
+        lambda choice: type(choice) is float and as_given(choice) == text.replace(",", "."),
         lambda choice: type(choice) in (int, float) and choice in numbers,
         lambda choice: type(choice) is bool and fold(text) in TRUTH[choice],
         # A spreadsheet turns the text "007" into the number 7.
@@ -89,7 +95,7 @@ def setting(variable: Variable, text: str, mark: str | None = None) -> Any:
     for test in tests:
         if len(matches := list(filter(test, variable.choices))) == 1:
             return matches[0]
-    raise unknown(variable.name, text, map(show, variable.choices))
+    raise unknown(variable.name, text, map(as_given, variable.choices))
 
 
 def name_in(text: str, names: Iterable[str], kind: str) -> str:
@@ -101,19 +107,55 @@ def name_in(text: str, names: Iterable[str], kind: str) -> str:
     return matches[0]
 
 
-def seconds(duration: object, what: str) -> float:
-    """A number of seconds, or text such as 30m."""
-    match = re.fullmatch(r"(\d+\.?\d*) ?(s|min|m|h|d|)", str(duration).strip().lower())
+def name_and_text(pair: str, names: Iterable[str], kind: str) -> tuple[str, str]:
+    """The two sides of NAME=VALUE. Either may have equals signs too, as C=O has."""
+    known, signs = list(names), [at for at, letter in enumerate(pair) if letter == "="]
+    if not signs:
+        raise InputError(f"expected NAME=VALUE, not {pair!r}")
+    folded = set(map(fold, known))
+    at = max((at for at in signs if fold(pair[:at]) in folded), default=signs[-1])
+    return name_in(pair[:at], known, kind), pair[at + 1 :]
+
+
+def seconds(given: object, what: str) -> float:
+    """A number of seconds, a `timedelta`, or text such as 30m."""
+    if isinstance(given, timedelta):
+        return given.total_seconds()
+    match = re.fullmatch(r"(\d+\.?\d*(?:e-\d+)?) ?(s|min|m|h|d|)", str(given).strip().lower())
     if match is None:
-        raise InputError(f"{what} must be an age or time, as 90s, 30m, 12h or 2d, not {duration!r}")
+        raise InputError(f"{what} must be an age or time, as 90s, 30m, 12h or 2d, not {given!r}")
     return float(match[1]) * _SECONDS[match[2]]
+
+
+def duration(seconds: float) -> str:
+    """In the largest unit of which it has two."""
+    unit = next((unit for unit in ("d", "h", "min") if seconds >= 2 * _SECONDS[unit]), "s")
+    return f"{seconds / _SECONDS[unit]:.0f} {unit}"
 
 
 def show(value: Any) -> str:
     """A value as text that reads back exactly."""
     if isinstance(value, bool):
         return str(value).lower()
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    return repr(value).removesuffix(".0") if _is_quantity(value) else str(value)
+
+
+def as_given(choice: Any) -> str:
+    """A choice as text. To a program, 1.0 may mean something else than 1 does."""
+    return repr(choice) if isinstance(choice, float) else show(choice)
+
+
+def with_choices_as_given(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The same values, marked so that `show` and `rounded` leave the choices as they are."""
+    choices = {v.name for v in problem.variables if isinstance(v, Choice)}
+    return {
+        name: FloatChoice(value) if name in choices and type(value) is float else value
+        for name, value in values.items()
+    }
+
+
+def setting_as_text(problem: Problem, params: Mapping[str, Any]) -> dict[str, str]:
+    return {name: show(value) for name, value in with_choices_as_given(problem, params).items()}
 
 
 def units(problem: Problem) -> dict[str, str | None]:
@@ -125,7 +167,11 @@ def units(problem: Problem) -> dict[str, str | None]:
 
 def rounded(value: Any) -> str:
     """A value as text for people to read."""
-    return f"{value:.8g}" if isinstance(value, float) else show(value)
+    return f"{value:.8g}" if _is_quantity(value) else show(value)
+
+
+def _is_quantity(value: Any) -> bool:
+    return isinstance(value, float) and not isinstance(value, FloatChoice)
 
 
 def with_units(problem: Problem, values: Mapping[str, Any]) -> str:
@@ -133,7 +179,7 @@ def with_units(problem: Problem, values: Mapping[str, Any]) -> str:
     unit, variables = units(problem), {variable.name for variable in problem.variables}
     return ", ".join(
         f"{name} = {rounded(value)} {unit[name] or ''}".strip()
-        for name, value in values.items()
+        for name, value in with_choices_as_given(problem, values).items()
         if value is not None or name in variables
     )
 

@@ -7,7 +7,7 @@ from asktell_mads import Choice, Problem
 from asktell_mads.problem.variables import Variable
 
 from ..extras import needs
-from ..files.values import show, units
+from ..files.values import as_given, units
 
 with needs("lab"):
     from matplotlib.figure import Figure
@@ -60,7 +60,7 @@ def scale_for(panel: Any, variable: Variable, axis: str = "x") -> None:
         return
     count = len(variable.choices)
     shown = range(0, count, math.ceil(count / _MOST_NAMED_CHOICES))
-    labels = [_shortened(show(variable.choices[index])) for index in shown]
+    labels = [_shortened(as_given(variable.choices[index])) for index in shown]
     crowded = axis == "x" and sum(map(len, labels)) > _LONGEST_LABEL
     slant = {"rotation": 35, "ha": "right"} if crowded else {}
     getattr(panel, f"set_{axis}ticks")(shown, labels, parse_math=False, **slant)

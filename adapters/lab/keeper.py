@@ -148,7 +148,7 @@ class _Keeper:
         is_first = id is not None and id not in self._met
         self._met.add(-1 if id is None else id)
         twins = [twin for twin in self._added.get(digest_of(reading), []) if twin not in self._met]
-        if is_first and id in self._history.pending:
+        if is_first and id is not None and self._is_open(id):
             self._report(reading, "answered", self._enter(reading), self._history.trials[id].params)
         elif is_first and stored and self.is_stored(reading):
             self._confirm(reading, stored.id)
@@ -223,7 +223,7 @@ class _Keeper:
             raise InputError(f'{place}: {reading.gaps[name]}: enter the reading, or "failed"')
         note = _note_of(reading, last_entered(optimizer, id).note)
         params, outputs = reading.params, {self._problem.objective: None} | reading.outputs
-        if id is None or id not in self._history.pending:
+        if id is None or not self._is_open(id):
             if verdict and verdict.declined:
                 raise InputError(f"{reading.row.label}: only a proposed run can be declined")
             id = self._history.next_id if id is None else id
@@ -269,6 +269,12 @@ class _Keeper:
 
     def _outputs(self, reading: Reading) -> str:
         return with_units(self._problem, reading.outputs)
+
+    def _is_open(self, id: int) -> bool:
+        """Whether it is pending, or has only expired. Nobody has cancelled such a run."""
+        history = self._history
+        is_cancelled = id in history.released and not history.released[id].expired
+        return id in history.pending or (history.awaits(id) and not is_cancelled)
 
     def _missing(self, reading: Reading) -> list[str]:
         return [] if reading.verdict else missing_outputs(self._problem, reading.outputs)

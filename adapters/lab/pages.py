@@ -36,6 +36,7 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters.update(
     rounded=values.rounded,
     show=values.show,
+    as_given=values.as_given,
     timestamp=timestamp,
     readings=readings_of,
     shown_readings=digits.shown_readings,
@@ -121,7 +122,8 @@ def entries_of(study: Study) -> list[Entry]:
                 entries.append(latest[event.id])
             elif isinstance(event, Released):
                 note = history.notes.get(event.id)
-                entries.append(Entry(seq, time, history.trials[event.id], "cancelled", note))
+                status = "expired" if event.expired else "cancelled"
+                entries.append(Entry(seq, time, history.trials[event.id], status, note))
             elif isinstance(event, Retracted):
                 latest.pop(event.id).status = "taken back"
             elif isinstance(event, Noted) and (entry := latest.get(event.id)):
@@ -139,7 +141,8 @@ def _status(optimizer: Optimizer, result: Evaluation) -> str:
 
 
 def _shown_settings(problem: Problem, params: dict[str, Any]) -> dict[str, str]:
-    shown = {name: values.rounded(value) for name, value in params.items()}
+    marked = values.with_choices_as_given(problem, params)
+    shown = {name: values.rounded(value) for name, value in marked.items()}
     for v in (v for v in problem.variables if isinstance(v, Real) and v.step is None):
         span = math.inf if v.lower is None or v.upper is None else v.upper - v.lower
         more = math.ceil(math.log10(max(abs(params[v.name]) / (span or 1), 1)))

@@ -87,8 +87,9 @@ class _Run:
         return "saved"
 
     def _save(self) -> None:
+        marked = values.with_choices_as_given(self.problem, self.at)
         settings: dict[str, Cell] = {
-            name: at if type(at) is float else values.show(at) for name, at in self.at.items()
+            name: at if type(at) is float else values.show(at) for name, at in marked.items()
         }
         cells: dict[str, Cell] = {**settings, **self.readings}
         cells |= {ID: float(self.trial.id), NOTE: self.note or ""}
@@ -102,7 +103,8 @@ class _Run:
             if word.lower().rstrip(":") == "note":
                 self.note = rest.strip()
             elif "=" in text and text[0] not in "<>":
-                self._take_setting(*map(str.strip, text.split("=", 1)))
+                names = [variable.name for variable in self.problem.variables]
+                self._take_setting(*values.name_and_text(text, names, "setting"))
             elif reading(self.problem, name, text or "-", values.TYPED).value is not None:
                 self.readings[name] = text
             elif self._may_be_left_out(name, text):
@@ -118,10 +120,9 @@ class _Run:
             return bool(text and self.problem.constraints)
         return name not in required_outputs(self.problem)
 
-    def _take_setting(self, given: str, text: str) -> None:
-        variables = {variable.name: variable for variable in self.problem.variables}
-        variable = variables[values.name_in(given, variables, "setting")]
-        value = typed_setting(variable, text, values.TYPED)
+    def _take_setting(self, name: str, text: str) -> None:
+        variable = next(v for v in self.problem.variables if v.name == name)
+        value = typed_setting(variable, text.strip(), values.TYPED)
         if not isinstance(variable, Choice) and not _is_within(variable, value):
             shown = values.with_units(self.problem, {variable.name: value})
             question = (

@@ -43,14 +43,22 @@ def sheet_bytes(study: Study, trials: Sequence[Trial], suffix: str) -> bytes:
         blanks = [None] * len(output_names(study.problem))
         for trial in trials:
             params, note = last_entered(optimizer, trial.id)
-            rows.append(
-                [trial.id, *params.values(), *blanks, _STAND_IN if trial.surrogate else note]
-            )
+            cells = _cells_of(study.problem, params)
+            rows.append([trial.id, *cells, *blanks, _STAND_IN if trial.surrogate else note])
     if suffix.lower() == ".xlsx":
         return workbook_bytes(rows)
     if suffix.lower() == ".csv":
         return csv_bytes(rows, mark=True)
     raise InputError("a sheet's name must end in .xlsx or .csv")
+
+
+def _cells_of(problem: Problem, params: dict[str, object]) -> list[object]:
+    """To a workbook 1 and 1.0 are one number, so choices that have both are written as text."""
+    marked = values.with_choices_as_given(problem, params)
+    for v in problem.variables:
+        if isinstance(v, Choice) and v.choices.count(params[v.name]) > 1:
+            marked[v.name] = values.as_given(params[v.name])
+    return list(marked.values())
 
 
 def write_sheet(study: Study, trials: Sequence[Trial], path: Path) -> Path | None:
@@ -83,7 +91,7 @@ def require_all_stored(study: Study, path: Path) -> None:
 def read_sheet(study: Study, sheet: Sheet, correct: bool = False, dry_run: bool = False) -> Receipt:
     """Store a sheet's readings. With `correct`, they may replace stored ones."""
     problem, remarks = study.problem, list[str]()
-    if exported := exported_rows(sheet.data, problem.objective):
+    if exported := exported_rows(sheet.data, problem):
         check_row_count(len(exported))
         rows = [
             Row(f"entry {number}", theirs | {f" {k}": v for k, v in ours.items()}, {}, True)

@@ -1,5 +1,6 @@
 """A parameter file as the problem file that it stands for."""
 
+import math
 import os
 import re
 import sys
@@ -10,19 +11,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from asktell_mads import Constraint, InputError, Objective, Problem
+import attrs
+
+from asktell_mads import Constraint, InputError, Integer, Objective, Optimizer, Problem
 from asktell_mads.problem.errors import unknown, whole
 from asktell_mads.problem.problem import MOST_OBJECTIVES, MOST_VARIABLES
 
-from ..files.problem_file import MOST_MEGABYTES, ProblemFile, check
+from ..files.problem_file import MOST_MEGABYTES, Earlier, ProblemFile, check
 from ..files.text import decode, read_bytes
+from .cache import Cache, is_cache, read_cache
 from .commands import command_of, installed_but_unmarked
 from .keywords import STOPPING
 from .statements import BRACKETS, Statement, Statements, file_name, number
 from .variables import sizes, variables_and_starts
-from .vectors import real
+from .vectors import real, starting_points
 
 Value = TypeVar("Value")
+TOLERANCE = 1e-13  # within which NOMAD takes two numbers for equal
 _MOST_OUTPUTS = 2000
 _TELLTALE = re.compile(r"^\s*(dimension|bb_exe|bb_output_type|x0)\s+[^\s=]", re.I | re.M)
 _LETTERS = {"OBJ": "f", "CNT_EVAL": "counts"}  # that the names of outputs begin with
@@ -70,7 +75,8 @@ class _Reader:
 
     def problem_file(self) -> ProblemFile:
         n = self._required("DIMENSION", _dimension)
-        variables, starts = variables_and_starts(self._statements, n, self._folder)
+        cache, points = self._cache_and_points(n)
+        variables, starts = variables_and_starts(self._statements, n, self._folder, points)
         objectives = [Objective(name) for name in self._named("f")]
         options = self._options(objectives)
         blackbox = self._blackbox(options.get("seed", 0))
@@ -81,12 +87,45 @@ class _Reader:
             recorded=self._named("counts") + self._named("extra"),
             surrogate=blackbox is not None and "surrogate" in blackbox,
         )
+        earlier = [result for result in cache.results if _suits(problem, result[0])]
+        if left_out := len(cache.results) - len(earlier):
+            self._notes.append(
+                f"{left_out} cached points do not suit BB_INPUT_TYPE, and are left out"
+            )
+        if earlier and not starts:
+            problem = _started_at_the_best(problem, earlier)
         options |= sizes(self._statements, problem, self._folder, self._notes)
         options |= {"starts": starts} if len(starts) > 1 else {}
         dropped = [keyword for keyword in STOPPING if keyword in self._statements.not_used]
         if dropped and "budget" not in options:
             self._notes.append(f"{dropped[0]} will not end this run: give MAX_BB_EVAL to limit it")
-        return ProblemFile(problem, options, blackbox, self._folder)
+        return ProblemFile(problem, options, blackbox, self._folder, earlier=earlier)
+
+    def _cache_and_points(self, n: int) -> tuple[Cache, list[list[float | None]]]:
+        """The results of all the cache files, and the starting points."""
+        every, plain, read = Cache([], []), [], set()
+        required = self._named("f") + self._named("c")
+        for statement in (*self._statements.all("X0"), *self._statements.all("CACHE_FILE")):
+            path, is_start = (
+                self._folder / file_name("".join(statement.words)),
+                statement.keyword == "X0",
+            )
+            if is_start and not (os.path.isfile(path) and is_cache(path)):
+                plain.append(statement)
+            elif os.path.isfile(path) and path not in read:
+                read.add(path)
+                try:
+                    with statement.blamed():
+                        cache = read_cache(path, n, self._kinds, required)
+                except InputError as error:
+                    if is_start:
+                        raise
+                    self._notes.append(f"no earlier results are taken in: {error}")
+                    continue
+                every.results.extend(cache.results)
+                every.unevaluated.extend(cache.unevaluated * is_start)
+        points = starting_points(plain, n, len(self._kinds), self._folder, self._notes)
+        return every, points + [[*x] for x in every.unevaluated]
 
     def _options(self, objectives: list[Objective]) -> dict[str, Any]:
         overall = self._read("MULTI_OVERALL_BB_EVAL", lambda s: s.limit(0))
@@ -126,13 +165,16 @@ class _Reader:
                 return [with_seed]
             return [name, with_seed] if seeded else [name]
 
-        inputs = {Path(file_name(word)) for x0 in self._statements.all("X0") for word in x0.words}
+        sources = *self._statements.all("X0"), *self._statements.all("CACHE_FILE")
+        inputs = {Path(file_name(word)) for source in sources for word in source.words}
         redirected = self._read("BB_REDIRECTION", Statement.is_on) is not False
         blackbox = {
             "command": self._read("BB_EXE", command),
             "surrogate": self._read("SURROGATE_EXE", command),
             "outputs": list(self._kinds),
             "in_folder": True,
+            "ignore_rest": True,
+            "tmp_dir": self._read("TMP_DIR", lambda s: file_name(s.word())),
             "output_file": None if redirected else "{file}.output",
             "counts": next(iter(self._named("counts")), None),
             "workers": self._read(
@@ -195,7 +237,29 @@ def _named_outputs(statement: Statement) -> dict[str, str]:
 
 
 def _constraint(name: str, kind: str) -> Constraint:
-    return Constraint(name, lower=0 if kind == "EQPB" else None, upper=0, hard=kind == "EB")
+    if kind == "EQPB":
+        return Constraint(name, lower=0, upper=0)
+    return Constraint(name, upper=0, tolerance=TOLERANCE, hard=kind == "EB")
+
+
+def _suits(problem: Problem, x: list[float]) -> bool:
+    pairs = zip(problem.variables, x, strict=True)
+    return all(
+        math.isfinite(value) and (value.is_integer() or not isinstance(variable, Integer))
+        for variable, value in pairs
+    )
+
+
+def _started_at_the_best(problem: Problem, earlier: Earlier) -> Problem:
+    """As NOMAD starts. If that is no setting of this problem, the start stays in the middle."""
+    optimizer = Optimizer(problem, strategy="coordinate_search")
+    for x, outputs in earlier:
+        optimizer.add(x, outputs or None)
+    with suppress(InputError):
+        if best := optimizer.best:
+            variables = [attrs.evolve(v, start=best.params[v.name]) for v in problem.variables]
+            return attrs.evolve(problem, variables=variables)
+    return problem
 
 
 def _target(statement: Statement, objectives: list[Objective]) -> dict[str, float]:

@@ -9,7 +9,7 @@ from asktell_mads import InputError
 from asktell_mads.problem.errors import unknown, whole
 
 from ..files.values import program_number
-from .keywords import EARLIER_NAMES, HONOURED, NOT_USED, REFUSED
+from .keywords import EARLIER_NAMES, HONOURED, NOT_USED, REFUSED, is_tuning
 
 BRACKETS = ("(", ")", "[", "]")
 _WORD = re.compile(r"""\$?"[^"]*"|\$?'[^']*'|#.*|[()\[\]]|[^\s()\[\]#]+""")
@@ -59,7 +59,7 @@ class Statements:
             keyword = EARLIER_NAMES.get(statement.keyword, statement.keyword)
             if keyword in HONOURED:
                 self._by_keyword.setdefault(keyword, []).append(statement)
-            elif keyword in NOT_USED or (keyword in REFUSED and _is_off(statement)):
+            elif is_tuning(keyword) or (keyword in REFUSED and _is_off(statement)):
                 self.not_used[keyword] = None
             elif keyword in REFUSED:
                 with statement.blamed():

@@ -13,13 +13,13 @@ from asktell_mads.problem.errors import positive, whole
 from asktell_mads.problem.variables import Grid
 
 from .statements import Statement, Statements, number
-from .vectors import entries, indices, limited, real, starting_points, vector
+from .vectors import entries, indices, limited, real, vector
 
 USUAL_SIZE = 0.1  # of each range: the first frame, in NOMAD as here
 
 
 def variables_and_starts(
-    file: Statements, n: int, folder: Path
+    file: Statements, n: int, folder: Path, points: list[list[float | None]]
 ) -> tuple[list[Real | Integer], list[list[float]]]:
     """They are named x0, x1 and so on, and start at the first point."""
     kinds = vector(file.all("BB_INPUT_TYPE"), n, folder, _kind)
@@ -27,7 +27,6 @@ def variables_and_starts(
         vector(file.all(keyword), n, folder, real)
         for keyword in ("LOWER_BOUND", "UPPER_BOUND", "GRANULARITY")
     )
-    points = starting_points(file.all("X0"), n, folder)
     fixed = _fixed_values(file.all("FIXED_VARIABLE"), points, n, folder)
     starts = [[fixed.get(i, value) for i, value in enumerate(point)] for point in points]
     variables = []

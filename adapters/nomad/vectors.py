@@ -48,7 +48,9 @@ def entries(
     return dict(enumerate(map(read, values)))
 
 
-def starting_points(statements: list[Statement], n: int, folder: Path) -> list[list[float | None]]:
+def starting_points(
+    statements: list[Statement], n: int, outputs: int, folder: Path, notes: list[str]
+) -> list[list[float | None]]:
     """A vector or a file adds points. Other forms set part of the first, or of the one named."""
     points: list[list[float | None]] = []
     for statement in limited(statements):
@@ -63,7 +65,7 @@ def starting_points(statements: list[Statement], n: int, folder: Path) -> list[l
                 for index, value in entries(words[-2:], n, folder, real).items():
                     points[which][index] = value
             elif len(words) == 1 and is_file_name(words[0]):
-                points += _points_in(folder, words[0], n)
+                points += _points_in(folder, words[0], n, outputs, notes)
             else:
                 points.append(list(entries(words, n, folder, real).values()))
             if len(points) > MOST_STARTS:
@@ -97,12 +99,17 @@ def _unbracketed(words: list[str]) -> list[str]:
     return words[1:-1] if words and words[0] in BRACKETS[::2] else words
 
 
-def _points_in(folder: Path, name: str, n: int) -> list[list[float | None]]:
+def _points_in(
+    folder: Path, name: str, n: int, outputs: int, notes: list[str]
+) -> list[list[float | None]]:
     rows = [row for row in _rows_in(folder, name) if row]
+    if {len(row) for row in rows} == {n + outputs}:
+        notes.append(f"each line of {name} is read as one point, followed by its {outputs} outputs")
+        rows = [row[:n] for row in rows]
     values, widths = list(map(real, chain(*rows))), {len(row) for row in rows}
     if not values or len(values) % n:
         raise InputError(f"its {len(values)} values do not make points of {n}")
-    if len(widths) == 1 and (width := widths.pop()) > n and width % n:  # a history, with outputs
+    if len(widths) == 1 and (width := widths.pop()) > n and width % n:  # another problem's history
         raise InputError(f"its lines of {width} values do not make points of {n}")
     return [values[at : at + n] for at in range(0, len(values), n)]
 

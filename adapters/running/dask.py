@@ -26,6 +26,7 @@ class DaskExecutor(Executor):
         self._topic, self._ended = f"asktell-mads-{uuid.uuid4().hex}", threading.Event()
         self._tasks: dict[str, tuple[Future[Any], Future[Any]]] = {}  # ours and Dask's, by a token
         self._cut_short = False
+        self._threads = 0  # of the cluster, of late
         self._client.subscribe_topic(self._topic, self._note_start)
         threading.Thread(target=self._watch_for_workers, daemon=True).start()
 
@@ -36,6 +37,10 @@ class DaskExecutor(Executor):
         self._tasks[token] = ours, theirs
         theirs.add_done_callback(lambda _: self._pass_on(token))
         return ours
+
+    def room(self) -> int:
+        """For tasks. One more than can run: a cluster that scales itself grows if any wait."""
+        return self._threads + 1
 
     def abort(self, future: Future[Any]) -> None:
         """A task that has started goes on, but its program ends at `shutdown`."""
@@ -69,18 +74,24 @@ class DaskExecutor(Executor):
             ours.set_exception(error) if error else ours.set_result(theirs.result())
 
     def _watch_for_workers(self) -> None:
-        """A cluster that scales itself, or has not begun, may be waiting in a scheduler's queue."""
-        last_seen, had_workers, warned = time.monotonic(), False, False
-        is_adaptive = getattr(self._client.cluster, "_adaptive", None) is not None
+        """A cluster that scales itself, or has not begun, may be waiting in a scheduler's queue.
+
+        One that is known only by its address may be such a cluster, for as long as it answers.
+        """
+        cluster, had_workers, warned = self._client.cluster, False, False
+        may_grow = cluster is None or getattr(cluster, "_adaptive", None) is not None
+        last_worker = last_hope = time.monotonic()
         while not self._ended.is_set():
             with suppress(Exception):  # a scheduler that does not answer has no workers either
-                if self._client.nthreads():
-                    last_seen, had_workers, warned = time.monotonic(), True, False
-            waited = time.monotonic() - last_seen
-            if waited > _WARN_AFTER and not warned:
+                self._threads = sum(self._client.nthreads().values())
+                if self._threads:
+                    last_worker, had_workers, warned = time.monotonic(), True, False
+                if self._threads or may_grow or not had_workers:
+                    last_hope = time.monotonic()
+            if time.monotonic() - last_worker > _WARN_AFTER and not warned:
                 print("Waiting: the Dask cluster has no workers.", file=sys.stderr)
                 warned = True
-            if waited > _GIVE_UP_AFTER and had_workers and not is_adaptive:
+            if (waited := time.monotonic() - last_hope) > _GIVE_UP_AFTER:
                 error = ExecutorError(f"the Dask cluster has had no workers for {waited:.0f} s")
                 for ours, _ in list(self._tasks.values()):
                     with suppress(InvalidStateError):

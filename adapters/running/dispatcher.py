@@ -11,10 +11,13 @@ from typing import Any
 import attrs
 
 from asktell_mads import InputError, Optimizer, Trial
+from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.results import split_result
 
-from ..study.study import Study, store_of
+from ..study.database import StudyError
+from ..study.study import Study, store_of, up_to_date
 from .dask import DaskExecutor
+from .guard import Guard
 from .local import LocalProcesses
 from .outcomes import CrashedError, EvaluationError, ExecutorError, Raised, Uncounted, guarded
 from .slurm import SlurmExecutor
@@ -25,9 +28,8 @@ _MOST_UNCOUNTED = 1000  # in a row: the budget would never end such a run
 
 @attrs.frozen
 class Settings:
-    functions: tuple[Callable[[Any], Any], Callable[[Any], Any]]  # the true one and the surrogate
     argument: Callable[[Trial], Any]
-    workers: int
+    workers: Callable[[], int]  # a cluster may grow and shrink
     timeout: float
     retries: int
     deadline: float  # for starting a trial
@@ -43,8 +45,9 @@ class _Job:
 
 class Dispatcher:
     def __init__(
-        self, optimizer: Optimizer | Study, executor: Executor, settings: Settings
+        self, optimizer: Optimizer | Study, executor: Executor, guard: Guard, settings: Settings
     ) -> None:
+        self.guard = guard
         self.optimizer, self.executor, self.settings = optimizer, executor, settings
         self.backlog: list[Trial] = []  # ours, but not submitted
         self.attempts: dict[int, int] = {}
@@ -58,23 +61,35 @@ class Dispatcher:
 
     def fill(self) -> bool:
         """Give every free worker a trial. False if there is nothing left to wait for."""
-        optimizer, settings = self.optimizer, self.settings
-        if time.monotonic() >= settings.deadline:
+        optimizer, guard = self.optimizer, self.guard
+        if time.monotonic() >= self.settings.deadline:
             return bool(self.jobs) and not optimizer.done
         self.overdue = {future for future in self.overdue if not future.done()}
-        while (idle := settings.workers - len(self.jobs) - len(self.overdue)) > 0:
-            if not self.backlog:
-                self.backlog = optimizer.ask_many(idle)
+        if guard.wants_quiet():
+            if not self.jobs and (trial := guard.trial_to_check()):
+                self._submit(trial)
+            return True
+        while (idle := self._workers() - len(self.jobs) - len(self.overdue)) > 0:
+            self.backlog = self.backlog or self._orphans() or optimizer.ask_many(idle)
             if not self.backlog:
                 break
-            trial = self.backlog[0]
-            function = settings.functions[trial.surrogate]
-            future = self.executor.submit(guarded, function, settings.argument(trial))
-            self.jobs[future] = _Job(
-                self.backlog.pop(0), self.attempts.pop(trial.id, 0), time.monotonic()
-            )
-            future.add_done_callback(self.finished.put)
-        return not optimizer.done and bool(self.jobs or not idle or self._awaits_other_drivers())
+            self._submit(self.backlog[0])
+            del self.backlog[0]
+        return not optimizer.done and bool(self.jobs or idle <= 0 or self._awaits_other_drivers())
+
+    def _workers(self) -> int:
+        return 1 if self.guard.is_serial else self.settings.workers()
+
+    def _submit(self, trial: Trial) -> None:
+        function, argument = self.guard.function_for(trial), self.settings.argument(trial)
+        future = self.executor.submit(guarded, function, argument)
+        self.jobs[future] = _Job(trial, self.attempts.pop(trial.id, 0), time.monotonic())
+        self.guard.note_running([job.trial for job in self.jobs.values()])
+        future.add_done_callback(self.finished.put)
+
+    def _orphans(self) -> list[Trial]:
+        """The trials of runs that have died."""
+        return store_of(self.optimizer).adopt_orphans() if isinstance(self.optimizer, Study) else []
 
     def _awaits_other_drivers(self) -> bool:
         return isinstance(self.optimizer, Study) and store_of(self.optimizer).awaits_other_drivers()
@@ -88,6 +103,8 @@ class Dispatcher:
         if future in self.jobs and future is not None and not signals:
             self._record(future)
             del self.jobs[future]
+            if self.guard.takes_back():
+                self.suspicion = Suspicion(self.optimizer)
             self.suspicion.judge()
             if self.uncounted >= _MOST_UNCOUNTED:
                 raise EvaluationError(f"{self.uncounted} evaluations in a row did not count.")
@@ -101,12 +118,13 @@ class Dispatcher:
         for future in self.jobs.keys() - kept:
             self._cancel(future)
         for future in kept:
-            if not isinstance(future.result(), Raised):
+            if not (isinstance(future.result(), Raised) or self.guard.is_checking):
                 self._tell(self.jobs[future].trial, future.result())
         pending = {trial.id for trial in self.optimizer.pending}
         for trial in [*(job.trial for job in self.jobs.values()), *self.backlog]:
             if trial.id in pending:
                 self.optimizer.release(trial)
+        self.guard.report_doubts()
 
     def _record(self, future: Future[Any]) -> None:
         job = self.jobs[future]
@@ -120,6 +138,9 @@ class Dispatcher:
             outcome = Raised(f"{error!r}{cause}", lost=True)
         else:
             outcome = future.result()
+        if self.guard.is_checking:
+            self.guard.note_check(outcome)
+            return
         if isinstance(outcome, Raised) and outcome.lost:
             if job.attempt < self.settings.retries:
                 self.attempts[job.trial.id] = job.attempt + 1
@@ -132,6 +153,7 @@ class Dispatcher:
             outcome = Raised(f"the evaluation was lost {job.attempt + 1} times: {outcome.reason}")
         if failure := outcome if isinstance(outcome, Raised) else self._tell(job.trial, outcome):
             self._fail(job.trial, failure)
+        self.guard.note_outcome(job.trial, outcome)
 
     def _tell(self, trial: Trial, result: Any) -> Raised | None:
         optimizer = self.optimizer
@@ -139,27 +161,35 @@ class Dispatcher:
             value, outputs = split_result(optimizer.problem, result)
             is_free = isinstance(result, Uncounted) and not trial.surrogate
             self.uncounted = self.uncounted + 1 if is_free else self.uncounted * trial.surrogate
-            if self._is_pending(trial) and is_free:
-                optimizer.add(trial.x, value, outputs)
+            if self._is_awaited(trial) and is_free:
+                self.guard.note_added(trial, optimizer.add(trial.x, value, outputs))
                 optimizer.release(trial)
-            elif self._is_pending(trial):
+            elif self._is_awaited(trial):
                 optimizer.tell(trial, value, outputs)
-            elif not trial.surrogate:  # someone else has released or answered it meanwhile
-                optimizer.add(trial.x, value, outputs, note=f"a late result of trial {trial.id}")
+            elif not trial.surrogate:  # someone else has answered it meanwhile
+                note = f"a late result of trial {trial.id}"
+                self.guard.note_added(trial, optimizer.add(trial.x, value, outputs, note=note))
+        except StudyError:
+            raise
         except InputError as error:
             return Raised(f"the function returned {result!r:.200}: {error}")
         self.suspicion.note_result(trial)
         return None
 
     def _fail(self, trial: Trial, failure: Raised) -> None:
-        if self._is_pending(trial):
-            settle = self.optimizer.decline if failure.declined else self.optimizer.fail
-            settle(trial, failure.reason)
-            if failure.suspicious:
-                self.suspicion.note_failure(trial, failure.reason)
+        if not self._is_awaited(trial):
+            return
+        if failure.declined:
+            self.optimizer.decline(trial, failure.reason)
+        else:
+            self.optimizer.fail(trial, failure.reason, recorded=failure.outputs)
+        if failure.suspicious:
+            self.suspicion.note_failure(trial, failure.reason)
 
-    def _is_pending(self, trial: Trial) -> bool:
-        return any(pending.id == trial.id for pending in self.optimizer.pending)
+    def _is_awaited(self, trial: Trial) -> bool:
+        """Even if someone has released it meanwhile."""
+        with up_to_date(self.optimizer) as optimizer:
+            return machine_of(optimizer).history.awaits(trial.id)
 
     def _expire(self) -> None:
         now, timeout = time.monotonic(), self.settings.timeout
@@ -173,7 +203,11 @@ class Dispatcher:
             ):
                 self._give_up(future)
                 del self.jobs[future]
-                self._fail(job.trial, Raised(f"timed out after {timeout:g} s", suspicious=False))
+                failure = Raised(f"timed out after {timeout:g} s", suspicious=False)
+                if self.guard.is_checking:
+                    self.guard.note_check(failure)
+                else:
+                    self._fail(job.trial, failure)
 
     def _give_up(self, future: Future[Any]) -> None:
         """Where a call cannot be stopped, its worker gets no other, which would only wait."""
@@ -181,7 +215,7 @@ class Dispatcher:
             self.executor.abort(future)
         elif not future.cancel():
             self.overdue.add(future)
-            if len(self.overdue) == self.settings.workers:
+            if len(self.overdue) == self._workers():
                 print(
                     "Waiting: every worker is held by a call that has timed out.", file=sys.stderr
                 )

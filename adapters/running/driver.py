@@ -15,6 +15,7 @@ from asktell_mads.problem.results import check_surrogate
 from ..study.study import Study, store_of
 from .dask import DaskExecutor, is_dasks
 from .dispatcher import Dispatcher, Settings
+from .guard import Guard
 from .interruption import deferred_signals
 from .local import LocalProcesses
 from .outcomes import end_programs
@@ -38,7 +39,7 @@ def run(
     surrogate: Callable[[Any], Any] | None = None,
     argument: Literal["x", "params", "trial"] | None = None,
     retries: int = 2,
-    progress: bool | None = None,
+    progress: bool | Callable[[], None] | None = None,
     time_limit: float | None = None,
 ) -> AnyOptimizer:
     """Evaluate trials, `workers` at a time, until the optimizer or study is done, and return it.
@@ -51,6 +52,8 @@ def run(
 
     After `time_limit` seconds no trial is started, and it returns once those that run have
     finished. Ctrl-C, SIGTERM and SIGHUP keep what has finished. Call it again to go on.
+
+    `progress` turns the progress line on or off, or is a function to call as the run goes on.
     """
     if not isinstance(optimizer, Optimizer | Study):
         raise InputError(f"optimizer must be an Optimizer or a Study, not {optimizer!r:.60}")
@@ -63,25 +66,23 @@ def run(
         argument = "x" if is_box(optimizer.problem) else "params"
     if argument not in _ARGUMENTS:
         raise unknown("argument", argument, _ARGUMENTS)
-    if workers is None:
-        workers = 1 if executor is None else _capacity(executor)
-    elif timeout is not None and (room := _size_of(executor)):
-        workers = min(whole(workers, "workers", 1), room)  # time in a pool's queue must not count
     settings = Settings(
-        (fun, surrogate or fun),
         _ARGUMENTS[argument],
-        whole(workers, "workers", 1),
+        _workers(executor, workers, has_timeout=timeout is not None),
         math.inf if timeout is None else positive(timeout, "timeout"),
         whole(retries, "retries", 0),
         math.inf if time_limit is None else time.monotonic() + positive(time_limit, "time_limit"),
     )
     with ExitStack() as stack:
+        guard = Guard(optimizer, fun, surrogate or fun)
+        stack.callback(guard.clear_up)
         if is_dasks(executor):
             executor = stack.enter_context(DaskExecutor(executor))
-        driver = Dispatcher(optimizer, executor or stack.enter_context(LocalProcesses()), settings)
+        executor = executor or stack.enter_context(LocalProcesses())
+        driver = Dispatcher(optimizer, executor, guard, settings)
         signals = stack.enter_context(deferred_signals(lambda: driver.finished.put(None)))
         if isinstance(optimizer, Study):
-            driver.backlog = stack.enter_context(store_of(optimizer).driven())
+            stack.enter_context(store_of(optimizer).driven())
         else:
             driver.backlog = optimizer.pending
         bar = stack.enter_context(closing(Progress(optimizer, progress)))
@@ -108,9 +109,15 @@ def _size_of(executor: Executor | None) -> int | None:
     return size
 
 
-def _capacity(executor: Executor) -> int:
-    if (count := _size_of(executor)) is None:
+def _workers(executor: Executor | None, given: int | None, has_timeout: bool) -> Callable[[], int]:
+    if given is None and isinstance(executor, DaskExecutor):
+        return executor.room
+    size = 1 if executor is None else _size_of(executor)
+    if given is None and size is None:
         raise InputError(
             "workers must be given: how many evaluations this executor should run at once"
         )
-    return count
+    count = whole(size if given is None else given, "workers", 1)
+    if has_timeout and executor is not None and size:
+        count = min(count, size)  # time in a pool's queue must not count
+    return lambda: count

@@ -1,9 +1,38 @@
 """Ctrl-C, SIGTERM and SIGHUP, held back until the driver has put its results away."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+_RECEIVED: list[int] = []  # and held back, at this moment
+
+
+def is_stopping() -> bool:
+    """For a wait that nothing else would end."""
+    return bool(_RECEIVED)
+
+
+@contextmanager
+def deaf_to_the_terminal() -> Iterator[None]:
+    """Processes that are started meanwhile get no Ctrl-C or hang-up, until `listen_again`."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def listen_again() -> None:
+    """They are the driver's to act on, so here they do nothing. Our own children get them."""
+    signal.signal(signal.SIGINT, lambda *_: None)
+    if sys.platform != "win32":
+        signal.signal(signal.SIGHUP, lambda *_: None)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT, signal.SIGHUP})
 
 
 @contextmanager
@@ -16,6 +45,7 @@ def deferred_signals(wake: Callable[[], None]) -> Iterator[list[int]]:
 
     def note(number: int, _frame: object) -> None:
         received.append(number)
+        _RECEIVED.append(number)
         if len(received) > 1 and number == signal.SIGINT:
             raise KeyboardInterrupt
         wake()
@@ -33,6 +63,8 @@ def deferred_signals(wake: Callable[[], None]) -> Iterator[list[int]]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+        if previous:
+            _RECEIVED.clear()
     if received:
         handler = previous[signal.Signals(received[0])]
         if not callable(handler):

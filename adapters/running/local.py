@@ -1,8 +1,8 @@
 """Local processes, each of which can be killed without disturbing the others."""
 
+import multiprocessing.resource_tracker
 import os
 import re
-import signal
 import threading
 import time
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from typing import Any
 import psutil
 from loky import ProcessPoolExecutor
 
+from .interruption import deaf_to_the_terminal, listen_again
 from .outcomes import CrashedError, end_programs
 
 _OWN_FAULT = re.compile(r"SIG(SEGV|ABRT|BUS|FPE|ILL)|EXIT\(\d+\)")
@@ -42,10 +43,11 @@ class LocalProcesses(Executor):
                 outer.set_running_or_notify_cancel()
 
         try:
-            slot = slot or ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),))
-            if idle is None or idle.cancelled() or idle.exception():
+            if slot is None:
+                slot = _new_pool()
                 # Starting Python and importing the function must not count toward its timeout.
-                slot.submit(_load, fn, args).add_done_callback(start)
+                with deaf_to_the_terminal():
+                    slot.submit(_load, fn, args).add_done_callback(start)
             else:
                 outer.set_running_or_notify_cancel()
             slot.submit(fn, *args, **kwargs).add_done_callback(lambda inner: _pass_on(inner, outer))
@@ -70,6 +72,15 @@ class LocalProcesses(Executor):
         self._slots[future].shutdown(kill_workers=not future.done())
 
 
+def _new_pool() -> Any:
+    """Its helper processes would die of a hang-up, and be missed with a traceback."""
+    with deaf_to_the_terminal():
+        if os.name == "posix":
+            multiprocessing.resource_tracker.ensure_running()
+    with deaf_to_the_terminal():  # anew, since starting a tracker unblocks Ctrl-C
+        return ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),))
+
+
 def _pass_on(inner: Future[Any], outer: Future[Any]) -> None:
     if outer.done():
         return
@@ -89,9 +100,7 @@ def _load(*_: object) -> None:
 
 
 def _prepare(driver: int) -> None:
-    for name in ("SIGINT", "SIGHUP"):  # they come to the whole terminal, and are the driver's
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: None)
+    listen_again()
     parent, us = psutil.Process(driver), psutil.Process()
 
     def leave_with_the_driver() -> None:

@@ -2,11 +2,13 @@
 
 import threading
 import traceback
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from asktell_mads import Declined, InputError
+from asktell_mads.problem.results import Readings
+from asktell_mads.problem.scenarios import WorstCase
 
 _LAST_WISHES: list[tuple[int, Callable[[], None]]] = []  # each with its thread
 
@@ -17,6 +19,10 @@ class EvaluationError(RuntimeError):
 
 class TrialFailedError(Exception):
     """This point cannot be evaluated. The message is the whole reason: no traceback is kept."""
+
+    def __init__(self, reason: str, outputs: Mapping[str, float] | None = None) -> None:
+        super().__init__(reason)
+        self.outputs = {} if outputs is None else outputs  # what it measured all the same
 
 
 class TimedOutError(TrialFailedError):
@@ -39,6 +45,10 @@ class Uncounted(dict[str, float]):
     """Outputs that cost no budget."""
 
 
+class UncountedWorstCase(Uncounted, WorstCase):
+    pass
+
+
 class CrashedError(Exception):
     """The evaluation brought its own process down, and would do so again."""
 
@@ -55,7 +65,7 @@ def when_orphaned(action: Callable[[], None]) -> Iterator[None]:
 
 def end_programs(threads: Container[int] | None = None) -> None:
     """Do what `when_orphaned` has been given, in these threads or in all."""
-    for thread, action in list(_LAST_WISHES):
+    for thread, action in _LAST_WISHES[::-1]:  # a process goes before its folder
         if threads is None or thread in threads:
             action()
 
@@ -68,6 +78,7 @@ class Raised(NamedTuple):
     declined: bool = False
     lost: bool = False
     unstarted: bool = False
+    outputs: Readings = ()  # what it measured all the same
 
 
 def guarded(function: Callable[[Any], Any], argument: Any) -> Any:
@@ -82,6 +93,7 @@ def guarded(function: Callable[[Any], Any], argument: Any) -> Any:
             suspicious=not isinstance(error, TimedOutError),
             lost=isinstance(error, LostError),
             unstarted=isinstance(error, UnstartedError),
+            outputs=error.outputs,
         )
     except (Exception, SystemExit):
         return Raised(traceback.format_exc())

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from asktell_mads import Optimizer
@@ -17,8 +18,11 @@ with warnings.catch_warnings():
 class Progress:
     """Shows the count, the best value or the size of the front, the failures and the time left."""
 
-    def __init__(self, optimizer: Optimizer | Study, show: bool | None) -> None:
-        self._optimizer = optimizer
+    def __init__(
+        self, optimizer: Optimizer | Study, show: bool | Callable[[], None] | None
+    ) -> None:
+        self._optimizer, self._report = optimizer, show if callable(show) else None
+        show = None if callable(show) else show
         self._bar: Any = None
         if show or (show is None and ("ipykernel" in sys.modules or sys.stderr.isatty())):
             self._read = self._failures = self._asked = 0
@@ -28,6 +32,8 @@ class Progress:
             )
 
     def update(self) -> None:
+        if self._report is not None:
+            self._report()
         if self._bar is None:
             return
         self._count()

@@ -13,7 +13,7 @@ from asktell_mads.problem.problem import output_names
 from asktell_mads.record.trial import readings_of
 
 from ..files.export import set_aside, write_file
-from ..files.values import name_in, show
+from ..files.values import name_in, setting_as_text, show
 from ..study.study import Study, up_to_date
 
 _EVERY = 2.0  # seconds
@@ -45,14 +45,15 @@ def kept_up_to_date(study: Study, blackbox: Mapping[str, Any], folder: Path) -> 
 class _Files:
     def __init__(self, study: Study, blackbox: Mapping[str, Any], folder: Path) -> None:
         self._study, names = study, output_names(study.problem)
-        printed = [name for name in blackbox.get("outputs", names) if name not in ("-", "_")]
+        order = blackbox["outputs"] if isinstance(blackbox.get("outputs"), list) else names
+        printed = [name for name in order if name not in ("-", "_")]
         self._outputs = [name_in(name, names, "output") for name in printed]
         self._histories = [folder / name for name in blackbox.get("history_file", ())]
         self._solutions = [folder / name for name in blackbox.get("solution_file", ())]
         self._written: list[Evaluation] | None = None
         with up_to_date(study) as optimizer:
             record = machine_of(optimizer).history.record
-            settings = {_setting(entry) for entry in record if isinstance(entry, Evaluation)}
+            settings = {self._setting(entry) for entry in record if isinstance(entry, Evaluation)}
         for path in (*self._histories, *self._solutions):
             if path.suffix == ".study":
                 raise InputError(
@@ -90,9 +91,8 @@ class _Files:
         for evaluation in evaluations:
             readings = readings_of(evaluation)
             outputs = ("nan" if readings[n] is None else readings[n] for n in self._outputs)
-            lines.append(" ".join([_setting(evaluation), *map(show, outputs)]) + "\n")
+            lines.append(" ".join([self._setting(evaluation), *map(show, outputs)]) + "\n")
         return "".join(lines).encode("utf-8", "replace")
 
-
-def _setting(evaluation: Evaluation) -> str:
-    return " ".join(map(show, evaluation.params.values()))
+    def _setting(self, evaluation: Evaluation) -> str:
+        return " ".join(setting_as_text(self._study.problem, evaluation.params).values())

@@ -11,7 +11,7 @@ from typing import Any
 from asktell_mads import InputError
 
 from ..extras import needs
-from .process import LAUNCHERS_VARIABLES
+from ..programs.process import LAUNCHERS_VARIABLES
 
 # These describe the job that we ourselves may run in, or narrow what a command looks at.
 _LEAKS = re.compile(r"SLURM_(?!CONF|JWT|CLUSTERS)|SLURMD_|SRUN_|SQUEUE_|SCANCEL_|SUBMITIT_(?!PRE)")

@@ -26,6 +26,7 @@ _OWN_FAULTS = {"OUT_OF_MEMORY", "TIMEOUT"}
 _ACCIDENTS = {"BOOT_FAIL", "CANCELLED", "DEADLINE", "NODE_FAIL", "PREEMPTED", "REVOKED"}
 _ENDED = _OWN_FAULTS | _ACCIDENTS | {"COMPLETED", "FAILED", "GONE"}
 _SLOW_DISK_SECONDS = 60  # a shared file system may show the result of a completed job this late
+_SQUEUE_SHARE, _SQUEUE_PAUSE = 0.05, 60  # of the time so far, and seconds at most, between calls
 _PASSING = re.compile(r"submit ?(job|limit)|MaxJob|temporar|try again|contact|timed out", re.I)
 _LASTING = re.compile(r"PerJob|MaxWall|Min\w+Not")  # limits on one job's size
 _LONGEST_PAUSE, _GIVE_UP_AFTER = 60, 24 * 3600  # seconds, while Slurm refuses jobs
@@ -40,8 +41,9 @@ class _Task:
 
 
 class SlurmExecutor(Executor):
-    """Runs each task as one Slurm job, and asks `squeue` about them every `poll` seconds.
+    """Runs each task as one Slurm job, and looks for their results every `poll` seconds.
 
+    It asks `squeue` as often at first, and in a long run once a minute.
     `folder` holds the jobs' files, so the nodes must see it; those of lost jobs are kept.
     `resources` are submitit's names for `sbatch` options: `time` (minutes, or "02:00:00"),
     `partition`, `cpus_per_task`, `mem`, `account`, `qos`, `setup`, `additional_parameters`...
@@ -58,7 +60,8 @@ class SlurmExecutor(Executor):
         self._watcher: threading.Thread | None = None
         self._has_accepted = False
         self._refused_since: float | None = None
-        self._next_try = 0.0
+        self._next_try = self._next_squeue = 0.0
+        self._began = time.monotonic()
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         """Submit one job, now or once Slurm has room. Its future fails if the job is lost."""
@@ -117,7 +120,7 @@ class SlurmExecutor(Executor):
                 if not (watched := {f: task.job for f, task in self._tasks.items()}):
                     self._watcher = None
                     return
-            states = sbatch.job_states()
+            states = self._states_if_due()
             with self._lock:
                 for future, job in watched.items():
                     if (task := self._tasks.get(future)) and job is None:
@@ -125,6 +128,13 @@ class SlurmExecutor(Executor):
                     elif task:
                         state = "UNKNOWN" if states is None else states.get(job.job_id, "GONE")
                         self._update(future, task, state)
+
+    def _states_if_due(self) -> dict[str, str] | None:
+        """Each call burdens Slurm's controller, and its manual asks for as few as will do."""
+        if (now := time.monotonic()) < self._next_squeue:
+            return None
+        self._next_squeue = now + min(_SQUEUE_SHARE * (now - self._began), _SQUEUE_PAUSE)
+        return sbatch.job_states()
 
     def _submit_again(self, future: Future[Any], task: _Task) -> None:
         try:

@@ -7,19 +7,25 @@ The rollback journal is used, since SQLite's write-ahead log does not work acros
 import json
 import os
 import sqlite3
+import sys
 import time
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from asktell_mads import InputError
 from asktell_mads.saving.state import FORMAT
 
-_APPLICATION_ID = int.from_bytes(b"MADS")
-_LOCK_SECONDS = 600
+from ..running.interruption import is_stopping
+from . import recognition
+
+_APPLICATION_ID = int.from_bytes(recognition.APPLICATION_ID)
+# Seconds of waiting for a lock. SQLite's own wait is deaf to signals, so it is kept short.
+_ONE_WAIT, _SAY_SO_AFTER, _GIVE_UP_AFTER = 0.25, 3, 600
+_REPLACED = "it was replaced by another file while in use; start again to use that one"
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
@@ -49,15 +55,26 @@ class Database:
     def __init__(self, path: Path) -> None:
         self.path = path
         if not path.is_file():
-            raise StudyError(f"there is no study at {path}")
+            no_folder = "" if os.path.isdir(path.parent) else ": its folder does not exist"
+            raise StudyError(f"there is no study at {path}{no_folder}")
+        self._identity = recognition.note_as_open(path, self)
+        self._last_row: tuple[int, float] | None = None  # its number and its time
         with self.explained():
-            self.sql = connect(path, _LOCK_SECONDS)
+            self.sql = connect(path, _ONE_WAIT)
         try:
-            with self.explained():
+            with self.transaction(write=False):
                 self._check()
+            with self.explained():
+                self._patiently("PRAGMA synchronous = EXTRA")
+                # On macOS, a plain sync leaves the data in the disk's cache.
+                self._patiently("PRAGMA fullfsync = ON")
         except BaseException:
-            self.sql.close()
+            self.close()
             raise
+
+    def close(self) -> None:
+        self.sql.close()
+        recognition.note_as_closed(self)
 
     @classmethod
     @contextmanager
@@ -68,7 +85,7 @@ class Database:
             with closing(sqlite3.connect(draft)) as sql:
                 sql.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
             database = cls(draft)
-            with closing(database.sql), database.transaction(write=True):
+            with closing(database), database.transaction(write=True):
                 yield database
             try:
                 os.link(draft, path)
@@ -77,17 +94,26 @@ class Database:
                     raise StudyError(f"{path} already exists, and is never overwritten") from None
                 draft.rename(path)
         except (sqlite3.Error, OSError) as error:
-            raise StudyError(f"cannot create {path}: {error}") from None
+            raise StudyError(f"cannot create {path}: {_obstacle(path) or error}") from None
         finally:
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
 
     @contextmanager
     def transaction(self, write: bool) -> Iterator[None]:
         with self.explained():
-            self.sql.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            self._require_the_same_file()
             try:
+                self._patiently("BEGIN IMMEDIATE" if write else "BEGIN")
+                self._patiently(
+                    "PRAGMA schema_version"
+                )  # a reader's lock comes with its first read
+                self._require_the_same_record()
                 yield
-                self.sql.execute("COMMIT")
+                last = self.sql.execute("SELECT seq, time FROM record ORDER BY seq DESC LIMIT 1")
+                last_row = last.fetchone()
+                self._patiently("COMMIT")
+                self._last_row = last_row
             finally:
                 self.sql.rollback()
 
@@ -101,7 +127,14 @@ class Database:
                 raise self._not_a_study() from None
             if kind.startswith(("SQLITE_CORRUPT", "SQLITE_ERROR")) or "decode" in str(error):
                 raise self.damaged(error) from None
-            raise StudyError(f"cannot use {self.path}: {error}. Nothing was changed") from None
+            self._require_the_same_file()
+            is_access = kind.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN"))
+            cause = (is_access and _obstacle(self.path)) or error
+            raise self._unusable(cause) from None
+
+    def require_writable(self) -> None:
+        if obstacle := _obstacle(self.path):
+            raise self._unusable(obstacle)
 
     def damaged(self, cause: object) -> StudyError:
         return StudyError(f"{self.path} is damaged ({cause}), and was left as it is")
@@ -149,6 +182,43 @@ class Database:
         rows = ((seq, time.time(), *_pack(entry)) for seq, entry in enumerate(entries, start))
         self.sql.executemany("INSERT INTO record VALUES (?, ?, ?, ?)", rows)
 
+    def _patiently(self, statement: str) -> None:
+        """Wait for the lock that it needs."""
+        began, has_said_so = time.monotonic(), False
+        while True:
+            try:
+                self.sql.execute(statement).fetchall()
+                return
+            except sqlite3.OperationalError as error:
+                if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
+                    raise
+            if (waited := time.monotonic() - began) < _SAY_SO_AFTER:
+                continue
+            if waited > _GIVE_UP_AFTER or is_stopping():
+                raise self._unusable(f"another program has kept it locked for {waited:.0f} s")
+            if not has_said_so:
+                print(f"Waiting: another program has locked {self.path}.", file=sys.stderr)
+                has_said_so = True
+
+    def _require_the_same_file(self) -> None:
+        try:
+            identity = recognition.identity_of(self.path)
+        except (FileNotFoundError, NotADirectoryError):
+            raise self._unusable("it was moved or deleted while in use") from None
+        except OSError as error:
+            raise self._unusable(error.strerror) from None
+        if identity != self._identity:
+            raise self._unusable(_REPLACED)
+
+    def _require_the_same_record(self) -> None:
+        """Copying another file over this one leaves its identity as it was."""
+        query = "SELECT 1 FROM record WHERE seq = ? AND time = ?"
+        if self._last_row and not self.sql.execute(query, self._last_row).fetchone():
+            raise self._unusable(_REPLACED)
+
+    def _unusable(self, cause: object) -> StudyError:
+        return StudyError(f"cannot use {self.path}: {cause}. Nothing was changed")
+
     def _unpack(self, rows: list[tuple[str, int]]) -> list[Any]:
         if any(not isinstance(text, str) or zlib.crc32(text.encode()) != crc for text, crc in rows):
             raise self.damaged("a checksum is wrong")
@@ -169,8 +239,19 @@ class Database:
         self.format()
         if (verdict := pragma("quick_check(1)")) != "ok":
             raise self.damaged(" ".join(verdict.split()))
-        self.sql.execute("PRAGMA synchronous = EXTRA")
-        self.sql.execute("PRAGMA fullfsync = ON")  # on macOS, a plain sync leaves the disk's cache
+
+
+def _obstacle(path: Path) -> str | None:
+    """What keeps this process from writing there, if anything does."""
+    if not os.path.isdir(path.parent):
+        return f"there is no folder {path.parent}"
+    if os.path.exists(path) and not os.access(path, os.R_OK):
+        return "you have no permission to read it"
+    if not os.access(path.parent, os.W_OK):
+        return "its folder is read-only, and every change needs a journal file there"
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        return "the file is read-only"
+    return None
 
 
 def connect(path: Path, timeout: float) -> sqlite3.Connection:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from asktell_mads import Optimizer
+from asktell_mads import Evaluation, Optimizer
 from asktell_mads.optimizer import machine_of
 
 from ..files.problem_file import ProblemFile
@@ -16,8 +16,19 @@ from .study import Study, store_of
 def create(path: Path, file: ProblemFile, optimizer: Optimizer | None = None) -> Study:
     """`optimizer` is one for that file, which may already have results."""
     optimizer = optimizer or file.optimizer()
+    add_earlier(optimizer, file)
     create_file(path, optimizer, {"blackbox": stored_blackbox(file, path), "batch": file.batch})
     return Study.open(path)
+
+
+def add_earlier(optimizer: Optimizer, file: ProblemFile) -> None:
+    """The file's earlier results, but for those at a setting that has ever had a result here."""
+    record = machine_of(optimizer).history.record if file.earlier else []
+    known = {tuple(entry.x.tolist()) for entry in record if isinstance(entry, Evaluation)}
+    for x, outputs in file.earlier:
+        if tuple(x) not in known:
+            known.add(tuple(x))
+            optimizer.add(x, outputs or None, note="from NOMAD's cache")
 
 
 def stored_blackbox(file: ProblemFile, study: Path) -> dict[str, Any] | None:

@@ -53,7 +53,7 @@ class Store:
             with self.transaction(write=False):
                 pass
         except BaseException:
-            self.database.sql.close()
+            self.database.close()
             raise
 
     @contextmanager
@@ -79,8 +79,11 @@ class Store:
                     self._inside = False
                 # An `ask` with no trial to give must not make the others wait for the disk.
                 if write and (self._extent() != before or self._unsaved or self._has_moved_on()):
+                    new = machine_of(self.optimizer).history.record[head.entries :]
+                    settled = [entry.id for entry in new if not isinstance(entry, Trial | Noted)]
+                    self._drop_deadlines(settled)
                     self._update_settings()
-                    self._update_claims(machine_of(self.optimizer).history.record[head.entries :])
+                    self._update_claims(new, settled)
                     head = _store(self.database, self.optimizer, head)
             self._head = head
 
@@ -133,23 +136,48 @@ class Store:
                 zip(self.database.times(), machine_of(optimizer).history.record, strict=True)
             )
 
+    def deadlines(self) -> dict[int, float]:
+        """By id, of the pending trials that expire."""
+        return dict(self.setting("deadlines") or [])
+
+    def set_deadlines(self, more: dict[int, float]) -> None:
+        self.put("deadlines", list((self.deadlines() | more).items()))
+
+    def _drop_deadlines(self, settled: list[int]) -> None:
+        deadlines = self._unsaved.get("deadlines") or self.database.get("deadlines") or []
+        if len(kept := [pair for pair in deadlines if pair[0] not in settled]) < len(deadlines):
+            self._unsaved["deadlines"] = kept
+
     # Runs that share the study
 
     @contextmanager
-    def driven(self) -> Iterator[list[Trial]]:
-        """Take over the trials of dead runs. Those asked for in other ways are left alone."""
+    def driven(self) -> Iterator[None]:
+        """Meanwhile, the trials that are asked for are this run's."""
+        self.database.require_writable()
         with presence.present(self.path) as self._driver:
             try:
-                with self.transaction():
-                    left = [trial for trial, alive in self._claimed() if not alive]
-                    self._claim(left)
-                yield left
+                yield
             finally:
                 self._driver = None
 
-    def awaits_other_drivers(self) -> bool:
+    def adopt_orphans(self) -> list[Trial]:
+        """Take over the trials of dead runs. Those asked for in other ways are left alone."""
+        with self.transaction(write=False):
+            if all(alive for _, alive in self._claimed()):
+                return []
+        with self.transaction():
+            self._claim(orphans := [trial for trial, alive in self._claimed() if not alive])
+        return orphans
+
+    def has_other_live_runs(self) -> bool:
+        """That hold trials."""
         with self.transaction(write=False):
             return any(alive for _, alive in self._claimed())
+
+    def awaits_other_drivers(self) -> bool:
+        """Whether they hold trials, which they will answer or leave as orphans."""
+        with self.transaction(write=False):
+            return bool(self._claimed())
 
     def _claimed(self) -> list[tuple[Trial, bool]]:
         """The pending trials of other runs, and whether each one's run is alive."""
@@ -164,9 +192,8 @@ class Store:
         rows = [(trial.id, self._driver) for trial in trials]
         self.database.sql.executemany("REPLACE INTO claims VALUES (?, ?)", rows)
 
-    def _update_claims(self, entries: list[Entry]) -> None:
-        settled = [(entry.id,) for entry in entries if not isinstance(entry, Trial | Noted)]
-        self.database.sql.executemany("DELETE FROM claims WHERE trial = ?", settled)
+    def _update_claims(self, entries: list[Entry], settled: list[int]) -> None:
+        self.database.sql.executemany("DELETE FROM claims WHERE trial = ?", zip(settled))
         if self._driver:
             self._claim([entry for entry in entries if isinstance(entry, Trial)])
 

@@ -7,10 +7,11 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
-from asktell_mads import Optimizer, Problem
-from asktell_mads.optimizer import machine_of
+from asktell_mads import Optimizer, Problem, Trial
+from asktell_mads.optimizer import TrialOrId, machine_of
 from asktell_mads.presets import StrategyLike, resolve
 
+from .pending import Duration, hand_out, put_note
 from .store import Store, create_file
 
 P = ParamSpec("P")
@@ -73,7 +74,7 @@ class Study:
 
     def close(self) -> None:
         """Let go of the file. Nothing is lost without it."""
-        self._store.database.sql.close()
+        self._store.database.close()
 
     def __enter__(self) -> Self:
         return self
@@ -91,8 +92,24 @@ class Study:
     def __repr__(self) -> str:
         return f"Study.open({str(self._store.path)!r})"
 
-    ask = _call(Optimizer.ask)
-    ask_many = _call(Optimizer.ask_many)
+    def ask(self, *, expires: Duration | None = None, note: str | None = None) -> Trial | None:
+        """The next trial, or None, as from `Optimizer.ask`. A `note` may say which job has it.
+
+        If it has no result after `expires` (seconds, or text such as "2h"), a later `ask` releases
+        it. A setting that expires twice fails. A result that comes late is still stored.
+        """
+        return next(iter(self.ask_many(1, expires=expires, note=note)), None)
+
+    def ask_many(
+        self, k: int, *, expires: Duration | None = None, note: str | None = None
+    ) -> list[Trial]:
+        """Up to `k` trials, with the options of `ask`."""
+        return hand_out(self._store, k, expires, note)
+
+    def note(self, trial_or_id: TrialOrId, text: str) -> None:
+        """Give a pending trial or a result a new note, such as the id that its job has got."""
+        put_note(self._store, trial_or_id, text)
+
     tell = _call(Optimizer.tell)
     fail = _call(Optimizer.fail)
     decline = _call(Optimizer.decline)
@@ -124,8 +141,10 @@ def store_of(study: Study) -> Store:
     return study._store
 
 
-def up_to_date(optimizer: Optimizer | Study) -> AbstractContextManager[Optimizer]:
-    """For reading. A study does not change meanwhile."""
+def up_to_date(
+    optimizer: Optimizer | Study, write: bool = False
+) -> AbstractContextManager[Optimizer]:
+    """Nobody else changes a study meanwhile."""
     if isinstance(optimizer, Study):
-        return store_of(optimizer).transaction(write=False)
+        return store_of(optimizer).transaction(write)
     return nullcontext(optimizer)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -10,6 +11,7 @@ from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem, Tri
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import all_outputs, output_names
 from asktell_mads.problem.reading import read_setting
+from asktell_mads.problem.scenarios import WorstCase
 from asktell_mads.record.trial import Released, readings_of, refusal_of
 
 from .study import Study, store_of
@@ -70,10 +72,16 @@ def _parts(problem: Problem) -> list[Any]:
 
 
 def _add(optimizer: Optimizer, evaluation: Evaluation) -> None:
-    problem, old = optimizer.problem, readings_of(evaluation)
-    readings = {name: old.get(name) for name in output_names(problem)}
+    problem, names = optimizer.problem, output_names(optimizer.problem)
+
+    def still_measured(readings: Mapping[str, float | None]) -> dict[str, float]:
+        return {n: reading for n, reading in readings.items() if n in names and reading is not None}
+
+    readings = still_measured(readings_of(evaluation))
+    if scenarios := evaluation.scenarios:  # under new limits or goals, another may be the worst
+        readings = WorstCase(problem, {name: still_measured(scenarios[name]) for name in scenarios})
     note = "; ".join(filter(None, [evaluation.note, evaluation.reason])) or None
-    if evaluation.failed or any(readings[limit.name] is None for limit in problem.constraints):
+    if evaluation.failed or any(limit.name not in readings for limit in problem.constraints):
         optimizer.add(evaluation.params, math.nan, note=note, recorded=readings)
-        return
-    optimizer.add(evaluation.params, readings, note=note)
+    else:
+        optimizer.add(evaluation.params, readings, note=note)

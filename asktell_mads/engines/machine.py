@@ -23,7 +23,15 @@ from ..record.context import Context
 from ..record.front import Front, most_balanced
 from ..record.gains import Gains
 from ..record.history import History
-from ..record.trial import Evaluation, Released, Retracted, Trial, values_of
+from ..record.trial import (
+    EXPIRED_TWICE,
+    Evaluation,
+    Released,
+    Retracted,
+    Trial,
+    failure_of,
+    values_of,
+)
 from .assembly import engine_for
 from .engine import Offer, StopReason
 from .estimates import estimated_leaders
@@ -75,11 +83,18 @@ class Machine:
         return trials
 
     def settle(self, entry: Evaluation | Released) -> None:
-        """Record how a pending trial has ended."""
+        """Record how a trial has ended: one that is pending, or a released one that is late."""
         if isinstance(entry, Evaluation) and entry.note is None and entry.id in self.history.notes:
             entry = attrs.evolve(entry, note=self.history.notes[entry.id])
         self.history.append(entry)
         self._look_ahead()
+
+    def expire(self, trial: Trial) -> None:
+        """Once may be an accident. A setting that overruns again would be handed out for ever."""
+        if self.history.has_expired_before(trial):
+            self.settle(failure_of(trial, EXPIRED_TWICE))
+        else:
+            self.settle(Released(trial.id, expired=True))
 
     def plan(self, x: Floats) -> Trial:
         """A trial that the user has chosen."""
@@ -139,6 +154,13 @@ class Machine:
             leaders = [history.results[p.id][0] for p in history.derived(Front).current().points]
         leaders = [evaluation for evaluation in leaders if evaluation.feasible]
         return [leaders[row] for row in np.lexsort(self._minimized(leaders).T[::-1])]
+
+    def beyond_budget(self) -> int:
+        """How many evaluations, made or pending, the budget lacks because results came late."""
+        history, budget = self.history, self.context.budget
+        late = [id for id in history.released if id in history.results or id in history.pending]
+        excess = 0 if budget is None else history.spent + history.reserved - budget
+        return max(min(excess, len(late)), 0)
 
     def stop_reason(self) -> StopReason | None:
         history, budget = self.history, self.context.budget

@@ -15,13 +15,16 @@ from .problem import (
     is_box,
     output_names,
     recorded_outputs,
+    required_outputs,
 )
 from .reading import in_order_of_names
+from .scenarios import ByScenario, WorstCase
 
 Outputs: TypeAlias = Mapping[str, float] | Numbers
 Readings: TypeAlias = Mapping[str, float | None] | Sequence[float | None] | np.ndarray[Any, Any]
 Values: TypeAlias = float | Readings | None
 Kept: TypeAlias = tuple[tuple[str, float], ...]  # names and readings
+KeptScenarios: TypeAlias = tuple[tuple[str, Kept], ...]
 
 
 class Declined(Exception):
@@ -33,6 +36,7 @@ class Result(NamedTuple):
     constraints: tuple[float, ...]
     failure: str | None  # its reason, if the evaluation failed
     recorded: Kept = ()
+    scenarios: KeptScenarios = ()
 
     @classmethod
     def failed(cls, reason: str, recorded: Kept = ()) -> "Result":
@@ -43,6 +47,7 @@ def read_result(
     problem: Problem, value: object, constraints: Outputs | None, recorded: Readings | None = ()
 ) -> Result:
     values: tuple[float | None, ...]
+    scenarios = _scenarios_of(problem, value) or _scenarios_of(problem, recorded)
     if type(value) is float and not has_several_objectives(problem):
         values = (value,)
     else:
@@ -58,7 +63,29 @@ def read_result(
         if math.isnan(output):
             failure = failure or f"{constraint.name} was nan"
     kept = read_recorded(problem, recorded, failed=bool(failure))
-    return Result.failed(failure, kept) if failure else Result(values, outputs, None, kept)
+    result = Result(values, outputs, None, kept, scenarios)
+    return as_failure(problem, result, failure) if failure else result
+
+
+def read_failure(problem: Problem, reason: str, recorded: Readings) -> Result:
+    kept = read_recorded(problem, recorded, failed=True)
+    return Result((), (), reason, kept, _scenarios_of(problem, recorded))
+
+
+def as_failure(problem: Problem, result: Result, reason: str) -> Result:
+    """What it did measure is kept, among the recorded outputs."""
+    values = [v if v is not None and math.isfinite(v) else None for v in result.values]
+    measured = dict(zip(required_outputs(problem), [*values, *result.constraints], strict=False))
+    kept = read_recorded(problem, measured | dict(result.recorded), failed=True)
+    return Result((), (), reason, kept, result.scenarios)
+
+
+def read_scenarios(problem: Problem, scenarios: ByScenario) -> KeptScenarios:
+    return tuple((name, read_recorded(problem, scenarios[name], failed=True)) for name in scenarios)
+
+
+def _scenarios_of(problem: Problem, outputs: object) -> KeptScenarios:
+    return read_scenarios(problem, outputs.scenarios) if isinstance(outputs, WorstCase) else ()
 
 
 def read_recorded(problem: Problem, recorded: Readings | None, failed: bool) -> Kept:

@@ -12,6 +12,7 @@ from ..geometry.space import Site, Space
 from .comparison import is_better
 from .point import Point
 from .trial import (
+    EXPIRED_TWICE,
     Entry,
     Evaluation,
     Noted,
@@ -40,6 +41,8 @@ class History:
         self.pending: dict[int, Trial] = {}
         self.results: dict[int, tuple[Evaluation, Point]] = {}
         self.retracted: dict[int, Evaluation] = {}  # the latest of each id
+        self.released: dict[int, Released] = {}  # also those whose result has come since
+        self._expired: set[bytes] = set()  # the keys that have, since they last had a result
         self.notes: dict[int, str] = {}  # of trials, for their results to take over
         self._asked_at: dict[int, Site] = {}
         self._mirror: SurrogateHistory | None = None
@@ -49,7 +52,10 @@ class History:
         """Record `entry`. Pass its `site` where that is already known."""
         self.record.append(entry)
         if isinstance(entry, Released):
-            self._release(self.pending.pop(entry.id))
+            self._release(trial := self.pending.pop(entry.id))
+            self.released[entry.id] = entry
+            if entry.expired:
+                self._expired.add(self._key_of(trial))
             return
         if isinstance(entry, Noted):
             self._take_note(entry)
@@ -71,8 +77,10 @@ class History:
             self.cheap_trials += entry.surrogate
             self._reserve(entry)
             return
-        if trial := self.pending.pop(entry.id, None):
-            self._release(trial)
+        if entry.id in self.pending:
+            self._release(self.pending.pop(entry.id))
+        if self._expired and entry.id in self.trials:
+            self._expired.discard(self._key_of(self.trials[entry.id]))
         self.notes.pop(entry.id, None)
         point = self._point(site, entry)
         self.results[entry.id] = entry, point
@@ -100,6 +108,16 @@ class History:
 
     def is_new(self, key: bytes) -> bool:
         return key not in self.cache and key not in self.in_flight
+
+    def awaits(self, id: int) -> bool:
+        """Whether it is a trial that has had no answer, though it may have been given up."""
+        if id not in self.trials:
+            return False
+        return id not in self.results or self.results[id][0].reason == EXPIRED_TWICE
+
+    def has_expired_before(self, trial: Trial) -> bool:
+        """Whether another trial at its setting has."""
+        return self._key_of(trial) in self._expired
 
     def derived(self, kind: Callable[[Space, Sequence[Point]], Derived]) -> Derived:
         """One `kind(space, points)`, which is kept for as long as `points` only grows."""
@@ -146,13 +164,16 @@ class History:
         self.evaluations = [self.results[e.id][0] for e in self.evaluations]
         self.declined = [self.results[e.id][0] for e in self.declined]
 
+    def _key_of(self, trial: Trial) -> bytes:
+        return cache_key(self._asked_at[trial.id], trial.surrogate)
+
     def _reserve(self, trial: Trial) -> None:
-        key = cache_key(self._asked_at[trial.id], trial.surrogate)
+        key = self._key_of(trial)
         self.in_flight[key] = self.in_flight.get(key, 0) + 1
         self.reserved += not trial.surrogate
 
     def _release(self, trial: Trial) -> None:
-        key = cache_key(self._asked_at[trial.id], trial.surrogate)
+        key = self._key_of(trial)
         if (count := self.in_flight.pop(key)) > 1:
             self.in_flight[key] = count - 1
         self.reserved -= not trial.surrogate
@@ -160,6 +181,8 @@ class History:
     def _index(self, evaluation: Evaluation, point: Point) -> None:
         trial, asked_at = self.trials.get(evaluation.id), self._asked_at.get(evaluation.id)
         surrogate = trial is not None and trial.surrogate
+        if asked_at and evaluation.id in self.released and not self._is_ours(asked_at):
+            asked_at = None
         as_asked = asked_at is not None and asked_at.x == point.site.x
         inside = as_asked or self.space.contains(point.x)
         if asked_at is not None:
@@ -178,6 +201,10 @@ class History:
             self.points.append(point)
             if not evaluation.failed and is_better(point, self.best):
                 self.best = point
+
+    def _is_ours(self, site: Site) -> bool:
+        """A released trial may have been brought in from a study with other bounds or steps."""
+        return bool(self.space.can_be_asked(site.setting))
 
     def _remember(self, site: Site, surrogate: bool, point: Point, allowed: bool = True) -> None:
         key = cache_key(site, surrogate)

@@ -11,9 +11,11 @@ from ..problem.errors import InputError
 from ..problem.outputs import excesses
 from ..problem.problem import Problem, recorded_outputs
 from ..problem.reading import params_of
-from ..problem.results import Kept, Result
+from ..problem.results import Kept, KeptScenarios, Result
+from ..problem.scenarios import binding_scenarios
 
 Reading = TypeVar("Reading")
+EXPIRED_TWICE = "it expired twice with no result"  # the reason of such a failure
 
 
 @attrs.frozen(repr=False)
@@ -63,6 +65,7 @@ class Evaluation(_AtSetting):
     declined: bool = False
     """Whether the setting could not be made, so that nothing was spent. It also has `failed`."""
     _errors: tuple[float, ...] = ()
+    _scenarios: KeptScenarios = attrs.field(default=(), eq=False)
 
     @property
     def value(self) -> float | None:
@@ -87,6 +90,11 @@ class Evaluation(_AtSetting):
         """
         empty = dict.fromkeys(output.name for output in recorded_outputs(self._problem))
         return empty | dict(self._recorded)
+
+    @property
+    def scenarios(self) -> dict[str, dict[str, float]]:
+        """The outputs in each scenario, if it was a `Program` with `scenarios` that gave them."""
+        return {name: dict(outputs) for name, outputs in self._scenarios}
 
     @property
     def standard_error(self) -> float | None:
@@ -115,7 +123,10 @@ def _by_name(outputs: Sequence[Any], readings: Sequence[Reading]) -> dict[str, R
 
 @attrs.frozen
 class Released:
+    """A trial that is no longer waited for. Its result may still come."""
+
     id: int
+    expired: bool = False  # its time ran out, which may be the setting's fault
 
 
 @attrs.frozen
@@ -137,23 +148,25 @@ Entry = Trial | Evaluation | Released | Retracted | Noted
 def evaluation_of(
     problem: Problem, id: int, x: bytes, origin: str, result: Result, note: str | None
 ) -> Evaluation:
-    values, outputs, reason, recorded = result
+    values, outputs, reason, recorded, scenarios = result
     for what, text in (("note", note), ("reason", reason)):
         if text is not None and not isinstance(text, str):
             raise InputError(f"{what} must be text, not {text!r:.60}")
     failed, measured = reason is not None, zip(problem.constraints, outputs, strict=False)
     feasible = not failed and all(max(excesses(*pair)) <= 0 for pair in measured)
     values = values or (None,) * len(problem.objectives)
-    return Evaluation(
-        problem, id, x, origin, values, outputs, feasible, failed, reason, note, recorded
-    )
+    fields = id, x, origin, values, outputs, feasible, failed, reason, note, recorded
+    return Evaluation(problem, *fields, scenarios=scenarios)
+
+
+def failure_of(trial: Trial, reason: str, note: str | None = None) -> Evaluation:
+    failure = Result.failed(reason)
+    return evaluation_of(trial._problem, trial.id, trial._x, trial.origin, failure, note)
 
 
 def refusal_of(trial: Trial, reason: str, note: str | None) -> Evaluation:
     """The entry for a trial that is declined."""
-    failure = Result.failed(reason)
-    evaluation = evaluation_of(trial._problem, trial.id, trial._x, trial.origin, failure, note)
-    return attrs.evolve(evaluation, declined=True)
+    return attrs.evolve(failure_of(trial, reason, note), declined=True)
 
 
 # What the record keeps beyond the public attributes.
@@ -172,7 +185,13 @@ def outputs_of(evaluation: Evaluation) -> tuple[float, ...]:
 
 
 def result_of(evaluation: Evaluation) -> Result:
-    return Result(evaluation._values, evaluation._outputs, evaluation.reason, evaluation._recorded)
+    kept = evaluation._recorded, evaluation._scenarios
+    return Result(evaluation._values, evaluation._outputs, evaluation.reason, *kept)
+
+
+def binding_of(evaluation: Evaluation) -> dict[str, str]:
+    """For each objective and constraint, the scenario in which it is worst."""
+    return binding_scenarios(evaluation._problem, evaluation.scenarios)
 
 
 def values_of(evaluation: Evaluation) -> tuple[float | None, ...]:

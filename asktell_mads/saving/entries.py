@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..geometry.space import Space
-from ..problem.errors import finite, positive
+from ..problem.errors import finite, label, positive
 from ..problem.outputs import excesses
-from ..problem.results import Result, read_recorded
+from ..problem.results import Kept, Result, read_recorded, read_scenarios
 from ..problem.variables import Choice
 from ..record.history import History
 from ..record.trial import (
@@ -37,7 +37,10 @@ _NEXT_STAGE = {  # of an id, by its stage and the event
     ("new", "result"): "added",
     ("pending", "result"): "answered",
     ("pending", "decline"): "answered",
-    ("pending", "release"): "ended",
+    ("pending", "release"): "released",
+    ("pending", "expire"): "released",
+    ("released", "result"): "answered",
+    ("released", "decline"): "answered",
     ("answered", "retract"): "pending",
     ("added", "retract"): "withdrawn",
     ("withdrawn", "result"): "added",
@@ -46,8 +49,10 @@ _NEXT_STAGE = {  # of an id, by its stage and the event
 
 
 def write_entry(entry: Entry) -> Json:
-    if isinstance(entry, Released | Retracted):
-        return {"event": "release" if isinstance(entry, Released) else "retract", "id": entry.id}
+    if isinstance(entry, Released):
+        return {"event": "expire" if entry.expired else "release", "id": entry.id}
+    if isinstance(entry, Retracted):
+        return {"event": "retract", "id": entry.id}
     if isinstance(entry, Noted):
         return {"event": "note", "id": entry.id, "note": entry.note}
     if isinstance(entry, Evaluation) and entry.declined:
@@ -55,13 +60,19 @@ def write_entry(entry: Entry) -> Json:
     data = {"event": "ask", "id": entry.id, "x": entry.x.tolist(), "origin": entry.origin}
     if isinstance(entry, Trial):
         return data | {"surrogate": entry.surrogate, "frame_size": frame_size_of(entry)}
-    (value, *more_values), outputs, failure, recorded = result_of(entry)
+    (value, *more_values), outputs, failure, recorded, scenarios = result_of(entry)
     data |= {"event": "result", "value": value, "constraints": list(map(_written, outputs))}
     if more_values:
         data["more_values"] = more_values
     if recorded:
-        data["recorded"] = {name: _written(reading) for name, reading in recorded}
+        data["recorded"] = _written_by_name(recorded)
+    if scenarios:  # as pairs, so that their order survives any tool that sorts keys
+        data["scenarios"] = [[name, _written_by_name(outputs)] for name, outputs in scenarios]
     return data | {"failure": failure, "note": entry.note}
+
+
+def _written_by_name(readings: Kept) -> Json:
+    return {name: _written(reading) for name, reading in readings}
 
 
 def _written(reading: float) -> float | str:
@@ -98,8 +109,10 @@ class _RecordReader:
         if (stage, event) not in _NEXT_STAGE:
             raise ValueError(f"{event!r} cannot happen to an id that is {stage}")
         self._stages[id] = _NEXT_STAGE[stage, event]
-        if event in ("release", "retract"):
-            return Released(id) if event == "release" else Retracted(id)
+        if event in ("release", "expire"):
+            return Released(id, expired=event == "expire")
+        if event == "retract":
+            return Retracted(id)
         if event == "note":
             return Noted(id, _text(data, "note"))
         if event == "decline":
@@ -122,7 +135,7 @@ class _RecordReader:
         if id in history.results:
             return "answered" if id in history.trials else "added"
         if id in history.trials:
-            return "pending" if id in history.pending else "ended"
+            return "pending" if id in history.pending else "released"
         return "withdrawn" if id in history.retracted else "new"
 
     def _setting(self, values: Any) -> bytes:
@@ -136,33 +149,42 @@ class _RecordReader:
 
     def _result(self, data: Mapping[str, Any]) -> Result:
         problem, failure = self._problem, data["failure"]
-        more, kept = data.get("more_values", []), data.get("recorded", {})
+        more = data.get("more_values", [])
         if not isinstance(more, list) or len(more) != len(problem.objectives) - 1:
             raise ValueError("it does not have one value for each objective")
-        if not isinstance(kept, dict):
-            raise ValueError("its recorded outputs have no names")
         values = tuple(v if v is None else finite(v, "its value") for v in [data["value"], *more])
-        readings = {name: _reading(kept[name], "each recorded output") for name in kept}
+        readings = _readings_by_name(data.get("recorded", {}), "recorded output")
         recorded = read_recorded(problem, readings, failed=failure is not None)
+        by_scenario = {
+            label(name, "a scenario's name"): _readings_by_name(outputs, "scenario's output")
+            for name, outputs in data.get("scenarios", [])
+        }
+        scenarios = read_scenarios(problem, by_scenario)
         if not isinstance(data["constraints"], list):
             raise ValueError("its constraints are not a list")
         outputs = tuple(_reading(reading, "each constraint") for reading in data["constraints"])
         if failure is not None:
             if outputs or any(value is not None for value in values):
                 raise ValueError("it failed, and yet has a value")
-            return Result.failed(failure, recorded)
+            return Result((), (), failure, recorded, scenarios)
         if len(outputs) != len(problem.constraints):
             raise ValueError("it does not have one value for each constraint")
         limited = zip(problem.constraints, outputs, strict=True)
         if None in values and all(max(excesses(*pair)) <= 0 for pair in limited):
             raise ValueError("it is feasible, and yet has no value")
-        return Result(values, outputs, None, recorded)
+        return Result(values, outputs, None, recorded, scenarios)
 
 
 def _text(data: Mapping[str, Any], key: str) -> str:
     if not isinstance(text := data[key], str):
         raise ValueError(f"its {key} is not text")
     return text
+
+
+def _readings_by_name(data: Any, what: str) -> dict[str, float]:
+    if not isinstance(data, dict):
+        raise ValueError(f"its {what}s have no names")
+    return {name: _reading(reading, f"each {what}") for name, reading in data.items()}
 
 
 def _reading(data: Any, what: str) -> float:

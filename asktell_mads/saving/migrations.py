@@ -1,4 +1,7 @@
-"""Facts of an earlier format, in the present one. Entries of the record have only gained keys."""
+"""Facts of an earlier format, in the present one.
+
+Only the setup of format 1 needs a change. The record has gained keys and events, all optional.
+"""
 
 from collections.abc import Mapping
 from typing import Any

@@ -23,7 +23,7 @@ from .migrations import migrated_setup
 from .problems import Json, read_problem, write_problem
 from .strategies import outline, read_strategy
 
-FORMAT = 2  # of the facts; a change needs a migration
+FORMAT = 3  # of the facts; a change needs a migration
 WORKING_VERSION = 4  # raise it when the meaning of any engine's or part's attributes changes
 DAMAGE = (
     KeyError,

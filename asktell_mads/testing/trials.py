@@ -1,6 +1,6 @@
 """The rules of a single trial: where it may lie, and that it is new."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
@@ -17,8 +17,7 @@ _ON_BOUNDARY = 1e-9  # of the size of a linear constraint's terms
 class Trials:
     def __init__(self, machine: Machine) -> None:
         self._machine, self._space = machine, machine.context.space
-        self._open: dict[int, tuple[bytes, bool]] = {}  # asked and not released
-        self._asked: Counter[tuple[bytes, bool]] = Counter()
+        self._asked: defaultdict[tuple[bytes, bool], set[int]] = defaultdict(set)  # not released
         # The mesh is laid around the start and around each point since. Each is a pair (x, z).
         self._anchors = [self._anchor(self._space.start)]
         self._useful = self._anchors[0]  # the one that served last
@@ -29,10 +28,16 @@ class Trials:
             self._check_new(entry)
             if entry.origin != "start":
                 self._check_place(entry)
+        trial = self._machine.history.trials.get(entry.id)
         if isinstance(entry, Trial | Evaluation):
             self._anchors.append(self._anchor(entry.x))
-        elif isinstance(entry, Released):
-            self._asked[self._open.pop(entry.id)] -= 1
+            if trial is not None:  # a released one too, if its result has come late
+                self._asked_like(trial).add(trial.id)
+        elif isinstance(entry, Released) and trial is not None:
+            self._asked_like(trial).discard(trial.id)
+
+    def _asked_like(self, trial: Trial) -> set[int]:
+        return self._asked[packed_setting(trial), trial.surrogate]
 
     def _anchor(self, x: Floats) -> Floats:
         return np.array([x, self._space.position(x)])
@@ -50,9 +55,8 @@ class Trials:
         )
 
     def _check_new(self, trial: Trial) -> None:
-        key = self._open[trial.id] = packed_setting(trial), trial.surrogate
-        _require(trial.origin == "replicate" or not self._asked[key], trial, "not be asked twice")
-        self._asked[key] += 1
+        is_new = not self._asked_like(trial)
+        _require(is_new or trial.origin == "replicate", trial, "not be asked twice")
 
     def _check_place(self, trial: Trial) -> None:
         machine, space, x = self._machine, self._space, trial.x

@@ -5,24 +5,28 @@
 #   asktell-mads init array.study beam.toml
 #   sbatch ../job_array/task.sh array.study
 #
+# If a task is killed, its trial expires, and another task gets that setting.
+#
 #SBATCH --array=1-3
 set -u
 study=$1
+expires=${2:-20s}                  # well over the longest evaluation
 
 while :; do
-    trial=$(asktell-mads ask "$study")
+    trial=$(asktell-mads ask "$study" --expires "$expires" --note "job ${SLURM_JOB_ID:-$$}")
     case $? in
         0) ;;
         3) exit 0 ;;               # done
         4) sleep 1; continue ;;    # the other tasks hold all that there is to do
         *) exit 1 ;;
     esac
-    set -- $trial                  # 7 width=60 height=110
+    eval "set -- $trial"           # 7 width=60 height=110, quoted for a shell
     id=$1
-    if outputs=$(echo "${2#width=} ${3#height=}" | awk -f beam.awk); then
-        set -- $outputs
-        asktell-mads tell "$study" "$id" mass="$1" stress="$2" sag="$3"
-    else
-        asktell-mads tell "$study" "$id" --failed
-    fi
+    outputs=$(echo "${2#width=} ${3#height=}" | awk -f beam.awk)
+    case $? in
+        0) set -- $outputs
+           asktell-mads tell "$study" "$id" mass="$1" stress="$2" sag="$3" ;;
+        137 | 143) ;;              # killed from outside, which is not the setting's fault
+        *) asktell-mads tell "$study" "$id" --failed ;;
+    esac
 done

@@ -255,7 +255,7 @@ def test_a_slip_that_stopped_the_first_run_is_mended_by_editing_the_file(tmp_pat
 
     assert "all went wrong" in run("OBJ PB").stderr
     mended = run("OBJ", "--workers", "2")
-    assert "is now p-1.study" in mended.stderr and "at once in one folder" in mended.stderr
+    assert "is now p-1.study" in mended.stderr
     assert len((tmp_path / "out/h").read_text().splitlines()) == 6
     assert "run NEW.study" in run("OBJ EB").stderr
     assert len(Study.open(tmp_path / "p.study").history) == 6

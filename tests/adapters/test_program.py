@@ -56,7 +56,7 @@ def test_fortran_numbers(text, value):
         ("echo 1 '****'", r"'\*\*\*\*' for c"),
         ("echo 10 20; echo 1 -1; echo done", "4 values, not 2"),
         ("echo 1_0 1", "1_0"),
-        ("yes", "limit of 1 MB"),
+        ("exec cat /dev/zero", "limit of 1 GB"),
     ],
 )
 def test_faults_fail_the_trial_with_the_end_of_standard_error(script, reason):

@@ -3,6 +3,7 @@
 import logging
 import os
 import secrets
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -13,7 +14,9 @@ from flask import Flask, Request, redirect, request
 from asktell_mads import InputError
 
 from ...files.cells import MOST_MEGABYTES
+from ...study.database import StudyError
 from ...study.study import Study
+from ..pages import render
 from . import bench, changes, downloads, setup
 from .guards import guard, is_loopback
 from .site import Site, remember_visitor, visitor
@@ -79,6 +82,12 @@ def create_app(study: Study | Path, host: str, token: str | None) -> Flask:
     @app.errorhandler(InputError)
     def refused(error: InputError) -> tuple[str, int]:
         return bench.page(str(error)), 422
+
+    @app.errorhandler(StudyError)
+    def unusable(error: StudyError) -> tuple[str, int]:
+        with suppress(StudyError):
+            return bench.page(str(error)), 422
+        return render("base.html", name=site.path.stem, error=str(error)), 503
 
     @app.errorhandler(405)
     def reloaded(_: Exception) -> Any:

@@ -1,0 +1,84 @@
+"""`{NAME}` and `{NAME:10.4f}`, in commands and templates. Other braces are the program's."""
+
+import difflib
+import re
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
+from typing import Any
+
+from asktell_mads import Choice, InputError, Integer, Problem
+from asktell_mads.problem.errors import unknown
+
+from ..files.values import show
+
+Values = Mapping[str, Any]
+OURS = {
+    "file": "the file of values",
+    "folder": "the program's folder",
+    "work": "the working folder",
+}
+_BRACES = re.compile(r"\{([^{}\n]+)\}")
+_FORMAT = re.compile(r"(.?[<>=^])?[-+ ]?z?#?\d{0,3}[,_]?(\.\d{1,3})?[bdeEfFgGosxX%]?")
+
+
+def filled(text: str, values: Values) -> str:
+    """In one pass, so that braces inside a value stay text."""
+
+    def replacement(match: re.Match[str]) -> str:
+        name, spec = _split(match[1], values)
+        return _formatted(name, values[name], spec) if name in values else match[0]
+
+    return _BRACES.sub(replacement, text)
+
+
+def names_in(texts: Sequence[str], known: Container[str]) -> set[str]:
+    return {name for name, _ in _placeholders(texts, known) if name in known}
+
+
+def check_formats(texts: Sequence[str], examples: Mapping[str, Sequence[Any]]) -> None:
+    """`examples` has, for each name, a value of every type that it may take."""
+    for name, spec in set(_placeholders(texts, examples)):
+        for value in examples.get(name, ()):
+            _formatted(name, value, spec)
+
+
+def examples_of(problem: Problem) -> dict[str, Sequence[Any]]:
+    return {
+        v.name: v.choices if isinstance(v, Choice) else [1 if isinstance(v, Integer) else 1.0]
+        for v in problem.variables
+    }
+
+
+def check_spelling(texts: Sequence[str], known: Container[str], meant: Collection[str]) -> None:
+    """Refuse a word in braces that is not `known`, and is nearly one that may be `meant`."""
+    for name, _ in _placeholders(texts, known):
+        is_stranger = name not in known and name.isidentifier()
+        if is_stranger and difflib.get_close_matches(name.lower(), meant, cutoff=0.75):
+            raise unknown("placeholder", name, meant)
+
+
+def near_miss(texts: Sequence[str], name: str, known: Container[str]) -> str | None:
+    """What stands in braces, and may have been meant as this name."""
+    strangers = {text.lower(): text for text, _ in _placeholders(texts, known) if text not in known}
+    close = difflib.get_close_matches(name.lower(), strangers, n=1)
+    return strangers[close[0]] if close else None
+
+
+def _placeholders(texts: Sequence[str], known: Container[str]) -> Iterator[tuple[str, str]]:
+    return (_split(content, known) for text in texts for content in _BRACES.findall(text))
+
+
+def _split(content: str, known: Container[str]) -> tuple[str, str]:
+    """The name and the format. A name may have a colon of its own."""
+    name, _, spec = content.rpartition(":")
+    has_format = content not in known and name in known and spec and _FORMAT.fullmatch(spec)
+    return (name, spec) if has_format else (content, "")
+
+
+def _formatted(name: str, value: Any, spec: str) -> str:
+    if not spec:
+        return show(value)
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    try:
+        return format(value if is_number else show(value), spec)
+    except ValueError:
+        raise InputError(f"{{{name}:{spec}}} is no format for a value such as {value!r}") from None

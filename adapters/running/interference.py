@@ -1,0 +1,124 @@
+"""Finding out whether evaluations disturb each other, as through a file of a fixed name.
+
+Working folders prevent most of that. What they cannot prevent leaves one of two signs: a file in
+the program's folder is written again and again, or evaluations that ran together give the very same
+outputs for different inputs. Either may be innocent. So two of those trials are then evaluated
+again, each alone, and that decides.
+"""
+
+import math
+from collections import deque
+from collections.abc import Generator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asktell_mads import Optimizer, Trial
+from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.problem import required_outputs
+from asktell_mads.problem.scenarios import WorstCase
+
+from ..programs.program import Program, is_shared, workspace_of
+from ..study.study import Study, up_to_date
+from .folder_watch import FolderWatch
+
+Outputs = tuple[float, ...]
+Checks = Generator[Trial, Any, str | None]
+_RECENT = 256  # results, among which twins are sought
+_EARLY = 32  # results. Later ones may be twins because the run has converged
+_APART = 0.01  # of a range, which such twins are not
+_ROUND_TWINS = 3  # pairs of such as 0 or 1e20 count as one pair with many digits
+_BACK_OFF = 4  # times as many signs are needed after each false alarm
+_STREAK = 3  # evaluations in a row that rewrite a file, where none can be run alone
+
+
+class _Seen(NamedTuple):
+    trial: Trial
+    outputs: dict[str, Outputs]  # by scenario; empty if it failed
+
+
+class Interference:
+    def __init__(self, optimizer: Optimizer | Study, program: Program) -> None:
+        self._problem, space = optimizer.problem, workspace_of(program)
+        with up_to_date(optimizer) as inner:
+            self._space = machine_of(inner).history.space
+        self._watch = FolderWatch(
+            space.folder,
+            lambda path: space.is_ours(path) or is_shared(program, path.relative_to(space.folder)),
+        )
+        self._recent: deque[_Seen] = deque(maxlen=_RECENT)
+        self._twins: set[Outputs] = set()
+        self._signs, self._enough = 0.0, 1.0
+        self._streaks: dict[Path, int] = {}
+        self.suspects: list[_Seen] = []  # to be checked
+
+    def note(self, trial: Trial, outcome: Any) -> None:
+        """Of an evaluation that ran beside another of this run."""
+        seen = _Seen(trial, self._outputs_of(outcome))
+        self._recent.append(seen)
+        suspects = list(self._recent)[-2:]
+        self._signs += bool(self._watch.rewritten())
+        if (twin := self._twin_of(seen)) is not None:
+            suspects = [twin, seen]
+        if self._signs >= self._enough and not self.suspects:
+            self.suspects = [suspects[0], suspects[-1]]
+
+    def fixed_file(self) -> str | None:
+        """After an evaluation: the cause, if the last few have all written one file."""
+        self._streaks = {path: self._streaks.get(path, 0) + 1 for path in self._watch.rewritten()}
+        paths = [path for path, streak in self._streaks.items() if streak >= _STREAK]
+        return _all_write(min(paths)) if paths else None
+
+    def checks(self) -> Checks:
+        """Yields trials to evaluate alone, and is sent the outcomes. Returns the cause, if any."""
+        cause = yield from self._cause()
+        self.suspects, self._signs, self._enough = [], 0, self._enough * _BACK_OFF
+        return cause
+
+    def _cause(self) -> Checks:
+        alone, rewritten = [], []
+        self._watch.rewritten()
+        for suspect in self.suspects:
+            alone.append(self._outputs_of((yield suspect.trial)))
+            rewritten.append(self._watch.rewritten())
+        if paths := rewritten[0] & rewritten[1]:
+            return _all_write(min(paths))
+        for (trial, together), outputs in zip(self.suspects, alone, strict=True):
+            if outputs and outputs != together and not self._problem.noisy:
+                if self._outputs_of((yield trial)) == outputs:  # and so it is not noise
+                    return f"trial {trial.id} gives other outputs when it runs alone"
+                break
+        return None
+
+    def _twin_of(self, new: _Seen) -> _Seen | None:
+        """An evaluation with the same outputs at another setting or scenario. That is a sign."""
+        for scenario, outputs in new.outputs.items():
+            if outputs in self._twins or self._problem.noisy:
+                continue
+            for old in reversed(self._recent):
+                for other in (name for name, theirs in old.outputs.items() if theirs == outputs):
+                    if other != scenario or self._are_apart(old.trial, new.trial):
+                        self._twins.add(outputs)
+                        is_round = all(float(f"{value:.3g}") == value for value in outputs)
+                        self._signs += 1 / _ROUND_TWINS if is_round else 1
+                        return old
+        return None
+
+    def _are_apart(self, first: Trial, second: Trial) -> bool:
+        steps = np.abs(self._space.position(first.x) - self._space.position(second.x)).max()
+        return bool(
+            steps * self._space.initial_size > (_APART if len(self._recent) > _EARLY else 0)
+        )
+
+    def _outputs_of(self, outcome: Any) -> dict[str, Outputs]:
+        if not isinstance(outcome, Mapping):
+            return {}
+        scenarios = outcome.scenarios if isinstance(outcome, WorstCase) else {"": outcome}
+        names = required_outputs(self._problem)
+        every = {s: tuple(outputs[name] for name in names) for s, outputs in scenarios.items()}
+        return {s: outputs for s, outputs in every.items() if not any(map(math.isnan, outputs))}
+
+
+def _all_write(path: Path) -> str:
+    return f"they all write {path} (if that is harmless, list it as shared in [blackbox])"
