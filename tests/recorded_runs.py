@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import math
 
 import numpy as np
 from attrs import evolve
@@ -18,7 +19,6 @@ from asktell_mads import (
     Strategy,
     SurrogateUse,
     presets,
-    testing,
 )
 from asktell_mads.barriers import Progressive
 from asktell_mads.searches import VNS, Exchange, Jump, LatinHypercube, ModelSearch
@@ -59,6 +59,27 @@ STRATEGIES = {name: getattr(presets, name)() for name in presets.__all__} | {
 }
 
 
+def portable(problem, x):
+    """The setting without the last digits of a log scale, which depend on the processor's `exp`."""
+    return [
+        float(np.float32(value)) if getattr(variable, "log", False) else value
+        for variable, value in zip(problem.variables, x.tolist(), strict=True)
+    ]
+
+
+def zigzag(t):
+    return abs(t % 2 - 1)
+
+
+def exact_function(problem, x):
+    """Like `testing.rough_function`, but of operations that every processor rounds alike."""
+    u = [4 * value / (3 + abs(value)) + i for i, value in enumerate(x)]
+    total = math.fsum(u)
+    value = math.fsum(zigzag(t / 1.5 + 1) + t * t / 10 for t in u)
+    limits = [2 * zigzag((total + j) / 3) - 1.4 for j in range(len(problem.constraints))]
+    return math.nan if zigzag(13 * total) > 0.85 else value, limits
+
+
 def digest(strategy, problem, workers):
     """Of every trial in a run with late results, a release, an addition and a retraction."""
     problem, rng = PROBLEMS[problem], np.random.default_rng(workers)
@@ -67,11 +88,11 @@ def digest(strategy, problem, workers):
     asked = hashlib.sha256()
     for step in itertools.count():
         for trial in optimizer.ask_many(workers - len(optimizer.pending)):
-            asked.update(repr((trial.x.tolist(), trial.origin, trial.surrogate)).encode())
+            asked.update(repr((portable(problem, trial.x), trial.origin, trial.surrogate)).encode())
         if optimizer.done:
             return asked.hexdigest()[:16]
         trial = optimizer.pending[rng.integers(len(optimizer.pending))]
-        value, constraints = testing.rough_function(problem, trial.x)
+        value, constraints = exact_function(problem, portable(problem, trial.x))
         if step == 20:
             optimizer.release(trial)
             continue
