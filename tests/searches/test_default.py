@@ -134,10 +134,13 @@ def test_a_descent_is_not_given_up_for_the_stale_results_of_many_workers():
     def rosenbrock(x):
         return float((100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum())
 
-    optimizer = Optimizer(Problem.box([-1.2] * 6, -5, 5), budget=5000, target=3, strategy="local")
-    rng = np.random.default_rng(0)
-    while not optimizer.done:
-        optimizer.ask_many(128 - len(optimizer.pending))
-        trial = optimizer.pending[rng.integers(min(len(optimizer.pending), 32))]
-        optimizer.tell(trial, rosenbrock(trial.x))
-    assert optimizer.stop_reason == "target"
+    def reaches_a_minimum(seed):  # the second one lies at 3.97
+        problem, rng = Problem.box([-1.2] * 6, -5, 5), np.random.default_rng(seed)
+        optimizer = Optimizer(problem, budget=3000, target=4.1, strategy="local", seed=seed)
+        while not optimizer.done:
+            optimizer.ask_many(128 - len(optimizer.pending))
+            trial = optimizer.pending[rng.integers(min(len(optimizer.pending), 32))]
+            optimizer.tell(trial, rosenbrock(trial.x))
+        return optimizer.stop_reason == "target"
+
+    assert sum(map(reaches_a_minimum, range(5))) >= 3

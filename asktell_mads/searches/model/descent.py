@@ -44,6 +44,7 @@ _LOW_RATIO = 0.1  # below this the step was bad
 _HIGH_RATIO = 0.7  # above this the models are good, and the region grows to twice the step
 _SHRINK = 0.92  # after a bad step; any faster, and the region collapses at a kink
 _SHRINK_IF_SEVERAL = 0.96  # are out: they tend to be bad for one and the same reason
+_OUTDATED = 4  # radii: a late bad step that is longer says nothing against the region as it now is
 _SHRINK_AFTER_GAIN = 0.7  # at most, toward the length of a short good step
 _SHRINK_WHEN_WILD = 0.5  # a result was far beyond what the models allow
 _WIDEN = 1.5  # with each probe on a plateau, up to the whole range
@@ -176,7 +177,10 @@ class Descent:
             metric.radius = min(max(_SHRINK_AFTER_GAIN * metric.radius, reach), _LARGEST_RADIUS)
         else:
             self.probes_due = 1 + len(metric.shape) // _VARIABLES_PER_PROBE
-            metric.radius *= _SHRINK_IF_SEVERAL if len(self.out) > 1 else _SHRINK
+            if len(self.out) == 1:
+                metric.radius *= _SHRINK
+            elif sent.length <= _OUTDATED * metric.radius:
+                metric.radius *= _SHRINK_IF_SEVERAL
 
     def _has_stalled(self, best: Point) -> bool:
         n = int(np.count_nonzero(self.metric.moving))
