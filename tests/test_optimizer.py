@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import PRESETS, bowl, budget_for, drive, extract, extraction, square
+from helpers import PRESETS, bowl, budget_for, drive, extract, extraction, square, through_json
 
 from asktell_mads import (
     Constraint,
@@ -190,10 +190,17 @@ def test_fail_costs_budget_and_release_does_not():
     optimizer.release(first)
     again = optimizer.ask()
     assert (again.id, again.params) == (1, first.params)
-    with pytest.raises(ValueError, match="released"):
-        optimizer.tell(first, 1)
     optimizer.fail(again, "crashed")
     assert (len(drive(optimizer)), optimizer.history[0].reason) == (1, "crashed")
+
+
+def test_a_result_that_comes_after_its_release_is_stored_once_and_costs_budget():
+    optimizer = square(budget=2)
+    optimizer.release(late := optimizer.ask())
+    drive(optimizer)
+    optimizer.tell(late, -1), optimizer.tell(late, -1)
+    assert (len(optimizer.history), through_json(optimizer).best.id) == (3, late.id)
+    assert "passed the budget by 1" in optimizer.stop_message
 
 
 def test_the_mesh_refines_only_when_the_whole_poll_has_failed():

@@ -89,7 +89,6 @@ def run(args: Namespace) -> None:
                     surrogate=cheap,
                     executor=executor,
                     workers=workers,
-                    argument="trial",
                     time_limit=limit,
                     progress=None if sys.stdout.isatty() else report_new_bests(study),
                 )

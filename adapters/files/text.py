@@ -51,6 +51,12 @@ def decode(
     except UnicodeError:
         if encoding is not None:
             raise InputError(f"the file is not valid {encoding} text") from None
+    page, is_a_guess = code_page(data, expected)
+    return _tidy(data.decode(page)), page if is_a_guess else None
+
+
+def code_page(data: bytes, expected: Iterable[str]) -> tuple[str, bool]:
+    """Of text that is not Unicode, and whether that is a guess. See `decode`."""
     words = [fold(word) for word in expected if not word.isascii()]
     readings, scores = {}, {}
     for page in [locale.getencoding(), *_CODE_PAGES]:
@@ -59,7 +65,7 @@ def decode(
             scores[page] = sum(map(fold(text).__contains__, words)), not _GARBLED.search(text)
     page = max(scores, key=scores.__getitem__)
     rivals = {readings[other] for other in scores if scores[other][0] == scores[page][0]}
-    return _tidy(readings[page]), page if len(rivals) > 1 else None
+    return page, len(rivals) > 1
 
 
 def fold(text: str) -> str:

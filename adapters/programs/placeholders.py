@@ -58,7 +58,8 @@ def check_spelling(texts: Sequence[str], known: Container[str], meant: Collectio
 
 def near_miss(texts: Sequence[str], name: str, known: Container[str]) -> str | None:
     """What stands in braces, and may have been meant as this name."""
-    strangers = {text.lower(): text for text, _ in _placeholders(texts, known) if text not in known}
+    unknown_words = (t.partition(":")[0] for t, _ in _placeholders(texts, known) if t not in known)
+    strangers = {word.lower(): word for word in unknown_words}
     close = difflib.get_close_matches(name.lower(), strangers, n=1)
     return strangers[close[0]] if close else None
 

@@ -3,13 +3,14 @@
 import codecs
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import attrs
 
 from asktell_mads import InputError
 
-from ..files.text import decode, read_bytes
+from ..files.text import code_page, read_bytes
 from .placeholders import Values, filled
 
 MOST_MEGABYTES = 50
@@ -54,6 +55,9 @@ class Template:
 
 def _code_page(data: bytes, names: Iterable[str]) -> str:
     """Bytes that are not UTF-8 pass through it unharmed. Only names with accents need more."""
-    if all(name.isascii() or name.encode() in data for name in names):
+    if all(name.isascii() for name in names):
         return "utf-8"
-    return decode(data, names)[1] or "utf-8"
+    with suppress(UnicodeError):
+        data.decode()
+        return "utf-8"
+    return code_page(data, names)[0]

@@ -12,6 +12,7 @@ from asktell_mads.problem.errors import positive, unknown, whole
 from asktell_mads.problem.problem import is_box
 from asktell_mads.problem.results import check_surrogate
 
+from ..programs.program import Program
 from ..study.study import Study, store_of
 from .dask import DaskExecutor, is_dasks
 from .dispatcher import Dispatcher, Settings
@@ -62,6 +63,8 @@ def run(
     if not callable(fun):
         raise InputError(f"fun must be a function, not {fun!r:.60}")
     check_surrogate(optimizer.problem, surrogate)
+    if argument is None and all(isinstance(f, Program) for f in (fun, surrogate or fun)):
+        argument = "trial"
     if argument is None:
         argument = "x" if is_box(optimizer.problem) else "params"
     if argument not in _ARGUMENTS:

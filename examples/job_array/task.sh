@@ -11,9 +11,10 @@
 set -u
 study=$1
 expires=${2:-20s}                  # well over the longest evaluation
+job=${SLURM_ARRAY_JOB_ID-}_${SLURM_ARRAY_TASK_ID-}
 
 while :; do
-    trial=$(asktell-mads ask "$study" --expires "$expires" --note "job ${SLURM_JOB_ID:-$$}")
+    trial=$(asktell-mads ask "$study" --expires "$expires" --note "job $job")
     case $? in
         0) ;;
         3) exit 0 ;;               # done

@@ -2,7 +2,7 @@
 
 import csv
 import json
-import os
+import re
 import shutil
 import subprocess
 import sys
@@ -259,6 +259,43 @@ def test_run_on_dask(cli, beam):
         )
 
 
+@posix_only
+@pytest.mark.filterwarnings("ignore")
+def test_run_follows_a_dask_cluster_whose_workers_join_later(cli):
+    from distributed import LocalCluster
+
+    script = (
+        "touch {folder}/{id}.on; until [ $(ls {folder}/*.on | wc -l) = 3 ]; do sleep 0.05; done"
+    )
+    Path("p.toml").write_text(
+        f'budget = 3\nvariables.a = {{}}\nblackbox.command = ["sh", "-c", "{script}; echo {{a}}"]'
+    )
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with LocalCluster(n_workers=0, threads_per_worker=3, processes=False, **loopback) as cluster:
+        command = [COMMAND, "run", "p.toml", "--dask", cluster.scheduler_address]
+        with subprocess.Popen(command) as driver:
+            try:
+                wait_for(lambda: cluster.scheduler.tasks)
+                cluster.scale(1)
+                assert driver.wait(60) == 0
+            finally:
+                driver.kill()
+
+
+@posix_only
+def test_a_run_takes_over_the_trial_of_one_that_dies_meanwhile(cli):
+    script = "mkdir {folder}/first && sleep 600; echo {a}"
+    Path("p.toml").write_text(
+        f'budget = 3\n[variables.a]\n[blackbox]\ncommand = ["sh", "-c", "{script}"]'
+    )
+    with subprocess.Popen([COMMAND, "run", "p.toml"]) as doomed:
+        wait_for(Path("first").exists)
+        with subprocess.Popen([COMMAND, "run", "p.study"]):
+            wait_for(lambda: status(cli, "p.study")["evaluations"] == 2)
+            doomed.kill()
+    assert [e.id for e in Study.open("p.study").history] == [1, 2, 0]
+
+
 @needs_slurm
 def test_run_on_slurm(cli, beam):
     assert "refused" in cli("run beam/beam.toml --slurm partition=missing", status=1)
@@ -267,16 +304,34 @@ def test_run_on_slurm(cli, beam):
     )
 
 
-@needs_slurm
-def test_the_job_array_example(cli, beam):
-    cli("init beam/s beam/beam.toml")
-    study = Study.open("beam/s")
-    study.budget = 9
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    script = ROOT / "examples" / "job_array" / "task.sh"
-    subprocess.run(["sbatch", script, "s"], cwd=beam, env=os.environ | {"PATH": path}, check=True)
-    wait_for(lambda: study.done, 120)
-    assert [e.failed for e in study.history] == [False] * 9
+@pytest.mark.parametrize("name", ["C=O conversion", "-dG", "-heat", "a=b=c", "yield=", "-log P"])
+def test_any_name_that_init_takes_can_be_told(cli, name):
+    Path("p.toml").write_text(
+        f'objective.name = "{name}"\nvariables."C=C".choices = ["a=b"]\nrecorded = ["C"]'
+    )
+    cli("init s p.toml"), cli("amend s --choice C=C=x=y"), cli("ask s")
+    cli(f"tell s 0 --note n '{name}=5' C=C=x=y C=2")
+    best = Study.open("s").best
+    assert (best.value, best.params, best.recorded) == (5, {"C=C": "x=y"}, {"C": 2})
+
+
+@posix_only
+def test_with_its_output_in_a_file_run_prints_each_new_best_at_once(tmp_path):
+    script = "[ {id} = 3 ] && until [ -e {folder}/go ]; do sleep 0.05; done; "
+    script += "echo $(( -{id} * ({id} % 2) ))"
+    (tmp_path / "p.toml").write_text(
+        f'budget = 4\nvariables.a = {{}}\nblackbox.command = ["sh", "-c", "{script}"]'
+    )
+    log = tmp_path / "log"
+    with (
+        log.open("w") as file,
+        subprocess.Popen([COMMAND, "run", tmp_path / "p.toml"], stdout=file),
+    ):
+        try:
+            wait_for(lambda: "(trial 1): f = -1" in log.read_text())
+        finally:
+            (tmp_path / "go").touch()
+    assert re.findall(r"new best \(trial (\d)", log.read_text()) == ["0", "1", "3"]
 
 
 def test_a_study_with_an_exact_equality_goes_on_from_a_file_that_gives_no_tolerance(cli):

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -172,18 +173,19 @@ def test_a_refused_job_waits_and_an_old_result_is_never_read(tmp_path, capsys):
     def scontrol(*words):
         subprocess.run(["scontrol", *words], check=True)
 
-    scontrol("create", "PartitionName=small", "Nodes=ALL")
+    name = f"small{os.getpid()}"  # the cluster may have served these tests before
+    scontrol("create", f"PartitionName={name}", "Nodes=ALL")
     try:
-        with SlurmExecutor(tmp_path, poll=0.2, partition="small") as executor:
+        with SlurmExecutor(tmp_path, poll=0.2, partition=name) as executor:
             first = executor.submit(lambda: int(os.environ["SLURM_JOB_ID"]))
-            scontrol("update", "PartitionName=small", "State=DRAIN")
+            scontrol("update", f"PartitionName={name}", "State=DRAIN")
             second = executor.submit(lambda: 2)
             for id in range(first.result(), first.result() + 50):
                 (tmp_path / f"{id}_0_result.pkl").write_bytes(pickle.dumps(("success", -1)))
-            scontrol("update", "PartitionName=small", "State=UP")
+            scontrol("update", f"PartitionName={name}", "State=UP")
             assert second.result() == 2
     finally:
-        scontrol("update", "PartitionName=small", "State=INACTIVE")
+        scontrol("update", f"PartitionName={name}", "State=INACTIVE")
     assert "Waiting: Slurm refused a job" in capsys.readouterr().err
 
 
@@ -196,3 +198,17 @@ blackbox.command = ["sh", "-c", "echo $SLURM_NTASKS >> {folder}/calls; echo $REA
     cli(f"run p.toml --slurm {resources} ntasks_per_node=2")
     assert (Study.open("p.study").best.value, Path("calls").read_text()) == (4, "2\n")
     assert "array" in cli("run p.toml --slurm additional_parameters=array=1-3", 1)
+
+
+@needs_slurm
+def test_squeue_is_asked_less_and_less_often(tmp_path, monkeypatch):
+    counter = tmp_path / "squeue"
+    counter.write_text(
+        f'#!/bin/sh\ndate +%s.%N >> {tmp_path}/calls; exec {shutil.which("squeue")} "$@"'
+    )
+    counter.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    with SlurmExecutor(tmp_path / "jobs", poll=0.01) as executor:
+        executor.submit(time.sleep, 5).result()
+    times = [float(line) for line in (tmp_path / "calls").read_text().split()]
+    assert times[-1] - times[-4] > 0.1 * (times[-4] - times[0])

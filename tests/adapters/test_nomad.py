@@ -302,3 +302,75 @@ def test_a_resumed_run_overwrites_only_its_own_history(cli):
     Path("p").write_text(given + "HISTORY_FILE p.study")
     assert "a name for a study" in cli("run p", 1)
     assert "--dask foo://" in cli("run p --dask foo://", 1)
+
+
+CACHE = """CACHE_HITS 2
+BB_OUTPUT_TYPE OBJ EB
+(  1   2   3 ) BB_EVAL_OK ( 6 -1 ) SURROGATE_EVAL_NOT_STARTED (  )
+(  0.5 0   0 ) EVAL_OK ( 0.5 0 )
+(  0   0   0 ) BB_EVAL_OK ( 0 1 ) SURROGATE_EVAL_OK ( 9 9 )
+(  4   4   4 ) BB_EVAL_FAILED (  ) SURROGATE_EVAL_NOT_STARTED (  )
+(  2   2   2 ) BB_EVAL_NOT_STARTED (  ) SURROGATE_EVAL_OK ( -9 -9 )
+"""
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "lines", ["X0 cache.txt", "CACHE_FILE cache.txt", "X0 cache.txt\nCACHE_FILE cache.txt"]
+)
+def test_the_results_in_a_cache_come_in_once_and_are_never_evaluated_again(cli, lines):
+    Path("cache.txt").write_text(CACHE, newline="\r\n")
+    Path("bb.awk").write_text("{ print $1 + $2 + $3, 0.5 - $1 }")
+    Path("p").write_text(f'DIMENSION 3\nBB_EXE "$awk $-f bb.awk"\nBB_OUTPUT_TYPE OBJ PB\n{lines}')
+    cli("run p --budget 2")
+    Path("cache.txt").write_text(CACHE + "( 1 -9 0 ) BB_EVAL_OK ( -8 -0.5 )")
+    cli("run p --budget 3")
+    history = Study.open("p.study").history
+    assert [e.value for e in history if e.origin == "added"] == [6, 0.5, 0, None, -8]
+    assert len({e.x.tobytes() for e in history}) == len(history) == 8
+    assert ([2, 2, 2] in [e.x.tolist() for e in history]) == ("X0" in lines)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("OBJ EB", "EB OBJ", "line 2"),
+        ("( 6 -1 )", "( 6 )", "line 3.*1 outputs"),
+        ("0.5 0   0", "0", "line 4"),
+    ],
+)
+def test_the_cache_of_another_problem_is_not_taken_in(read, tmp_path, old, new, complaint):
+    (tmp_path / "cache").write_text(CACHE.replace(old, new))
+    with pytest.raises(InputError, match=complaint):
+        read(X0="cache")
+    with pytest.warns(UserWarning, match=complaint):
+        assert not read(CACHE_FILE="cache").earlier
+
+
+@pytest.mark.parametrize("outputs", ["OBJ PB", "OBJ PB PB"])
+def test_a_solution_file_is_one_start(read, tmp_path, outputs):
+    (tmp_path / "solution").write_text("1 2 3" + " 9" * len(outputs.split()))
+    with pytest.warns(UserWarning, match="one point"):
+        file = read(X0="solution", BB_OUTPUT_TYPE=outputs)
+    assert ([v.start for v in file.problem.variables], file.options) == ([1, 2, 3], {})
+
+
+def test_tuning_keywords_of_any_version_are_not_taken_for_typos(read):
+    lines = [
+        "GENERATE_ALL_POINTS_BEFORE_EVAL no",
+        "NM_SEARCH_GAMMA 0.5",
+        "SSD_MADS_NB_SUBPROBLEM 2",
+    ]
+    with pytest.warns(UserWarning, match="EVAL, NM_SEARCH_GAMMA, SSD_MADS_NB_SUBPROBLEM$"):
+        read(*lines)
+    with pytest.raises(InputError, match="not supported"):
+        read("DISCO_MADS_OPTIMIZATION yes")
+
+
+@posix_only
+def test_tmp_dir_a_rounding_error_and_a_second_line_are_as_in_nomad(cli):
+    Path("bb").write_text("case $1 in */scratch/*) echo 1 5.6e-17; echo 7 7;; esac")
+    Path("bb").chmod(0o755)
+    Path("p").write_text("DIMENSION 1\nBB_EXE bb\nBB_OUTPUT_TYPE OBJ EB\nX0 * 0\nTMP_DIR scratch")
+    cli("run p --budget 1")
+    assert Study.open("p.study").best.feasible

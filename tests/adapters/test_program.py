@@ -56,7 +56,7 @@ def test_fortran_numbers(text, value):
         ("echo 1 '****'", r"'\*\*\*\*' for c"),
         ("echo 10 20; echo 1 -1; echo done", "4 values, not 2"),
         ("echo 1_0 1", "1_0"),
-        ("exec cat /dev/zero", "limit of 1 GB"),
+        ("truncate -s 2G /dev/stdout; sleep 60", "limit of 1 GB"),
     ],
 )
 def test_faults_fail_the_trial_with_the_end_of_standard_error(script, reason):
@@ -140,18 +140,34 @@ def test_a_program_that_starts_mpi_is_no_rank_of_ours(tmp_path):
     assert [e.value for e in Study.open(tmp_path / "p.study").history] == [1, 1]
 
 
-@pytest.mark.parametrize("name", ["SIGHUP", "SIGKILL"])
-def test_no_simulation_outlives_its_run(cli, name):
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
+def test_no_simulation_or_temporary_folder_outlives_its_run(cli, name):
     Path("p.toml").write_text("""variables.a.start = 3
-blackbox.command = ["sh", "-c", "sleep 600 & echo $! > {folder}/child; wait"]""")
-    child = Path("child")
-    options = {"start_new_session": True, "stderr": subprocess.DEVNULL}
-    options["preexec_fn"] = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)
-    with subprocess.Popen([COMMAND, "run", "p.toml"], **options) as driver:
-        wait_for(lambda: child.exists() and child.read_text())
+blackbox.command = ["sh", "-c", "sleep 600 & echo $! >> {folder}/children; wait"]
+blackbox.tmp_dir = "scratch"
+blackbox.workers = 2""")
+    children = Path("children")
+
+    def listen():  # the tests themselves may run in the background, or under nohup
+        for number in (signal.SIGHUP, signal.SIGINT):
+            signal.signal(number, signal.SIG_DFL)
+
+    options = {"start_new_session": True, "stderr": subprocess.PIPE, "preexec_fn": listen}
+    with subprocess.Popen([COMMAND, "run", "p.toml"], text=True, **options) as driver:
+        wait_for(lambda: children.exists() and len(children.read_text().split()) == 2)
+        assert len(os.listdir("scratch")) == 2
         os.killpg(driver.pid, getattr(signal, name))
-    wait_for(lambda: not is_alive(int(child.read_text())))
+        said = driver.communicate()[1]
+    wait_for(lambda: not any(is_alive(int(pid)) for pid in children.read_text().split()))
+    wait_for(lambda: not os.listdir("scratch"), seconds=10)
     assert Study.open("p.study").history == []
+    assert name == "SIGKILL" or said.strip() in ("", "Interrupted. Finished results are saved.")
+
+
+def test_a_program_that_is_killed_runs_three_times_and_then_fails(tmp_path):
+    script = "[ {id} = 1 ] && echo >> {folder}/calls && kill -9 $$; echo 1 0"
+    failure = run(Optimizer(PROBLEM, budget=2), shell(script, folder=tmp_path)).history[1]
+    assert "lack of memory" in failure.reason and (tmp_path / "calls").read_text() == "\n" * 3
 
 
 def test_a_program_that_has_gone_stops_the_run_and_costs_nothing(tmp_path):

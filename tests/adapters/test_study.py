@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import random
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -12,10 +13,12 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from asktell_mads.adapters import Study, StudyError, run
-from helpers import PRESETS, bowl, drive, posix_only, square, wait_for
+from asktell_mads.adapters.lab.web import create_app
+from helpers import COMMAND, PRESETS, bowl, drive, posix_only, square, wait_for
 
 from asktell_mads import InputError, Problem, Strategy
 from asktell_mads.searches import Search
@@ -261,3 +264,72 @@ def test_run_leaves_the_trials_of_people_and_live_runs_alone(path):
         slow.result(), fast.result()
     assert (study.pending, [e.value for e in study.history[20:]]) == ([by_hand], [7, 7, 7, 7, 5])
     assert os.listdir(path.parent) == [path.name]
+
+
+@posix_only
+@pytest.mark.parametrize("command", ["status", "run"])
+def test_a_locked_study_says_so_and_can_be_stopped(cli, command):
+    Path("p.toml").write_text("""variables.a.start = 3
+blackbox.command = ["sh", "-c", "touch {folder}/began; echo {a}"]""")
+    cli("init s p.toml")
+    options = {"stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL, "text": True}
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with closing(sqlite3.connect("s", timeout=60, isolation_level=None)) as other:
+        if command == "status":
+            other.execute("BEGIN EXCLUSIVE")
+        with subprocess.Popen([COMMAND, command, "s"], **options) as waiter:
+            if command == "run":
+                wait_for(Path("began").exists)
+                other.execute("BEGIN EXCLUSIVE")
+            try:
+                assert "another program has locked" in waiter.stderr.readline()
+                waiter.send_signal(signal.SIGINT)
+                assert waiter.wait(30) != 0 and "Traceback" not in waiter.stderr.read()
+            finally:
+                waiter.kill()
+
+
+@posix_only
+@pytest.mark.parametrize(
+    ("mishap", "cause"),
+    [
+        (lambda path, other: path.rename(other), "moved or deleted"),
+        (lambda path, other: path.parent.rename(f"{path.parent}-moved"), "moved or deleted"),
+        (lambda path, other: other.replace(path), "replaced"),
+        (lambda path, other: shutil.copyfile(other, path), "replaced"),
+    ],
+    ids=["moved", "its folder moved", "replaced", "copied over"],
+)
+def test_a_study_that_is_moved_or_replaced_while_in_use_says_so(path, mishap, cause):
+    with Study.create(other := path.with_name("other"), PROBLEM, strategy="local") as longer:
+        drive(longer, count=25)
+    study = Study.open(path)
+    page = create_app(study, "127.0.0.1", None).test_client()
+    mishap(path, other)
+    for call in (study.ask, lambda: study.best):
+        with pytest.raises(StudyError, match=cause):
+            call()
+    assert cause in page.get("/").text
+
+
+@posix_only
+def test_a_missing_or_read_only_folder_is_named(path):
+    with pytest.raises(StudyError, match="there is no folder"):
+        Study.create(path.parent / "missing" / "s", PROBLEM)
+    folder = path.parent
+    if subprocess.run(
+        ["mount", "--bind", "-o", "ro", folder, folder], capture_output=True
+    ).returncode:
+        pytest.skip("only root can mount a folder read-only")
+    try:
+        with Study.open(path) as study:
+            assert len(study.history) == 20
+            for call in (
+                study.ask,
+                lambda: run(study, bowl),
+                lambda: Study.create(folder / "s", PROBLEM),
+            ):
+                with pytest.raises(StudyError, match="folder is read-only"):
+                    call()
+    finally:
+        subprocess.run(["umount", "--lazy", folder], check=True)

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from asktell_mads.adapters import Study
 from asktell_mads.adapters.files.export import as_json
-from helpers import ROOT, drive
+from helpers import ROOT, drive, posix_only
 
 from asktell_mads import InputError, Optimizer, Strategy, SurrogateUse, presets, testing
 from asktell_mads.barriers import Filter, Progressive
@@ -90,6 +90,40 @@ def test_the_problem_file_of_format_2(cli):
         25,
     )
     assert study.ask().params == {"heat": 80, "flask": 25, "solvent": "water"}
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore:The algorithm's working state")
+def test_a_study_of_a_nomad_file_from_format_2_resumes_from_that_file(cli):
+    for name in ("param.txt", "limits.awk"):
+        shutil.copy(ROOT / "examples/beam" / name, ".")
+    shutil.copy(FIXTURES / "nomad-2.study", "param.study")
+    before = Study.open("param.study").history
+    cli("run param.txt --budget 8")
+    after = Study.open("param.study").history
+    assert (len(before), len(after), after[:5]) == (5, 8, list(before))
+
+
+@pytest.mark.filterwarnings("ignore:The algorithm's working state")
+@pytest.mark.parametrize("file", ["state-3.json", "study-3.study"])
+def test_format_3_opens_whole_and_goes_on(file, tmp_path):
+    copy = Path(shutil.copy(FIXTURES / file, tmp_path))
+    is_study = copy.suffix == ".study"
+    run = Study.open(copy) if is_study else Optimizer.from_dict(json.loads(copy.read_text("utf-8")))
+    expected = json.loads((FIXTURES / "contents-3.json").read_text("utf-8"))
+    assert [as_json(evaluation) for evaluation in run.history] == expected["history"]
+    assert [trial.id for trial in run.pending] == expected["pending"]
+    run.ask()  # in the study, a deadline has long passed
+    assert (expected["pending"][0] in [trial.id for trial in run.pending]) != is_study
+    assert finish(run).stop_reason == "budget"
+
+
+@posix_only
+def test_the_problem_file_of_format_3(cli):
+    shutil.copy(FIXTURES / "problem-3.toml", ".")
+    Path("deck.txt").write_text("mass = {width} and {load} sags by {id}")
+    cli("run problem-3.toml --budget 1")
+    assert Study.open("problem-3.study").best.scenarios["wind"] == {"mass": 2, "sag": 0}
 
 
 def test_the_released_problem_file_format(cli):
@@ -171,20 +205,23 @@ import os, sys, warnings
 from asktell_mads.adapters.study.study import Study, store_of
 warnings.simplefilter("ignore")
 study = Study.open(sys.argv[1])
+trial = study.pending[0]
 sql = store_of(study).database.sql
 sql.execute("PRAGMA cache_size = 0")  # so that half-done work reaches the file
 sql.set_trace_callback(lambda statement: statement.startswith(sys.argv[2]) and os._exit(9))
-study.decline(study.pending[0])
+study.decline(trial)
 """
 
 
 @pytest.mark.filterwarnings("ignore:The algorithm's working state")
+@pytest.mark.parametrize("format", [1, 2])
 @pytest.mark.parametrize("statement", ["PRAGMA user_version =", "INSERT", "COMMIT", "never"])
-def test_a_kill_in_the_migration_leaves_the_old_study_or_the_new(statement, tmp_path):
-    copy = shutil.copy(FIXTURES / "study-1.study", tmp_path)
+def test_a_kill_in_the_migration_leaves_the_old_study_or_the_new(format, statement, tmp_path):
+    copy = shutil.copy(FIXTURES / f"study-{format}.study", tmp_path)
     done = subprocess.run([sys.executable, "-c", KILLED_WHILE_MIGRATING, copy, statement])
-    expected = json.loads((FIXTURES / "contents-1.json").read_text("utf-8"))
+    expected = json.loads((FIXTURES / f"contents-{format}.json").read_text("utf-8"))
     with Study.open(copy) as study, closing(sqlite3.connect(copy)) as sql:
         assert [as_json(evaluation) for evaluation in study.history] == expected["history"]
-        found = done.returncode, sql.execute("PRAGMA user_version").fetchone(), len(study.declined)
-    assert found == ((0, (2,), 1) if statement == "never" else (9, (1,), 0))
+        declined = len(study.declined) - len(expected.get("declined", []))
+        found = done.returncode, sql.execute("PRAGMA user_version").fetchone(), declined
+    assert found == ((0, (3,), 1) if statement == "never" else (9, (format,), 0))
