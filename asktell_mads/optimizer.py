@@ -285,7 +285,10 @@ class Optimizer:
             note = told.note if evaluation.note is None else evaluation.note
             self._machine.settle(attrs.evolve(evaluation, note=note))
         elif evaluation != attrs.evolve(told, note=evaluation.note, reason=evaluation.reason):
-            raise InputError(f"trial {id} already has another result, {told}; retract it first")
+            result = "a failure" if told.failed else told.values | told.constraints
+            raise InputError(
+                f"trial {id} already has another result, {result}; correct it, or retract it first"
+            )
 
     def _used(self, trial: Trial, at: Setting | None) -> bytes:
         return (

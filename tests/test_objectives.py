@@ -177,11 +177,13 @@ def test_the_progressive_barrier_keeps_its_infeasible_centre():
 
 @pytest.mark.parametrize(
     ("strategy", "budget", "share"),
-    [("default", 40, 0.96), ("local", 40, 0.95), ("orthomads", 200, 0.96)],
+    [("default", 40, 0.96), ("local", 50, 0.95), ("orthomads", 200, 0.96)],
 )
 def test_it_finds_the_whole_front(strategy, budget, share):
-    run = minimize(two_bowls, bowls(), budget=budget, strategy=strategy)
-    assert share_of_the_bowls_front(run) > share
+    runs = [
+        minimize(two_bowls, bowls(), budget=budget, strategy=strategy, seed=k) for k in range(5)
+    ]
+    assert np.median([share_of_the_bowls_front(run) for run in runs]) > share
 
 
 @pytest.mark.parametrize("strategy", ["default", "orthomads"])

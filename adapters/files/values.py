@@ -121,6 +121,9 @@ def seconds(given: object, what: str) -> float:
     """A number of seconds, a `timedelta`, or text such as 30m."""
     if isinstance(given, timedelta):
         return given.total_seconds()
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", str(given).strip()):  # as in Slurm
+        days, hours, minutes, rest = (int(part or 0) for part in clock.groups())
+        return timedelta(days, rest, minutes=minutes, hours=hours).total_seconds()
     match = re.fullmatch(r"(\d+\.?\d*(?:e-\d+)?) ?(s|min|m|h|d|)", str(given).strip().lower())
     if match is None:
         raise InputError(f"{what} must be an age or time, as 90s, 30m, 12h or 2d, not {given!r}")

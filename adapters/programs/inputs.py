@@ -5,6 +5,7 @@ import re
 import shutil
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,13 @@ from ..files.values import FloatChoice, as_given
 from . import placeholders
 from .placeholders import OURS, Values
 from .templates import Template
+from .workspace import MOST_ENTRIES
 
 MOST_SCENARIOS = 100
 Scenarios = Mapping[str, Mapping[str, Any]]
 _LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z]")
+_ABSOLUTE = re.compile(r"(?<![\w./}])(?!/(?:dev/(?!shm/)|proc/|sys/))(?:/[\w.-]+){2,}")
+_MOST_SCRIPT = 100_000  # characters that are searched for such paths
 _FOLDER_NAME = re.compile(r'[^\x00-\x1f/\\:*?"<>|.][^\x00-\x1f/\\:*?"<>|]{0,99}')
 
 
@@ -33,8 +37,9 @@ class Inputs:
         in_folder: bool,
         templates: Sequence[str],
         scenarios: Scenarios | None,
+        output_file: str | None,
     ) -> None:
-        self._folder, self._in_folder = folder, in_folder
+        self._folder, self._in_folder, self._output_file = folder, in_folder, output_file
         self.scenarios = {} if scenarios is None else checked_scenarios(problem, scenarios)
         theirs = placeholders.examples_of(problem)
         for name in next(iter(self.scenarios.values()), {}):
@@ -68,9 +73,22 @@ class Inputs:
         paths = [] if self._in_folder else map(self._path_in, self._words[1:])
         return [path for path in paths if path and not self._holds_a_template(path)]
 
+    def fixed_paths(self) -> list[Path]:
+        """The absolute ones that stand in the command, its scripts and the templates."""
+        texts = [*self._words, *(template.text for template in self.templates)]
+        for word in self._words:
+            with suppress(OSError, ValueError):
+                if (script := self._folder / word).is_file():
+                    with script.open(encoding="utf-8") as file:
+                        texts.append(file.read(_MOST_SCRIPT))
+        found = dict.fromkeys(path for text in texts for path in _ABSOLUTE.findall(text))
+        return [Path(path) for path in found][:MOST_ENTRIES]
+
     def _path_in(self, word: str) -> str | None:
-        """The word, or its part after `=`, if that is a path that exists."""
+        """The word, or its part after `=`, if that is a path that exists, and is not the output."""
         for path in (word, word.partition("=")[2]):
+            if path == self._output_file and not self._holds_a_template(path):
+                return None
             is_like_one = path in (".", "..") or _LIKE_A_PATH.search(path)
             if (is_like_one or self._holds_a_template(path)) and os.path.exists(
                 self._folder / path
@@ -120,9 +138,10 @@ class Inputs:
 
     def _report_unused(self, unused: list[str], texts: list[str]) -> None:
         near = placeholders.near_miss(texts, unused[0], self._known)
-        where = "the command or a template" if self.templates else "the command"
+        where = "a template" if self.templates else "a file that templates lists"
         message = (
-            f"nothing uses {', '.join(map(repr, unused[:10]))}: write {{{unused[0]}}} in {where}"
+            f"nothing uses {', '.join(map(repr, unused[:10]))}: "
+            f"write {{{unused[0]}}} in the command or {where}"
             + (f", where there is {{{near}}}" if near else "")
         )
         if self.templates or self.scenarios:
@@ -150,7 +169,8 @@ def checked_scenarios(problem: Problem, scenarios: object) -> dict[str, dict[str
     every = {key for values in checked.values() for key in values}
     for name, values in checked.items():
         if missing := sorted(every - values.keys()):
-            raise InputError(f"scenario {name!r} has no value for {missing[0]!r}, as others do")
+            other = next(other for other in checked if missing[0] in checked[other])
+            raise InputError(f"scenario {name!r} has no value for {missing[0]!r}, as {other!r} has")
     return checked
 
 

@@ -23,9 +23,15 @@ _NUMBER = re.compile(
     r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[edq][-+]?\d+|[-+]\d{3}(?!\d))?|(?:nan|inf(?:inity)?)\b)",
     re.IGNORECASE | re.ASCII,
 )
-_GOES_ON = re.compile(r"[-+,.:/_'^*×]\d|,-\d|\.?#| ?[x×*] ?10\^|[ij]\b")  # so it is not all of it
+_GOES_ON = re.compile(  # so the number is not all of it
+    r"[-+,.:/_'^*×]\d|,-\d|\.?#| ?[x×*] ?10\^|[ij]\b| [eEdD][-+]\d"
+)
+_GROUPED = re.compile(r"[-+]?\d{1,3}\s\d{3}(?!\d)")  # as in 1 234.5
 _WORD = re.compile(r"[^\W\d][\w/]*")
 _PREFIXES = "fpnuµμmkKMGT"
+_SCALED = re.compile(  # a multiple of a common unit, or a prefix alone
+    f"[{_PREFIXES}](?i:hz|ohms?|Ω|pa|secs?|volts?|amps?|watts?)|k|(?i:meg|million|thousand)"
+)
 _NO_VALUE = re.compile(r"[*?#]|-+\s*$|(fail|err|undef|invalid|no\b|not\b|none|null|n/a)", re.I)
 
 
@@ -145,17 +151,23 @@ def _number(text: str, unit: str | None) -> float:
     if match is None or (value := program_number(match[0])) is None:
         raise ValueError("not a number")
     rest = text[match.end() :]
-    if _GOES_ON.match(rest):
+    if _GOES_ON.match(rest) or _GROUPED.match(text):
         raise ValueError("not one plain number")
     word = _WORD.match(rest.lstrip())
     if word is None or word[0] == unit:
         return value
     is_attached = not rest[0].isspace()
-    if is_attached and word[0][0] in _PREFIXES:
+    is_scaled = _SCALED.fullmatch(word[0]) and (unit or word[0] == "k")
+    if (is_attached and word[0][0] in _PREFIXES) or (is_scaled and not _is_spelt(word[0], unit)):
         raise ValueError(f"and {word[0]} may scale it; if not, make that the output's unit")
     if unit and _without_prefix(word[0]) & _without_prefix(unit):
         raise ValueError(f"and not in {unit}")
     return value
+
+
+def _is_spelt(word: str, unit: str | None) -> bool:
+    """Whether it is the unit with the same prefix, as `khz` is for `kHz`."""
+    return unit is not None and len(unit) > 1 and word[0] == unit[0]
 
 
 def _without_prefix(unit: str) -> set[str]:

@@ -34,7 +34,9 @@ class InOrder:
         text, count = next(blocks_of(logs[0]), ""), len(self._order)
         words = self._leading_words(map(str.split, text.split("\n")))
         if len(words) != count:
-            return Read({}, f"it printed {len(words)} values, not {count}: {text[:200]!r}")
+            is_a_log = bool(words) and program_number(words[0]) is None
+            hint = '; to find them in a log, set outputs = "named"' if is_a_log else ""
+            return Read({}, f"it printed {len(words)} values, not {count}: {text[:200]!r}{hint}")
         outputs, fault = {}, None
         for name, word in zip(self._order, words, strict=True):
             if (value := program_number(word)) is not None and name not in IGNORED:

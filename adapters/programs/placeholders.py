@@ -2,11 +2,13 @@
 
 import difflib
 import re
+import warnings
 from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from typing import Any
 
-from asktell_mads import Choice, InputError, Integer, Problem
+from asktell_mads import Choice, InputError, Integer, Problem, Real
 from asktell_mads.problem.errors import unknown
+from asktell_mads.problem.variables import HUGE
 
 from ..files.values import show
 
@@ -17,7 +19,8 @@ OURS = {
     "work": "the working folder",
 }
 _BRACES = re.compile(r"\{([^{}\n]+)\}")
-_FORMAT = re.compile(r"(.?[<>=^])?[-+ ]?z?#?\d{0,3}[,_]?(\.\d{1,3})?[bdeEfFgGosxX%]?")
+_FORMAT = re.compile(r"(.?[<>=^])?[-+ ]?z?#?(?P<width>\d{0,3})[,_]?(\.\d{1,3})?[bdeEfFgGosxX%]?")
+_MISTYPED = re.compile(r"(.+):[%A-Za-z]{0,2}\d*\.\d+[A-Za-z]{0,2}")  # as in Fortran or C
 
 
 def filled(text: str, values: Values) -> str:
@@ -35,17 +38,33 @@ def names_in(texts: Sequence[str], known: Container[str]) -> set[str]:
 
 
 def check_formats(texts: Sequence[str], examples: Mapping[str, Sequence[Any]]) -> None:
-    """`examples` has, for each name, a value of every type that it may take."""
+    """`examples` has, for each name, its longest values, and one of every type."""
     for name, spec in set(_placeholders(texts, examples)):
+        mistyped = _MISTYPED.fullmatch(name)
+        if mistyped and name not in examples and mistyped[1] in examples:
+            raise InputError(f"{{{name}}} is no format: write one as {{{mistyped[1]}:10.4f}}")
         for value in examples.get(name, ()):
-            _formatted(name, value, spec)
+            _check_width(texts, name, spec, _formatted(name, value, spec))
+
+
+def _check_width(texts: Sequence[str], name: str, spec: str, written: str) -> None:
+    """In a file of fixed columns, a value that is too wide would shift those after it."""
+    match, placeholder = _FORMAT.fullmatch(spec), f"{{{name}:{spec}}}"
+    if match and match["width"] and len(written) > int(match["width"]):
+        message = f"{written} is wider than {placeholder}, and would shift what follows it"
+        if any(placeholder + "{" in text for text in texts):
+            raise InputError(message)
+        warnings.warn(message, stacklevel=1)
 
 
 def examples_of(problem: Problem) -> dict[str, Sequence[Any]]:
-    return {
-        v.name: v.choices if isinstance(v, Choice) else [1 if isinstance(v, Integer) else 1.0]
-        for v in problem.variables
-    }
+    return {v.name: v.choices if isinstance(v, Choice) else _ends(v) for v in problem.variables}
+
+
+def _ends(variable: Real | Integer) -> list[float]:
+    given = [v for v in (variable.lower, variable.upper, variable.start) if v is not None]
+    kind = int if isinstance(variable, Integer) else float
+    return [kind(value) for value in (1, *given) if abs(value) < HUGE]
 
 
 def check_spelling(texts: Sequence[str], known: Container[str], meant: Collection[str]) -> None:

@@ -86,7 +86,7 @@ class Program:
         self._problem, self._in_folder, self._output_file = problem, in_folder, output_file
         self._timeout = None if timeout is None else positive(timeout, "timeout")
         self._reader = _reader(problem, outputs, patterns, ignore_rest)
-        self._inputs = Inputs(problem, command, home, in_folder, templates, scenarios)
+        self._inputs = Inputs(problem, command, home, in_folder, templates, scenarios, output_file)
         self._workspace = Workspace(home, _place(home, keep), _place(home, tmp_dir))
         self._exit_codes = [
             whole(n, "each of exit_codes") for n in listed(exit_codes, "exit_codes")
@@ -243,6 +243,10 @@ def _stamp(path: Path | None) -> tuple[int, int] | None:
 
 def workspace_of(program: Program) -> Workspace:
     return program._workspace
+
+
+def fixed_paths_of(program: Program) -> list[Path]:
+    return program._inputs.fixed_paths()
 
 
 def is_shared(program: Program, path: Path) -> bool:

@@ -1,9 +1,9 @@
 """Finding out whether evaluations disturb each other, as through a file of a fixed name.
 
-Working folders prevent most of that. What they cannot prevent leaves one of two signs: a file in
-the program's folder is written again and again, or evaluations that ran together give the very same
-outputs for different inputs. Either may be innocent. So two of those trials are then evaluated
-again, each alone, and that decides.
+Working folders prevent most of that. What they cannot prevent leaves one of two signs: a file of
+the program's is written again and again, or evaluations that ran together give the very same output
+for different inputs. Either may be innocent. So two of those trials are then evaluated again, each
+alone, and that decides.
 """
 
 import math
@@ -15,11 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell_mads import Optimizer, Trial
+from asktell_mads.arrays import Mask
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import required_outputs
 from asktell_mads.problem.scenarios import WorstCase
 
-from ..programs.program import Program, is_shared, workspace_of
+from ..programs.program import Program, fixed_paths_of, is_shared, workspace_of
 from ..study.study import Study, up_to_date
 from .folder_watch import FolderWatch
 
@@ -43,9 +44,11 @@ class Interference:
         self._problem, space = optimizer.problem, workspace_of(program)
         with up_to_date(optimizer) as inner:
             self._space = machine_of(inner).history.space
+        self._folder = space.folder
         self._watch = FolderWatch(
             space.folder,
-            lambda path: space.is_ours(path) or is_shared(program, path.relative_to(space.folder)),
+            fixed_paths_of(program),
+            lambda path: space.is_ours(path) or is_shared(program, self._as_named(path)),
         )
         self._recent: deque[_Seen] = deque(maxlen=_RECENT)
         self._twins: set[Outputs] = set()
@@ -68,7 +71,7 @@ class Interference:
         """After an evaluation: the cause, if the last few have all written one file."""
         self._streaks = {path: self._streaks.get(path, 0) + 1 for path in self._watch.rewritten()}
         paths = [path for path, streak in self._streaks.items() if streak >= _STREAK]
-        return _all_write(min(paths)) if paths else None
+        return _all_write(self._as_named(min(paths))) if paths else None
 
     def checks(self) -> Checks:
         """Yields trials to evaluate alone, and is sent the outcomes. Returns the cause, if any."""
@@ -82,8 +85,9 @@ class Interference:
         for suspect in self.suspects:
             alone.append(self._outputs_of((yield suspect.trial)))
             rewritten.append(self._watch.rewritten())
-        if paths := rewritten[0] & rewritten[1]:
-            return _all_write(min(paths))
+        is_a_pair = self.suspects[0].trial.id != self.suspects[1].trial.id  # or its own files count
+        if is_a_pair and (paths := rewritten[0] & rewritten[1]):
+            return _all_write(self._as_named(min(paths)))
         for (trial, together), outputs in zip(self.suspects, alone, strict=True):
             if outputs and outputs != together and not self._problem.noisy:
                 if self._outputs_of((yield trial)) == outputs:  # and so it is not noise
@@ -97,19 +101,27 @@ class Interference:
             if outputs in self._twins or self._problem.noisy:
                 continue
             for old in reversed(self._recent):
-                for other in (name for name, theirs in old.outputs.items() if theirs == outputs):
-                    if other != scenario or self._are_apart(old.trial, new.trial):
+                for other, theirs in old.outputs.items():
+                    if not set(outputs) & set(theirs):
+                        continue
+                    apart = self._apart(old.trial, new.trial)
+                    is_twin = theirs == outputs and (other != scenario or apart.any())
+                    # An output need not depend on every variable, but it does on some.
+                    if is_twin or (apart.all() and _precise(outputs) & _precise(theirs)):
                         self._twins.add(outputs)
-                        is_round = all(float(f"{value:.3g}") == value for value in outputs)
-                        self._signs += 1 / _ROUND_TWINS if is_round else 1
+                        is_telling = _precise(outputs) or self._watch.has_seen_a_change
+                        self._signs += 1 if is_telling else 1 / _ROUND_TWINS
                         return old
         return None
 
-    def _are_apart(self, first: Trial, second: Trial) -> bool:
-        steps = np.abs(self._space.position(first.x) - self._space.position(second.x)).max()
-        return bool(
-            steps * self._space.initial_size > (_APART if len(self._recent) > _EARLY else 0)
-        )
+    def _apart(self, first: Trial, second: Trial) -> Mask:
+        """For each free variable, whether it differs."""
+        space, least = self._space, _APART if len(self._recent) > _EARLY else 0
+        steps = np.abs(space.position(first.x) - space.position(second.x))[space.free]
+        return steps * space.initial_size > least
+
+    def _as_named(self, path: Path) -> Path:
+        return path.relative_to(self._folder) if path.is_relative_to(self._folder) else path
 
     def _outputs_of(self, outcome: Any) -> dict[str, Outputs]:
         if not isinstance(outcome, Mapping):
@@ -118,6 +130,11 @@ class Interference:
         names = required_outputs(self._problem)
         every = {s: tuple(outputs[name] for name in names) for s, outputs in scenarios.items()}
         return {s: outputs for s, outputs in every.items() if not any(map(math.isnan, outputs))}
+
+
+def _precise(outputs: Outputs) -> set[tuple[int, float]]:
+    """Those with too many digits to agree by chance, each with its place."""
+    return {(k, value) for k, value in enumerate(outputs) if float(f"{value:.3g}") != value}
 
 
 def _all_write(path: Path) -> str:

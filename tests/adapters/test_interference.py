@@ -78,6 +78,33 @@ def test_a_fixed_name_outside_the_working_folder_is_detected(tmp_path, scratch, 
     assert_all_right(optimizer.history, budget)
 
 
+def test_a_file_elsewhere_that_carries_only_one_variable_is_detected(tmp_path):
+    (folder := tmp_path / "program").mkdir()
+    shared = tmp_path / "x0.dat"
+    (folder / "bb.sh").write_text(f"echo $1 > {shared}; sleep 0.2; echo $(cat {shared}) $2 | {SUM}")
+    program = Program(PROBLEM, ["sh", "bb.sh", "{x0}", "{x1}"], folder=folder)
+    with pytest.warns(UserWarning, match="all write .*x0.dat"):
+        assert_all_right(in_threads(Optimizer(PROBLEM, budget=9), program).history, 9)
+
+
+def test_one_disturbed_output_among_others_is_detected(tmp_path):
+    (folder := tmp_path / "program").mkdir()
+    write_blackbox(folder, '"$(dirname "$0")/../elsewhere.tmp"', 'echo; cut -d" " -f1 "$1"')
+    problem = Problem.box([1.2345, 0.7], -3, 3, constraints=1)
+    with pytest.warns(UserWarning, match="disturb each other"):
+        run = in_threads(Optimizer(problem, budget=8), Program(problem, ["bb"], folder=folder))
+    assert_all_right(run.history, 8)
+
+
+def test_scenarios_with_equal_outputs_and_files_of_their_own_are_innocent(tmp_path):
+    script = "echo {x0} {x1} | " + SUM + " | tee {folder}/out_{id}_{scenario}; : {k}"
+    scenarios = {"a": {"k": 1}, "b": {"k": 2}}
+    program = Program(PROBLEM, ["sh", "-c", script], scenarios=scenarios, folder=tmp_path)
+    assert "retract" not in json.dumps(
+        run(Optimizer(PROBLEM, budget=4), program).to_dict()["facts"]
+    )
+
+
 def test_scenarios_that_disturb_each_other_are_detected(tmp_path):
     script = "echo {x0} {x1} {k} > {folder}/in; sleep 0.2; awk '{ print $1 + $3 }' {folder}/in"
     scenarios = {"a": {"k": 1}, "b": {"k": 2}}
@@ -96,7 +123,7 @@ def test_scenarios_that_disturb_each_other_are_detected(tmp_path):
         (f"cp $0 work.tmp; {SUM} work.tmp", {}, 0),
         (f"cp $0 {{folder}}/$$.tmp; {SUM} $0", {}, 0),
         (f"cp $0 {{folder}}/last.log; {SUM} $0", {"shared": ["*.log"]}, 0),
-        ("echo 1e20", {}, 0),
+        ("echo 1e20", {}, 2),
         ("echo 0.123456", {}, 2),
     ],
     ids=["a log", "its own folder", "unique names", "declared", "a crash value", "a plateau"],

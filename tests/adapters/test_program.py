@@ -10,7 +10,7 @@ import pytest
 from asktell_mads.adapters import EvaluationError, Program, Study, run
 from helpers import COMMAND, is_alive, mpiexec, posix_only, wait_for
 
-from asktell_mads import Choice, Constraint, Integer, Optimizer, Problem, Real, minimize
+from asktell_mads import Choice, Constraint, InputError, Integer, Optimizer, Problem, Real, minimize
 
 pytestmark = posix_only
 PROBLEM = Problem([Real("a", start=0.1 + 0.2), Integer("n", start=3)], [Constraint("c", upper=0)])
@@ -191,3 +191,27 @@ def test_a_timeout_ends_a_child_with_a_session_of_its_own(tmp_path):
     with pytest.raises(Exception, match="timed out"):
         shell(script, folder=tmp_path, timeout=1)(START)
     wait_for(lambda: not is_alive(int((tmp_path / "pid").read_text())), seconds=10)
+
+
+def test_a_value_that_would_shift_fixed_columns_is_reported_at_once():
+    wide = Problem([Real("a", 0, 9e5), Real("b", -5, 5)])
+    with pytest.raises(InputError, match="0000 is wider"):
+        Program(wide, ["echo", "{a:10.4f}{b:10.4f}"])
+    with pytest.warns(UserWarning, match="0000 is wider"):
+        Program(wide, ["echo", "{a:10.4f} {b:10.4f}"])
+    with pytest.raises(InputError, match="no format"):
+        Program(wide, ["echo", "{a} {b} {b:F10.4}"])
+
+
+@pytest.mark.parametrize("text", ["5 kOhm", "5 msec", "1.5 k", "1.5 E+03", "1 234.5"])
+def test_a_number_that_goes_on_after_a_space_fails_the_trial(text):
+    problem = Problem([Real("a")], objective="load", unit="Ω")
+    with pytest.raises(Exception, match="load is"):
+        Program(problem, ["echo", f"load = {text};", "{a}"], outputs="named")([1])
+
+
+def test_an_output_file_that_is_left_over_is_not_taken_for_an_input(tmp_path):
+    (tmp_path / "out.txt").write_text("7")
+    command, problem = ["sh", "-c", 'echo {a} > "$0"', "out.txt"], Problem([Real("a")])
+    assert Program(problem, command, folder=tmp_path, output_file="out.txt")([2]) == {"f": 2}
+    assert (tmp_path / "out.txt").read_text() == "7"

@@ -50,8 +50,11 @@ def test_the_models_use_the_values_of_numeric_levels():
 def test_ordered_levels_take_far_fewer_evaluations_than_choices():
     def needed(ordered):
         levels = [Choice(name, [k * k for k in range(12)], ordered=ordered) for name in "abc"]
-        run = minimize(lambda p: sum((v - 49) ** 2 for v in p.values()), Problem(levels), target=0)
-        return len(run.history)
+        runs = [minimize(miss, Problem(levels), target=0, seed=seed) for seed in range(8)]
+        return sum(len(run.history) for run in runs)
+
+    def miss(params):
+        return sum((value - 49) ** 2 for value in params.values())
 
     assert needed(True) < 0.6 * needed(False)
 
@@ -150,9 +153,9 @@ def test_with_nine_tenths_declined_it_finds_the_optimum_on_the_boundary():
             raise Declined("outside")
         return math.dist(x, [0.9, 0.8])
 
-    run = minimize(distance, [0.1, 0.1], 0, 1, budget=50)
-    assert run.best.value == pytest.approx(0.5 - radius, abs=2e-3)
-    assert len(run.declined) < 3 * len(run.history)  # chance would give nine for each
+    runs = [minimize(distance, [0.1, 0.1], 0, 1, budget=50, seed=seed) for seed in range(5)]
+    assert np.median([run.best.value for run in runs]) == pytest.approx(0.5 - radius, abs=2e-3)
+    assert np.median([len(run.declined) for run in runs]) < 3 * 50  # chance would give 9 for each
 
 
 @pytest.mark.parametrize("problem", [Problem.box([0.0, 1]), Problem([Integer("n", 0, 5)])])

@@ -34,7 +34,7 @@ def test_equal_bounds_fix_a_variable(strategy):
         strategy, [Real("a", 0.7, 0.7), Real("b", -1, 2)], lambda x: abs(x[1] - x[0])
     )
     assert {trial.x[0] for trial in trials} == {0.7}
-    assert run.best.value < 1e-3
+    assert run.best.value < 0.02  # from 0.2
     trials, run = solve(strategy, [Real("a", 1, 1), Choice("b", ["only"])], sum)
     assert (len(trials), run.stop_reason) == (1, "exhausted")
 

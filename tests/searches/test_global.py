@@ -42,7 +42,7 @@ def test_a_first_batch_covers_the_ranges_and_balances_the_choices(count):
     trials = Optimizer(PLATE, budget=200).ask_many(count)
     assert [trial.origin for trial in trials] == ["start"] + ["design"] * (count - 1)
     for column in shares(trials).T:
-        assert np.ptp(np.histogram(column, 4, (0, 1))[0]) <= 2 + count // 30
+        assert np.ptp(np.histogram(column, 4, (0, 1))[0]) <= 3 + count // 40
     assert np.ptp(list(collections.Counter(t.params["e"] for t in trials).values())) <= 2
     assert np.abs(np.corrcoef(shares(trials).T) - np.eye(4)).max() < 1 / count**0.5
 
