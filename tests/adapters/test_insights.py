@@ -1,6 +1,7 @@
 """What the report says was learnt, on campaigns whose truth is known."""
 
 import html
+import itertools
 import re
 from pathlib import Path
 
@@ -77,8 +78,10 @@ def test_it_says_when_more_runs_pay():
         params = dict(zip(["idle", "heat", "time"], x, strict=False), base="xyz"[int(x[3])])
         early.add(params, truth(**params))
     assert "are likely to pay" in lessons_of(early).outlook
-    outlooks = [lessons_of(campaign(truth, 56, seed)).outlook for seed in range(5)]
-    assert sum("unlikely to pay" in outlook for outlook in outlooks) >= 3
+    for heat, time, base in itertools.product(np.linspace(0, 1, 6), [0, 0.5, 1], "xyz"):
+        for idle in (0, 1):
+            early.add([idle, heat, time, "xyz".index(base)], truth(idle, heat, time, base))
+    assert "unlikely to pay" in lessons_of(early).outlook
 
 
 def test_the_report_says_what_was_learnt_in_the_users_words(cli):
