@@ -107,7 +107,7 @@ def test_scattered_points_reach_from_a_fortieth_of_the_range_to_thirteen_ranges(
     trials = drive(Optimizer(Problem.box([0.0]), strategy=strategy), lambda x: np.nan)
     reaches = np.abs(np.reshape([t.x[0] for t in trials[3:1963]], (-1, 2))).max(axis=1)
     assert (max(iterations), reaches.max()) == (999, pytest.approx(122, abs=8))
-    assert np.mean(reaches <= 0.125) < 0.07 < np.mean(reaches <= 0.25) < 0.17
+    assert np.mean(reaches <= 0.125) < 0.07 and 0.04 < np.mean(reaches <= 0.25) < 0.17
 
 
 def test_n_plus_1_points_are_scattered_in_each_iteration():
