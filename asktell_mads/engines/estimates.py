@@ -13,8 +13,8 @@ from ..problem.problem import Problem, output_names
 from ..record.comparison import as_minimized
 from ..record.history import History
 from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting, result_of
-from ..searches.bayesian.estimate import Estimate
-from ..searches.coordinates import LARGEST_OUTPUT
+from ..searches.estimates.estimate import Estimate
+from ..searches.tables.coordinates import LARGEST_OUTPUT
 
 _WINNERS_CURSE = 1.1  # on the best setting's error: it was chosen partly for its luck
 

@@ -32,7 +32,7 @@ from ..record.context import Context
 from ..record.front import Front
 from ..record.point import Point
 from ..searches import Batch, Search, Speculative, View
-from ..searches.view import Move
+from ..searches.protocol.view import Move
 from ..strategy import Strategy, SurrogateUse
 from .engine import Offer, StopReason
 from .events import Began, Ended, Polled, Searched

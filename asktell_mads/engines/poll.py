@@ -11,7 +11,7 @@ from ..problem.errors import InputError
 from ..problem.problem import has_several_objectives
 from ..record.context import Context
 from ..record.point import Point
-from ..searches.latin import latin_hypercube
+from ..searches.classic.latin import latin_hypercube
 from .engine import StopReason
 
 _DEFAULT_MIN_SIZE = 1e-12  # of the range: near the last digits that a function can tell apart

@@ -9,7 +9,7 @@ from ..geometry.mesh import Mesh
 from ..record.context import Context
 from ..record.point import Point
 from ..record.trial import packed_setting
-from ..searches.bayesian.estimate import Estimate
+from ..searches.estimates.estimate import Estimate
 from .engine import Engine, Offer, StopReason
 
 _EVERY = 6  # trials

@@ -37,23 +37,23 @@ from ..searches import (
     ModelSearch,
     Speculative,
 )
-from ..searches.bayesian.chains import Chains
-from ..searches.bayesian.explorer import Explorer
-from ..searches.bayesian.regional import Regional
-from ..searches.fronts.sharing import FrontSharing
-from ..searches.fronts.steps import FrontSteps, Stepped
-from ..searches.model.descent import Descent, Sent
-from ..searches.model.descents import Descents
-from ..searches.model.metric import Metric
-from ..searches.model.models import Forecast, Models
-from ..searches.model.progress import Progress
-from ..searches.model.ridge import Phase, Ridge
-from ..searches.model.roughness import Roughness
-from ..searches.sharing import Round, Sharing
-from ..searches.surrogate.guide import Guide
-from ..searches.surrogate.priming import Priming
-from ..searches.surrogate.rehearsal import Rehearsal
-from ..searches.view import Move
+from ..searches.default.descent.descent import Descent, Sent
+from ..searches.default.descent.descents import Descents
+from ..searches.default.descent.front import FrontSteps, Stepped
+from ..searches.default.descent.metric import Metric
+from ..searches.default.descent.models import Forecast, Models
+from ..searches.default.descent.progress import Progress
+from ..searches.default.descent.ridge import Phase, Ridge
+from ..searches.default.descent.roughness import Roughness
+from ..searches.default.front_sharing import FrontSharing
+from ..searches.default.gp.chains import Chains
+from ..searches.default.gp.explorer import Explorer
+from ..searches.default.gp.regional import Regional
+from ..searches.default.sharing import Round, Sharing
+from ..searches.default.surrogate.guide import Guide
+from ..searches.default.surrogate.priming import Priming
+from ..searches.default.surrogate.rehearsal import Rehearsal
+from ..searches.protocol.view import Move
 from ..strategy import Decomposition, Strategy, SurrogateUse
 
 

@@ -1,17 +1,17 @@
 """Searches: parts that propose points before the poll."""
 
-from .alternation import Alternation
-from .axis import Exchange, Jump
-from .base import Search
-from .batch import Batch
-from .bayesian.search import GlobalSearch
-from .forget_me_not import ForgetMeNot
-from .latin import LatinHypercube
-from .model_search import ModelSearch
-from .positions import Positions
-from .speculative import Speculative
-from .view import View
-from .vns import VNS
+from .classic.axis import Exchange, Jump
+from .classic.forget_me_not import ForgetMeNot
+from .classic.latin import LatinHypercube
+from .classic.speculative import Speculative
+from .classic.vns import VNS
+from .default.alternation import Alternation
+from .default.gp.search import GlobalSearch
+from .default.model_search import ModelSearch
+from .protocol.base import Search
+from .protocol.batch import Batch
+from .protocol.positions import Positions
+from .protocol.view import View
 
 __all__ = [
     "VNS",

@@ -8,8 +8,8 @@ from asktell_mads import Choice, Optimizer
 from asktell_mads.arrays import Floats, Mask
 from asktell_mads.optimizer import machine_of
 from asktell_mads.record.comparison import as_minimized
-from asktell_mads.searches.bayesian.estimate import Estimate
-from asktell_mads.searches.latin import latin_hypercube
+from asktell_mads.searches.classic.latin import latin_hypercube
+from asktell_mads.searches.estimates.estimate import Estimate
 
 _POINTS_OF_A_CURVE = 41
 _EXPLORED = 0.3  # of a range; runs that span less cannot show that a variable is idle

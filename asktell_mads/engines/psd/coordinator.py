@@ -20,7 +20,7 @@ from ...record.comparison import is_better
 from ...record.context import Context
 from ...record.history import cache_key
 from ...record.point import Point
-from ...searches.latin import latin_hypercube
+from ...searches.classic.latin import latin_hypercube
 from ...strategy import Decomposition, Strategy
 from ..engine import Offer, StopReason
 from ..events import Ended, Polled

@@ -1,0 +1,1 @@
+"""The default's search: a few methods, and a scheduler that gives them turns."""

@@ -1,0 +1,1 @@
+"""Trust-region steps on quadratic models."""

@@ -1,0 +1,136 @@
+"""Candidate points of a trust region: steps across a lattice, and steps that improve the fit."""
+
+import math
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from ....arrays import Floats, Ints
+from ....models.quadratic import OBJECTIVE, Quadratics
+from ....models.separation import separating_halfspace
+from ....models.subproblem import Halfspaces, best_step
+from .models import Models
+from .region import Region, squared_lengths
+
+_BOUND_SLACK = 1e-4  # of the region's reach: about what the interior point method leaves
+_CLOUD = 30  # random lattice points to rate, beside the neighbours
+_CLOUD_SPREAD = 0.7  # their typical distance from the relaxed step's line, in radii
+_MOST_CANDIDATES = 8  # if so many of the best are taken, the region has nothing to offer
+_ROUNDED = 1e6  # leniency toward linear constraints: the mesh mends what is left
+_SAME_VALUE = 1e-7  # in position: nearer values of a discrete variable are one
+_CRAMPED = 0.7  # a side that bounds cut to this share of the other is the second choice
+# These are squared distances, in radii.
+_APART = 0.05  # nearer than this to a known point, little is learnt
+_TABU = 4.0  # within this, one try is enough to judge a combination of discrete values
+_LATTICE_REACH = 4.5  # two steps of a discrete variable, each at most 1 long, and a little more
+_FAILURES_IN_SIGHT = 1e4  # farther points say nothing of the edge of a region that fails
+
+Rated: TypeAlias = Iterator[tuple[Floats, Floats]]  # positions, with local coordinates
+
+
+def onto_near_bounds(region: Region, z: Floats) -> Floats:
+    """An interior point method stops just short of a bound; this takes it the rest of the way."""
+    space, slack = region.space, np.zeros(len(z))
+    slack[region.variables] = _BOUND_SLACK * np.abs(region.axes).max(axis=1)
+    return np.where(
+        z < space.lower + slack, space.lower, np.where(z > space.upper - slack, space.upper, z)
+    )
+
+
+def step_within(radius: float, region: Region, fit: Quadratics, margins: Floats) -> Floats:
+    """The models' best step in a region that is `radius` times as large."""
+    scaled = Quadratics(fit.value, radius * fit.gradient, radius**2 * fit.hessian)
+    normals, distances = region.halfspaces()
+    eigen = np.linalg.eigh(scaled.hessian[OBJECTIVE])
+    return radius * best_step(scaled, margins, (radius * normals, distances), eigen)[0]
+
+
+def walled(region: Region, halfspaces: Halfspaces) -> Halfspaces:
+    """With one more between the points that were accepted and those that failed, if one fits."""
+    if not len(region.failed):
+        return halfspaces
+    good = region.known[region.accepted]
+    sides = (u[squared_lengths(u) < _FAILURES_IN_SIGHT] for u in (good, region.failed))
+    normal, distance = separating_halfspace(*sides)
+    return np.concatenate([halfspaces[0], normal]), np.append(halfspaces[1], distance)
+
+
+def lattice_around(region: Region, relaxed: Floats, rng: np.random.Generator) -> Floats:
+    """Allowed positions around the `relaxed` step, the one that ignores the lattice.
+
+    Rounding alone is a poor guide in a narrow valley, so the models are given many to rate.
+    """
+    space, center, stepped = region.space, region.center, region.coarse()
+    on_the_way = relaxed * rng.random((_CLOUD, 1))
+    cloud = on_the_way + rng.normal(size=(_CLOUD, region.n)) * _CLOUD_SPREAD / math.sqrt(region.n)
+    z = region.positions(np.concatenate([relaxed[None], cloud]))
+    rounded = space.setting(np.where(stepped, z, onto_near_bounds(region, z[0])))
+    homes = rounded[0], np.where(stepped, center.x, rounded[0])
+    return space.position(np.concatenate([rounded, *(space.neighbours(x, stepped) for x in homes)]))
+
+
+def best_rated(region: Region, models: Models, fit: Quadratics, z: Floats) -> Rated:
+    """The most promising of the lattice points `z` that are new, their continuous part retuned."""
+    space, stepped = region.space, region.coarse()
+    if space.problem.linear or space.problem.forbidden:
+        settings = space.completed(space.setting(z))
+        z = space.position(settings[space.holds(settings, _ROUNDED)])
+    u = region.local(z)
+    (smooth,) = (~stepped[region.variables]).nonzero()
+    if smooth.size and not models.penalties.size:
+        z = np.where(stepped, z, region.positions(_retuned(region, fit, u, smooth)))
+        u = region.local(z)
+    merits = models.merit(fit.at(u))
+    merits[squared_lengths(u) > _LATTICE_REACH] = np.inf
+    taken = np.concatenate([region.known, region.pending, region.failed])
+    gaps = (u * u).sum(axis=1)[:, None] - 2 * u @ taken.T + (taken * taken).sum(axis=1)
+    merits[gaps.min(axis=1) < _APART] = np.inf
+    to_discrete = region.axes[stepped[region.variables]].T
+    ours, theirs = u @ to_discrete, taken @ to_discrete
+    same = np.abs(ours[:, None] - theirs).max(axis=2, initial=0) < _SAME_VALUE
+    tried = (same & (gaps < _TABU)).any(axis=1) & (np.abs(ours) > _SAME_VALUE).any(axis=1)
+    merits[tried] = np.inf
+    count = min(_MOST_CANDIDATES, np.count_nonzero(merits < np.inf))
+    for row in merits.argsort(kind="stable")[:count]:
+        yield z[row], u[row]
+
+
+def _retuned(region: Region, models: Quadratics, u: Floats, smooth: Ints) -> Floats:
+    """Each row after one damped Newton step in the coordinates `smooth`.
+
+    The step is -(|H| + |g| / 2)⁻¹ g, as in Levenberg and Marquardt, and so at most 2 radii long.
+    """
+    basis = np.linalg.qr(region.inverse[:, smooth])[0]
+    curvatures, axes = np.linalg.eigh(basis.T @ models.hessian[OBJECTIVE] @ basis)
+    slopes = (models.gradient[OBJECTIVE] + u @ models.hessian[OBJECTIVE]) @ basis @ axes
+    damping = np.linalg.norm(slopes, axis=1, keepdims=True) / 2 + 1e-300
+    moved: Floats = u - slopes / (np.abs(curvatures) + damping) @ axes.T @ basis.T
+    return moved
+
+
+def both_sides(region: Region, direction: Floats, models: Models, fit: Quadratics | None) -> Floats:
+    """The positions on either side along `direction`: the one with room first, else the better."""
+    z = region.positions(np.array([direction, -direction]))
+    u = region.local(z)
+    reach = np.abs(u @ direction)
+    if reach.min() < _CRAMPED * reach.max():
+        first = int(reach.argmax())
+    else:
+        first = 0 if fit is None else int(models.merit(fit.at(u)).argmin())
+    return z[::-1] if first else z
+
+
+def least_covered_axes(region: Region, count: int) -> Floats:
+    """Directions that change one variable each, which is easier on a user with a pipette."""
+    in_order_if_tied = region.coverage().diagonal() + 1e-9 * np.arange(region.n)
+    axes = region.inverse.T[in_order_if_tied.argsort()[:count]]
+    directions: Floats = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    taken = region.known.sum(axis=0) + region.pending.sum(axis=0)
+    directions[directions @ taken > 0.5] *= -1  # to the side that has no point yet
+    return directions
+
+
+def random_direction(rng: np.random.Generator, n: int) -> Floats:
+    direction = rng.normal(size=n)
+    return direction / math.sqrt(direction @ direction)

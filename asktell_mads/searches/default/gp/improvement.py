@@ -1,0 +1,86 @@
+"""The expected improvement of a position: on the best value, or on the front's hypervolume."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ....arrays import Floats
+from ....models.acquisition import log_expected_improvement
+from ....models.compression import best_end_stretched
+from ....models.hypervolume import log_gain
+from ....models.quadratic import OBJECTIVE
+from ....record.front import isolation, undominated
+from ...estimates.outputs import OutputModel
+from ...protocol.view import View
+from ...tables.gaps import front_of, reference_point, widest_gaps
+from ...tables.summary import Table
+from .chains import Chains
+from .feasibility import EVEN_ODDS
+
+LogFeasibility = Callable[[Floats], Floats]
+
+
+class OnBest:
+    """Its logarithm, at places. `leaders` are the results, the best first."""
+
+    def __init__(
+        self, view: View, table: Table, chains: Chains, pending: Floats, odds: LogFeasibility
+    ) -> None:
+        noisy = view.problem.noisy
+        if not noisy:
+            outputs = table.outputs.copy()
+            outputs[table.valued, OBJECTIVE] = best_end_stretched(outputs[table.valued, OBJECTIVE])
+            table = table._replace(outputs=outputs)
+        model = chains.fit("objective", OutputModel.of_objective(table), noisy, view.rng)
+        points, values = [table.points[row] for row in model.rows.tolist()], model.values[:, 0]
+        infeasible = np.array([not point.feasible for point in points])
+        if noisy:  # the best reading is a lucky one, in the constraints too
+            places = table.places[model.rows]
+            values = model.at(places)[0][:, 0]
+            infeasible |= odds(places) < EVEN_ODDS
+        order = np.lexsort([values, infeasible])
+        self.leaders, self._best = [points[row] for row in order], float(values[order[0]])
+        if len(pending):  # what they are expected to gain is not there to be gained again
+            likely = odds(pending) >= EVEN_ODDS
+            self._best = float(model.at(pending)[0][likely, 0].min(initial=self._best))
+        model.expect(pending)
+        self._model = model
+
+    def __call__(self, places: Floats) -> Floats:
+        mean, deviation = self._model.at(places)
+        return log_expected_improvement(mean[:, 0], deviation[:, 0], self._best)
+
+
+class OnFront:
+    """Its logarithm, at places. `leaders` are points of the front, the most isolated first."""
+
+    def __init__(
+        self, view: View, table: Table, chains: Chains, pending: Floats, odds: LogFeasibility
+    ) -> None:
+        noisy, table = view.problem.noisy, table.pick(np.flatnonzero(table.valued))
+        self._models = [
+            chains.fit(f"objective {k}", OutputModel.of_objective(table, k), noisy, view.rng)
+            for k in range(table.objectives.stop)
+        ]
+        results = np.hstack([model.values for model in self._models])
+        points, front = ([], results[:0]) if noisy else front_of(view)
+        if points:
+            pairs = zip(self._models, front.T, strict=True)
+            front = np.column_stack([model.compression.applied(column) for model, column in pairs])
+        else:  # the readings of the front are lucky ones
+            results, chances = self._at(table.places)[0], odds(table.places)
+            rows = np.flatnonzero(chances >= min(EVEN_ODDS, chances.max()))
+            rows = rows[undominated(results[rows])]
+            points, front = [table.points[row] for row in rows], results[rows]
+        self.leaders = [points[row] for row in (-isolation(front)).argsort(kind="stable")]
+        expected = self._at(pending)[0][odds(pending) >= EVEN_ODDS] if len(pending) else front[:0]
+        self._corners = widest_gaps(front, expected, reference_point(front, results))
+        for model in self._models:
+            model.expect(pending)
+
+    def __call__(self, places: Floats) -> Floats:
+        return log_gain(*self._at(places), self._corners)
+
+    def _at(self, places: Floats) -> tuple[Floats, Floats]:
+        means, deviations = zip(*(model.at(places) for model in self._models), strict=True)
+        return np.hstack(means), np.hstack(deviations)

@@ -1,0 +1,1 @@
+"""The default's uses of a cheap stand-in for the function."""

@@ -1,0 +1,1 @@
+"""What the results say about the true outputs: for `predict`, and for `best` under noise."""

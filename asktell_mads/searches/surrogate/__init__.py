@@ -1,1 +1,0 @@
-"""How the default uses a static surrogate: `guide` has the plan."""

@@ -1,0 +1,1 @@
+"""The results as arrays, for models to be fitted to."""

@@ -1,0 +1,47 @@
+"""The unit cube that the Gaussian process works in."""
+
+import copy
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from ..protocol.positions import Positions
+
+_COARSE_STEP = 0.049  # of the range: up to twenty steps, which leave a descent nothing to refine
+_OPEN_WIDTH = 2.5  # a start is seldom more than a guess at the size of such a variable
+
+
+class Cube:
+    """A point's *place* has, for each free variable, a share of its range or a choice's index.
+
+    A variable without bounds is measured in its nominal range, and may leave the cube.
+    """
+
+    def __init__(self, space: Positions) -> None:
+        (self.variables,) = space.free.nonzero()
+        self.n, self.choice = len(self.variables), space.choice[self.variables]
+        self.bounded = space.bounded[self.variables]
+        self._origin = np.where(space.bounded, space.lower, 0)[self.variables]
+        widths = np.where(space.bounded, space.upper - space.lower, 1 / space.initial_size)
+        self.widths: Floats = np.where(space.choice, 1, widths)[self.variables]
+        middle = space.setting(np.where(space.bounded, (space.lower + space.upper) / 2, 0))
+        self.steps: Floats = space.spacing(middle)[self.variables] / self.widths
+        self.coarse: Mask = self.choice | (self.bounded & (self.steps > _COARSE_STEP))
+
+    def places(self, z: Floats) -> Floats:
+        places: Floats = (z[..., self.variables] - self._origin) / self.widths
+        return places
+
+    def squared_distances(self, first: Floats, second: Floats) -> Floats:
+        gaps = first[:, None] - second
+        if self.choice.any():
+            gaps[..., self.choice] = gaps[..., self.choice] != 0
+        squared: Floats = np.einsum("ijk,ijk->ij", gaps, gaps)
+        return squared
+
+    def widened_at(self, z: Floats) -> "Cube":
+        """For a search around `z`: the further an open variable has come, the wider its range."""
+        cube = copy.copy(self)
+        grown = _OPEN_WIDTH * (self.widths + np.abs(z[self.variables]))
+        cube.widths = np.where(self.bounded, self.widths, grown)
+        return cube
