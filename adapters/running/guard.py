@@ -115,7 +115,7 @@ class Guard:
 
     def report_doubts(self) -> None:
         """At an end that has come before the checks."""
-        if self._interference and self._interference.suspects:
+        if self._interference and self._interference.is_in_doubt():
             ids = " and ".join(map(str, {s.trial.id: None for s in self._interference.suspects}))
             warnings.warn(
                 "evaluations that ran at once may have disturbed each other, and the run ended "

@@ -4,9 +4,14 @@ Working folders prevent most of that. What they cannot prevent leaves one of two
 the program's is written again and again, or evaluations that ran together give the very same output
 for different inputs. Either may be innocent. So two of those trials are then evaluated again, each
 alone, and that decides.
+
+A program that deletes its file again may leave neither sign: one evaluation reads its neighbour's
+file, and the neighbour fails for the lack of it. So such a failure is evaluated again too.
 """
 
 import math
+import re
+import warnings
 from collections import deque
 from collections.abc import Generator, Mapping
 from pathlib import Path
@@ -23,6 +28,7 @@ from asktell_mads.problem.scenarios import WorstCase
 from ..programs.program import Program, fixed_paths_of, is_shared, workspace_of
 from ..study.study import Study, up_to_date
 from .folder_watch import FolderWatch
+from .outcomes import Raised
 
 Outputs = tuple[float, ...]
 Checks = Generator[Trial, Any, str | None]
@@ -32,11 +38,18 @@ _APART = 0.01  # of a range, which such twins are not
 _ROUND_TWINS = 3  # pairs of such as 0 or 1e20 count as one pair with many digits
 _BACK_OFF = 4  # times as many signs are needed after each false alarm
 _STREAK = 3  # evaluations in a row that rewrite a file, where none can be run alone
+_NEIGHBOURS = 2  # of a failure, which are checked if it works alone
+_CLASH = re.compile(  # in a failure's reason: a neighbour may have taken what it needed
+    r"no such file|not found|not exist|file exists|already exists|\block(ed)?\b|busy|licen[cs]e"
+    r"|(cannot|can't|could ?n.t|unable to|failed to|error) (open|read|find|access|creat)",
+    re.IGNORECASE,
+)
 
 
 class _Seen(NamedTuple):
     trial: Trial
     outputs: dict[str, Outputs]  # by scenario; empty if it failed
+    place: int  # in the order of finishing
 
 
 class Interference:
@@ -53,19 +66,29 @@ class Interference:
         self._recent: deque[_Seen] = deque(maxlen=_RECENT)
         self._twins: set[Outputs] = set()
         self._signs, self._enough = 0.0, 1.0
+        self._clashes, self._enough_clashes = 0, 1  # apart, so that failures dull no other sign
         self._streaks: dict[Path, int] = {}
-        self.suspects: list[_Seen] = []  # to be checked
+        self.suspects: list[_Seen] = []  # to be checked: a pair, or one failure
 
     def note(self, trial: Trial, outcome: Any) -> None:
         """Of an evaluation that ran beside another of this run."""
-        seen = _Seen(trial, self._outputs_of(outcome))
+        place = self._recent[-1].place + 1 if self._recent else 0
+        seen = _Seen(trial, self._outputs_of(outcome), place)
         self._recent.append(seen)
         suspects = list(self._recent)[-2:]
         self._signs += bool(self._watch.rewritten())
         if (twin := self._twin_of(seen)) is not None:
             suspects = [twin, seen]
-        if self._signs >= self._enough and not self.suspects:
+        if self._signs >= self._enough and len(self.suspects) < 2:
             self.suspects = [suspects[0], suspects[-1]]
+        if isinstance(outcome, Raised) and outcome.suspicious and _CLASH.search(outcome.reason):
+            self._clashes += 1
+            if self._clashes >= self._enough_clashes and not self.suspects:
+                self.suspects = [seen]
+
+    def is_in_doubt(self) -> bool:
+        """Whether checks are due, and there is a value that they could show to be wrong."""
+        return bool(self.suspects) and any(seen.outputs for seen in self._recent)
 
     def fixed_file(self) -> str | None:
         """After an evaluation: the cause, if the last few have all written one file."""
@@ -75,8 +98,13 @@ class Interference:
 
     def checks(self) -> Checks:
         """Yields trials to evaluate alone, and is sent the outcomes. Returns the cause, if any."""
-        cause = yield from self._cause()
-        self.suspects, self._signs, self._enough = [], 0, self._enough * _BACK_OFF
+        if len(self.suspects) == 1:
+            cause = yield from self._cause_of_failure(self.suspects[0])
+            self._clashes, self._enough_clashes = 0, self._enough_clashes * _BACK_OFF
+        else:
+            cause = yield from self._cause()
+            self._signs, self._enough = 0, self._enough * _BACK_OFF
+        self.suspects = []
         return cause
 
     def _cause(self) -> Checks:
@@ -88,11 +116,32 @@ class Interference:
         is_a_pair = self.suspects[0].trial.id != self.suspects[1].trial.id  # or its own files count
         if is_a_pair and (paths := rewritten[0] & rewritten[1]):
             return _all_write(self._as_named(min(paths)))
-        for (trial, together), outputs in zip(self.suspects, alone, strict=True):
-            if outputs and outputs != together and not self._problem.noisy:
-                if self._outputs_of((yield trial)) == outputs:  # and so it is not noise
-                    return f"trial {trial.id} gives other outputs when it runs alone"
-                break
+        for suspect, outputs in zip(self.suspects, alone, strict=True):
+            if outputs and outputs != suspect.outputs and not self._problem.noisy:
+                return (yield from self._unless_noise(suspect.trial, outputs))
+        return None
+
+    def _cause_of_failure(self, failure: _Seen) -> Checks:
+        """That it works alone may be chance. Only a neighbour's wrong value is proof."""
+        if not (alone := self._outputs_of((yield failure.trial))):
+            return None
+        others = [seen for seen in self._recent if seen.outputs and not self._problem.noisy]
+        others.sort(key=lambda seen: (seen.outputs != alone, abs(seen.place - failure.place)))
+        for other in others[:_NEIGHBOURS]:
+            outputs = self._outputs_of((yield other.trial))
+            differs = outputs and outputs != other.outputs
+            if differs and (cause := (yield from self._unless_noise(other.trial, outputs))):
+                return cause
+        warnings.warn(
+            f"trial {failure.trial.id} failed beside other evaluations, and works alone. If they "
+            "compete for a file or a licence, use one worker",
+            stacklevel=1,
+        )
+        return None
+
+    def _unless_noise(self, trial: Trial, alone: dict[str, Outputs]) -> Checks:
+        if self._outputs_of((yield trial)) == alone:
+            return f"trial {trial.id} gives other outputs when it runs alone"
         return None
 
     def _twin_of(self, new: _Seen) -> _Seen | None:

@@ -96,6 +96,39 @@ def test_one_disturbed_output_among_others_is_detected(tmp_path):
     assert_all_right(run.history, 8)
 
 
+def test_a_file_that_a_neighbour_reads_and_deletes_is_detected(tmp_path):
+    """Trial 0 reads the input of trial 1, which then fails. No two outputs are the same."""
+    (folder := tmp_path / "program").mkdir()
+    script = f"""cd "$(dirname "$0")/.."
+        after() {{ until [ -e $1 ]; do sleep 0.02; done; }}
+        [ $2 != 1 ] || after wrote0
+        cp "$1" in; touch wrote$2
+        case $2 in 0) after wrote1;; 1) after done0;; esac
+        {SUM} in && rm in && touch done$2"""
+    (folder / "bb.sh").write_text(script)
+    program = Program(PROBLEM, ["sh", "bb.sh", "{file}", "{id}"], folder=folder)
+    with pytest.warns(UserWarning, match="trial 0 gives other outputs"):
+        assert_all_right(in_threads(Optimizer(PROBLEM, budget=2), program).history, 2)
+
+
+@pytest.mark.parametrize(
+    ("fault", "calls", "is_reported"),
+    [
+        ("echo diverged; exit 1", 3, False),
+        ("cat results; exit 1", 4, False),
+        ("mkdir {folder}/tried && echo no licence is free && exit 1", 6, True),
+    ],
+    ids=["nothing to do with files", "it fails alone too", "it works alone"],
+)
+def test_a_failure_alone_takes_no_result_back(tmp_path, recwarn, fault, calls, is_reported):
+    script = f"echo >> {{folder}}/calls; if [ {{id}} = 1 ]; then {fault}; fi; {SUM} $0"
+    program = Program(PROBLEM, ["sh", "-c", script], folder=tmp_path)
+    optimizer = in_threads(Optimizer(PROBLEM, budget=3), program)
+    assert sorted((e.id, e.failed) for e in optimizer.history) == [(n, n == 1) for n in range(3)]
+    assert len((tmp_path / "calls").read_text()) == calls
+    assert any("works alone" in str(warning.message) for warning in recwarn) == is_reported
+
+
 def test_scenarios_with_equal_outputs_and_files_of_their_own_are_innocent(tmp_path):
     script = "echo {x0} {x1} | " + SUM + " | tee {folder}/out_{id}_{scenario}; : {k}"
     scenarios = {"a": {"k": 1}, "b": {"k": 2}}
