@@ -24,15 +24,24 @@ _NUMBER = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _GOES_ON = re.compile(  # so the number is not all of it
-    r"[-+,.:/_'^*×]\d|,-\d|\.?#| ?[x×*] ?10\^|[ij]\b| [eEdD][-+]\d"
+    r"""[-+,.:/_'^]\d | ,-\d | \.?\# | [ij]\b | [xX][\da-fA-F]
+    | [ ][eEdD][-+]\d | [eEdD][ ]\d | \(\d+\)[eEdD][-+]?\d  # an exponent that stands apart
+    | [⁺⁻⁰¹²³⁴-⁹] | [ ]?(?:[x×·⋅/^]|\*\*?)[ ]?\d | \*[\w(]  # a power, a product or a ratio
+    | [ ]?[-+][ ]?[\d.]+(?:[eE][-+]?\d+)?[ij]\b  # a complex number
+    | [ ]?(?:d|h|m|min)[ ]?\d+(?:\.\d+)?[ ]?(?:h|m|min|s)\b  # a time, as 1h 20min
+    """,
+    re.VERBOSE,
 )
 _GROUPED = re.compile(r"[-+]?\d{1,3}\s\d{3}(?!\d)")  # as in 1 234.5
 _WORD = re.compile(r"[^\W\d][\w/]*")
 _PREFIXES = "fpnuµμmkKMGT"
-_SCALED = re.compile(  # a multiple of a common unit, or a prefix alone
-    f"[{_PREFIXES}](?i:hz|ohms?|Ω|pa|secs?|volts?|amps?|watts?)|k|(?i:meg|million|thousand)"
+_MULTIPLE = re.compile(f"[{_PREFIXES}](?i:hz|ohms?|Ω|pa|secs?|volts?|amps?|watts?)")
+_FACTOR = re.compile("[kuµμ]|(?i:meg|thousand|million|billion)")  # no unit is spelt like these
+_NO_VALUE = re.compile(
+    r"[*?#]|-+\s*$|no\b|not\b|none|null|n/a|fail|err|undef|invalid|unknown|unavail|missing"
+    r"|diverg|unstable|overflow|abort",
+    re.IGNORECASE,
 )
-_NO_VALUE = re.compile(r"[*?#]|-+\s*$|(fail|err|undef|invalid|no\b|not\b|none|null|n/a)", re.I)
 
 
 class ByName:
@@ -157,7 +166,7 @@ def _number(text: str, unit: str | None) -> float:
     if word is None or word[0] == unit:
         return value
     is_attached = not rest[0].isspace()
-    is_scaled = _SCALED.fullmatch(word[0]) and (unit or word[0] == "k")
+    is_scaled = _FACTOR.fullmatch(word[0]) or (unit and _MULTIPLE.fullmatch(word[0]))
     if (is_attached and word[0][0] in _PREFIXES) or (is_scaled and not _is_spelt(word[0], unit)):
         raise ValueError(f"and {word[0]} may scale it; if not, make that the output's unit")
     if unit and _without_prefix(word[0]) & _without_prefix(unit):

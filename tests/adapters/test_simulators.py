@@ -160,6 +160,9 @@ def test_a_variable_that_a_plain_command_leaves_out_gets_a_note():
         "gain = 81\nGain = 5",
         "gain (dB) = 81.\ngain (linear) = 11220",
         "a=1,gain=81dB,b=2",
+        "gain = 81 +/- 0.2",
+        "gain = 81 * best so far",
+        "gain = 81 - 3 steps",
         "10%\r100%\r\x1b[1mgain\x1b[0m = +81\r\n",
         "Température\r\ngain = 81".encode("utf-16"),
         "Temperature\r\ngain = 81".encode("utf-16-le"),
@@ -192,11 +195,27 @@ def test_an_output_is_found_by_name(printing, log):
         "1.#INF",
         "3+4i",
         "81 mdB",
+        "1.5E 03",
+        "1.234(5)e-3",
+        "0x1F",
+        "10²",
+        "1.5 × 10⁻³",
+        "1.5 * 10**-3",
+        "20*log(out)",
+        "1 / 3",
+        "3 + 4i",
+        "1h 20min",
     ],
 )
 def test_a_last_value_that_is_no_plain_number_is_never_misread(printing, last):
     with pytest.raises(Exception, match="gain is"):
         printing(f"gain = 5\ngain = {last}\n7")
+
+
+@pytest.mark.parametrize("last", ["= 1.5 meg", "= 900 u", ": diverged", ": unknown"])
+def test_a_factor_or_a_word_for_no_value_fails_an_output_with_no_unit(printing, last):
+    with pytest.raises(Exception, match="f is"):
+        printing(f"f = 5\nf {last}", Problem.box([1.0]))
 
 
 @pytest.mark.parametrize(
