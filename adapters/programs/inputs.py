@@ -21,6 +21,7 @@ from .workspace import MOST_ENTRIES
 MOST_SCENARIOS = 100
 Scenarios = Mapping[str, Mapping[str, Any]]
 _LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z]")
+_BEFORE_A_MODULE = re.compile(r"-[bBEIOqsSu]*m|--module")  # Python's -m may follow other flags
 _ABSOLUTE = re.compile(r"(?<![\w./}])(?!/(?:dev/(?!shm/)|proc/|sys/))(?:/[\w.-]+){2,}")
 _MOST_SCRIPT = 100_000  # characters that are searched for such paths
 _FOLDER_NAME = re.compile(r'[^\x00-\x1f/\\:*?"<>|.][^\x00-\x1f/\\:*?"<>|]{0,99}')
@@ -62,7 +63,7 @@ class Inputs:
         for before, word in zip(self._words, arguments, strict=False):
             if (path := self._path_in(word)) is None:
                 words.append(placeholders.filled(word, values))
-            elif self._in_folder or before == "-m":  # a module's name, not a file's
+            elif self._in_folder or _BEFORE_A_MODULE.fullmatch(before):
                 words.append(word)
             else:
                 words.append(word.removesuffix(path) + self._absolute(path, work))

@@ -371,7 +371,8 @@ def test_a_module_and_a_folder_with_braces_are_left_alone(tmp_path):
     (folder / "a").mkdir()
     for name in ("a/b.py", "a.b", "bb.py"):
         (folder / name).write_text("import sys; print(open(sys.argv[1]).read())")
-    for words in (["-m", "a.b"], ["bb.py"], [folder / "bb.py"], ["{folder}/bb.py"]):
+    modules = ["-m", "a.b"], ["-um", "a.b"]
+    for words in (*modules, ["bb.py"], [folder / "bb.py"], ["{folder}/bb.py"]):
         assert Program(Problem.box([3]), [sys.executable, *words], folder=folder)([4]) == {"f": 4}
 
 
