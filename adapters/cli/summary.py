@@ -13,9 +13,10 @@ from asktell_mads.record.trial import binding_of
 
 from ..files import export as files
 from ..files.problem_writer import write_problem_file
-from ..files.values import duration, with_units
+from ..files.values import duration, setting_as_text, with_units
 from ..lab import sheets
 from ..lab.digits import shown_readings, shown_values
+from ..programs.workspace import kept_folder
 from ..study.pending import Waiting, waiting
 from ..study.setting_up import problem_file_of
 from ..study.study import Study, store_of
@@ -134,8 +135,9 @@ def _kept_folder(study: Study, evaluation: Evaluation) -> Path | None:
     store = store_of(study)
     if "keep" not in (blackbox := store.setting("blackbox") or {}):
         return None
-    folder: Path = store.path.parent / blackbox["folder"] / blackbox["keep"] / str(evaluation.id)
-    return folder.resolve() if evaluation.origin != "added" and folder.is_dir() else None
+    keep = (store.path.parent / blackbox["folder"] / blackbox["keep"]).resolve()
+    values = " ".join(setting_as_text(study.problem, evaluation.params).values())
+    return kept_folder(keep, evaluation.id, values)
 
 
 def _job_line(problem: Problem, job: Waiting) -> str:

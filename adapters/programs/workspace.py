@@ -29,6 +29,17 @@ def new_token() -> str:
     return uuid.uuid4().hex[:10]
 
 
+def kept_folder(keep: Path, id: int, values: str) -> Path | None:
+    """That of a trial, known by its file of values. Another study may have set it aside."""
+    folders = [keep / str(id), *sorted(keep.glob(f"{id}-*"), key=os.path.getmtime, reverse=True)]
+    for folder in folders:
+        for file in (*folder.glob(f"x{id}_*.txt"), *folder.glob(f"*/x{id}_*.txt")):
+            with suppress(OSError):
+                if file.read_text("utf-8", "replace").split() == values.split():
+                    return folder
+    return None
+
+
 @attrs.frozen
 class Workspace:
     folder: Path  # the program's

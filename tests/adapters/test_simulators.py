@@ -288,6 +288,15 @@ def test_kept_folders_are_neither_copied_nor_overwritten(tmp_path):
     assert os.listdir(runs / "1/out") == []
 
 
+def test_status_names_the_winners_own_folder_after_another_study_has_run(cli):
+    for start in (1, 2):
+        blackbox = 'blackbox = { command = ["echo", "{a}"], keep = "runs" }'
+        Path(f"{start}.toml").write_text(f"budget = 1\nvariables.a.start = {start}\n{blackbox}")
+        cli(f"run {start}.toml")
+    folders = [cli(f"status {start}.study").split("files are in ")[1].strip() for start in (1, 2)]
+    assert [Path(folder, "stdout.log").read_text() for folder in folders] == ["1\n", "2\n"]
+
+
 def test_scenarios_run_side_by_side_and_each_output_takes_its_worst(tmp_path):
     meet = "cd {folder}; touch {scenario}; until [ -e low -a -e high ]; do sleep 0.02; done"
     scenarios = {"low": {"mass": 9, "sag": -3}, "high": {"mass": 1, "sag": 5}}
