@@ -19,7 +19,10 @@ _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{0}]\d{{3}})+({1}\d*)?"
 _FORTRAN = re.compile(r"(?<=\.)(\d*)d(?=[+-]\d\d$)")  # 1.0D+00, but not 1d2 or the range 95-100
 _POWER = re.compile(r"^(?:([-+−]?[\d.,]+) ?[×x*·] ?)?10(?:\^([-+−]?\d+)|([⁺⁻]?[⁰¹²³⁴-⁹]+))")
-_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_SECONDS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
+_SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
+_AMOUNT = r"\d+(?:\.\d*)?(?:e-\d+)?"
+_SPAN = rf"({_AMOUNT}) ?(?:([smhd])|(sec|second|min|minute|hr|hour|day)s?)(?![a-z]) ?"  # not ms
 TRUTH = {
     True: {"true", "yes", "1", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"},
     False: {"false", "no", "0", "falsch", "faux", "falso", "onwaar"},
@@ -118,16 +121,17 @@ def name_and_text(pair: str, names: Iterable[str], kind: str) -> tuple[str, str]
 
 
 def seconds(given: object, what: str) -> float:
-    """A number of seconds, a `timedelta`, or text such as 30m."""
+    """A number of seconds, a `timedelta`, or text such as 30m or 1h30m."""
     if isinstance(given, timedelta):
         return given.total_seconds()
     if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", str(given).strip()):  # as in Slurm
         days, hours, minutes, rest = (int(part or 0) for part in clock.groups())
         return timedelta(days, rest, minutes=minutes, hours=hours).total_seconds()
-    match = re.fullmatch(r"(\d+\.?\d*(?:e-\d+)?) ?(s|min|m|h|d|)", str(given).strip().lower())
-    if match is None:
+    if re.fullmatch(_AMOUNT, text := str(given).strip().lower()):
+        return float(text)
+    if not re.fullmatch(f"(?:{_SPAN})+", text):
         raise InputError(f"{what} must be an age or time, as 90s, 30m, 12h or 2d, not {given!r}")
-    return float(match[1]) * _SECONDS[match[2]]
+    return sum(float(n) * _SECONDS[letter or word] for n, letter, word in re.findall(_SPAN, text))
 
 
 def duration(seconds: float) -> str:

@@ -34,7 +34,14 @@ def test_status_shows_each_pending_trials_age_and_note(cli, bench):
     assert bench.history[0].note == "job 4711"
 
 
-@pytest.mark.parametrize("expires", ["soon", 0, -1, timedelta(0), True])
+@pytest.mark.parametrize("expires", [5400, "1.5h", "1h30m", "1 hour 30 mins", "1:30:00"])
+def test_a_time_is_read_as_people_and_schedulers_write_it(cli, bench, expires):
+    bench.ask(expires=expires)
+    (job,) = pending(cli)
+    assert job["age"] + job["expires_in"] == pytest.approx(5400, abs=60)
+
+
+@pytest.mark.parametrize("expires", ["soon", "1h30", "1:30", "5ms", 0, -1, timedelta(0), True])
 def test_a_bad_time_hands_out_nothing(bench, expires):
     with pytest.raises(InputError, match="expires"):
         bench.ask(expires=expires)
