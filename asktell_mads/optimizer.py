@@ -285,6 +285,10 @@ class Optimizer:
             note = told.note if evaluation.note is None else evaluation.note
             self._machine.settle(attrs.evolve(evaluation, note=note))
         elif evaluation != attrs.evolve(told, note=evaluation.note, reason=evaluation.reason):
+            if told.declined:
+                raise InputError(
+                    f"trial {id} was declined; retract that first, to give it a result"
+                )
             result = "a failure" if told.failed else told.values | told.constraints
             raise InputError(
                 f"trial {id} already has another result, {result}; correct it, or retract it first"

@@ -125,7 +125,10 @@ def local(**options: Any) -> Strategy:
         fine_mesh=True,
         restart=True,
         decomposition=Decomposition(
-            min_variables=20, alternate=True, recombine=True, searches=[Speculative(), Jump(1)]
+            min_variables=int(ModelSearch.most_variables) + 1,
+            alternate=True,
+            recombine=True,
+            searches=[Speculative(), Jump(1)],
         ),
     )
 

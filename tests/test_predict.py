@@ -72,3 +72,12 @@ def test_extreme_settings_outputs_and_limits():
         optimizer.add([a], value, [5 + a])
     assert optimizer.predict([0.25])["c"].value == pytest.approx(5.25, abs=0.02)
     assert np.isfinite(list(optimizer.predict([1e200]).values())).all()
+
+
+@pytest.mark.parametrize("ends", [[], [0, 1000]])
+def test_results_that_lie_close_together_count(ends):
+    optimizer = Optimizer(Problem([Real("x", 0, 1000)]))
+    for x in [*range(500, 511), *ends]:
+        optimizer.add([x], (x - 500) ** 2)
+    value, error = optimizer.predict([504.5])["f"]
+    assert (abs(value - 4.5**2) < 2 * error + 0.01, error < 3) == (True, True)

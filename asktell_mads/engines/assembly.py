@@ -1,19 +1,14 @@
 """Which engines run a strategy on a problem, one inside the other."""
 
-import attrs
-
 from ..directions import Pattern
 from ..problem.errors import InputError
 from ..record.context import Context
-from ..searches import GlobalSearch, ModelSearch, Search
 from ..strategy import Strategy
 from .engine import Engine
 from .first_run import FirstRun
 from .main_engine import main_engine
 from .psd.worker import groups_by_index
 from .replicates import Replicates
-
-_NOISY_REACH = 0.2  # of each range: far enough for a slope to show through noise
 
 
 def engine_for(strategy: Strategy, context: Context, level: int) -> Engine:
@@ -22,10 +17,6 @@ def engine_for(strategy: Strategy, context: Context, level: int) -> Engine:
         raise InputError(f"basis must have one column for each of the {space.n} variables")
     if strategy.decomposition is not None:
         groups_by_index(strategy.decomposition, problem)  # refuses unknown variables
-    if problem.noisy:
-        strategy = attrs.evolve(
-            strategy, searches=[_for_noise(search) for search in strategy.searches]
-        )
     (start,) = space.sites(space.start[None])
     engine: Engine
     if problem.surrogate and strategy.surrogate.first_run and not context.history.spent:
@@ -33,8 +24,3 @@ def engine_for(strategy: Strategy, context: Context, level: int) -> Engine:
     else:
         engine = main_engine(strategy, context, start, level)
     return Replicates(engine) if problem.noisy else engine
-
-
-def _for_noise(search: Search) -> Search:
-    """A small trust region would see nothing but the noise."""
-    return GlobalSearch(reach=_NOISY_REACH) if type(search) is ModelSearch else search

@@ -14,9 +14,6 @@ from ..record.comparison import as_minimized
 from ..record.history import History
 from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting, result_of
 from ..searches.estimates.estimate import Estimate
-from ..searches.tables.coordinates import LARGEST_OUTPUT
-
-_WINNERS_CURSE = 1.1  # on the best setting's error: it was chosen partly for its luck
 
 
 class Prediction(NamedTuple):
@@ -47,13 +44,10 @@ def estimated_leaders(history: History) -> list[Evaluation]:
     """
     if not (estimate := history.derived(Estimate).current()).is_ready:
         return []
-    (points, (means, errors)), rows = estimate.tried(), estimate.leaders()
-    if any(max(map(abs, points[row].objectives)) >= LARGEST_OUTPUT for row in rows):
-        return []  # the models have seen no such number
-    problem = history.space.problem
+    points, problem = estimate.tried()[0], history.space.problem
     return [
-        _with_estimates(problem, history.results[points[row].id][0], means[row], errors[row])
-        for row in rows
+        _with_estimates(problem, history.results[points[row].id][0], means, errors)
+        for row, means, errors in zip(estimate.leaders(), *estimate.of_leaders(), strict=True)
     ]
 
 
@@ -69,7 +63,7 @@ def _with_estimates(
     x, origin = packed_setting(evaluation), evaluation.origin
     return attrs.evolve(
         evaluation_of(problem, evaluation.id, x, origin, result, evaluation.note),
-        errors=tuple(_WINNERS_CURSE * estimate.standard_error for estimate in estimates[:count]),
+        errors=tuple(estimate.standard_error for estimate in estimates[:count]),
     )
 
 

@@ -10,6 +10,7 @@ that is how `retract` works, and how a later release opens a state that it canno
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice, takewhile
 
 import attrs
 import numpy as np
@@ -18,11 +19,13 @@ from ..arrays import Floats
 from ..geometry.space import Site, Space
 from ..problem.errors import InputError, whole
 from ..problem.problem import has_several_objectives
+from ..record.closest import Closest
 from ..record.comparison import as_minimized, reaches
 from ..record.context import Context
 from ..record.front import Front, most_balanced
 from ..record.gains import Gains
 from ..record.history import History
+from ..record.markers import Markers
 from ..record.trial import (
     EXPIRED_TWICE,
     Evaluation,
@@ -39,6 +42,8 @@ from .setup import Setup
 
 _SURE = 2  # standard errors by which an estimate must pass the target
 _MOST_DECLINED = 1000  # in a row: enough to find a region of one setting in 200
+_PREPARING = "start", "design", "probe", "replicate"  # origins that `patience` does not count,
+_MOST_PREPARING = 4  # up to so many times n + 1 beyond the first batch
 
 
 class Machine:
@@ -49,7 +54,9 @@ class Machine:
         space = Space(setup.problem, setup.strategy.initial_size)
         self.history = History(space)
         rng = np.random.default_rng(setup.seed)
-        self.context = Context(setup.problem, space, self.history, rng, None, setup.min_size)
+        self.context = Context(
+            setup.problem, space, self.history, rng, None, setup.min_size, setup.patience
+        )
         self.engine = engine_for(setup.strategy, self.context, level=0)
         self._starts = _checked_starts(setup, space)  # those with no result yet, the next last
         self.prepared: Offer | None = None  # the next point, if it has been worked out
@@ -130,6 +137,7 @@ class Machine:
 
     def set_patience(self, patience: int | None) -> None:
         self.setup = attrs.evolve(self.setup, patience=patience)
+        self.context.patience = self.setup.patience
         self.set_budget(self.context.budget)
 
     def rebuild(self) -> None:
@@ -145,7 +153,10 @@ class Machine:
             return leaders[most_balanced(self._minimized(leaders)) if several else 0]
         if several and (front := history.derived(Front).current()).points:
             return history.results[front.points[most_balanced(front.values)].id][0]
-        return None if history.best is None else history.results[history.best.id][0]
+        best = history.best
+        if best and (not best.feasible or history.derived(Markers).current().is_marked(best)):
+            best = history.derived(Closest).point() or best
+        return None if best is None else history.results[best.id][0]
 
     def front(self) -> list[Evaluation]:
         """Best first in the first objective."""
@@ -239,7 +250,20 @@ class Machine:
             return None
         gain = history.derived(Gains).latest()
         waited = history.spent - (0 if gain is None else history.spent_by[gain.id])
-        return StopReason.PATIENCE if waited >= patience else None
+        if waited >= patience and waited - self._preparing(waited) >= patience:
+            return StopReason.PATIENCE
+        return None
+
+    def _preparing(self, count: int) -> int:
+        """How many of the last `count` trials were not meant to be better.
+
+        There is a limit, since a design goes on for as long as all results are equal.
+        """
+        history = self.history
+        asked = (e for e in reversed(history.evaluations) if e.id in history.trials)
+        preparing = sum(e.origin in _PREPARING for e in islice(asked, count))
+        first_batch = sum(1 for _ in takewhile(lambda e: isinstance(e, Trial), history.record))
+        return min(preparing, first_batch + _MOST_PREPARING * (int(history.space.free.sum()) + 1))
 
     def _exhausted(self, counting: int = 0) -> bool:
         """Whether every setting has a result, `counting` so many more that are out."""

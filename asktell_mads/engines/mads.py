@@ -28,6 +28,7 @@ from ..directions import Coordinate
 from ..geometry.mesh import Mesh, coarsest_level, sites_on_mesh
 from ..geometry.space import Site
 from ..problem.problem import has_several_objectives
+from ..record.comparison import differs_by_rounding
 from ..record.context import Context
 from ..record.front import Front
 from ..record.point import Point
@@ -211,6 +212,8 @@ class Mads:
 
     def _grow(self) -> None:
         level, fine = self.mesh.level, self.strategy.fine_mesh
+        if fine and self.winner and differs_by_rounding(self.winner, self.center):
+            return
         if fine:
             self.success_level = self._level_of_success()
         if self.strategy.expand and (self.success_level <= level or not fine):

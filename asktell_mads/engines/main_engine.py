@@ -7,15 +7,11 @@ from ..geometry.space import Site
 from ..problem.errors import InputError
 from ..problem.problem import has_several_objectives
 from ..record.context import Context
-from ..searches import Alternation, GlobalSearch, ModelSearch
 from ..strategy import Strategy
 from .engine import Engine
 from .mads import Mads
 from .psd.coordinator import Coordinator
 from .turns import Turns
-
-_MOST_FOR_MODELS = 600  # variables; the cost of a fit grows with their cube
-_MODELLING = (Alternation, GlobalSearch, ModelSearch)
 
 
 def main_engine(strategy: Strategy, context: Context, start: Site, level: int) -> Engine:
@@ -33,13 +29,11 @@ def main_engine(strategy: Strategy, context: Context, start: Site, level: int) -
     if not decomposition.alternate:
         return split
     whole = _affordable(strategy, free)
-    if free > _MOST_FOR_MODELS and not whole.searches:
+    if strategy.searches and not whole.searches:
         return split
     return Turns((Mads.main(whole, context, start, level), split))
 
 
 def _affordable(strategy: Strategy, variables: int) -> Strategy:
-    if variables <= _MOST_FOR_MODELS:
-        return strategy
-    searches = [search for search in strategy.searches if type(search) not in _MODELLING]
+    searches = [search for search in strategy.searches if variables <= search.most_variables]
     return attrs.evolve(strategy, searches=searches)

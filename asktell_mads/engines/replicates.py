@@ -3,8 +3,8 @@
 from itertools import islice
 
 import attrs
-import numpy as np
 
+from .. import tuning
 from ..geometry.mesh import Mesh
 from ..record.context import Context
 from ..record.point import Point
@@ -12,7 +12,6 @@ from ..record.trial import packed_setting
 from ..searches.estimates.estimate import Estimate
 from .engine import Engine, Offer, StopReason
 
-_EVERY = 6  # trials
 _LEADERS = 8  # settings that are worth repeating at one time
 
 
@@ -33,7 +32,8 @@ class Replicates:
     def offer(self, context: Context) -> Offer | None:
         history, self.stop = context.history, None
         asked = history.spent + history.reserved
-        if asked > 2 * context.space.n and asked % _EVERY == 0 and (offer := self._repeat(context)):
+        is_due = asked > 2 * context.space.n and asked % tuning.REPLICATE_EVERY == 0
+        if is_due and _is_in_doubt(context) and (offer := self._repeat(context)):
             return offer
         exhausted = history.visited >= context.space.size
         if not exhausted and (offer := self.engine.offer(context)):
@@ -55,9 +55,7 @@ class Replicates:
         allowed = (
             p
             for p in leaders
-            if np.array_equal(space.snapped(p.x), p.x)
-            and space.holds(p.x, 1)
-            and p.site.x not in declined
+            if space.is_on_steps(p.x) and space.holds(p.x, 1) and p.site.x not in declined
         )
 
         def times_out(point: Point) -> int:
@@ -67,3 +65,8 @@ class Replicates:
         if chosen is None or (times_out(chosen) and not anyway):
             return None
         return Offer(chosen.site, "replicate", False, self.mesh)
+
+
+def _is_in_doubt(context: Context) -> bool:
+    estimate = context.history.derived(Estimate).current()
+    return estimate.is_ready and estimate.is_in_doubt()

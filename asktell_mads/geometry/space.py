@@ -126,6 +126,10 @@ class Space:
         inside: Floats = np.minimum(np.maximum(x, self.x_lower), self.x_upper) + 0.0
         return inside
 
+    def is_on_steps(self, x: Floats) -> bool:
+        """Whether one setting is inside the bounds and on the steps."""
+        return np.array_equal(self.snapped(x), x)
+
     def contains(self, x: Floats) -> bool:
         """Whether a result at `x` counts."""
         inside = ((self.x_lower <= x) & (x <= self.x_upper)).all()

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from .acquisition import log_density, log_probability_below
-from .kernel import matern, scaled_distances
+from .kernel import by_length, matern, matern_slope, scaled_distances
 
 _OFFSET = 0.3  # the variance of the function's level
 _LABEL_NOISE = 3e-3  # over the function's variance: small, since a simulator repeats its verdicts
@@ -43,16 +43,8 @@ class Classifier:
         self._propagate(_covariance(distances), np.where(labels, 1.0, -1.0))
 
         # The gradient of the evidence (their equation 5.27).
-        slope = (1 + distances) * np.exp(-distances) / 3
-        sensitivity = (np.outer(self._weights, self._weights) - self._inverse) * slope / 2
-        scaled = points * self._scales
-        gradient = 2 * (
-            sensitivity.sum(axis=1) @ scaled**2 - (sensitivity @ scaled * scaled).sum(0)
-        )
-        for i in np.flatnonzero(choice):
-            gradient[i] = (
-                sensitivity[points[:, i, None] != points[:, i]].sum() * self._scales[i] ** 2
-            )
+        sensitivity = (np.outer(self._weights, self._weights) - self._inverse) / 2
+        gradient = by_length(points, choice, self._scales, sensitivity * matern_slope(distances))
         gradient -= (lengths - first_lengths(len(lengths))) / _LENGTH[1] ** 2
         self.better_lengths: Floats = lengths + _CLIMB * np.clip(gradient, -1, 1)
 

@@ -1,34 +1,57 @@
-"""Gaussian process regression (Rasmussen and Williams 2006, chapters 2 and 5).
+"""Gaussian process regression (Rasmussen and Williams 2006, chapters 2 and 5), on a learnt scale.
 
-Each column y of the values is modelled as level + f + noise, with covariance σ² A, where
+Each column y of the values is warped to v = w(y), as in Snelson et al. (2004). That is modelled as
+level + f + noise, with covariance σ² A, where
 
-    A = K + offset + η diag(1 / counts).
+    A = K + offset + η diag(h / counts).
 
 K is the kernel, the offset leaves the level free, and a value that is the mean of several readings
-has less noise. The columns share K. The signal's variance σ² is integrated out, which leaves
+has less noise. Noise that is even in the user's units is not so after the warp, and h = w'(y)^(2p)
+allows for that, with p between 0 and 1. So where the warp spreads out low yields, one such reading
+says little. The columns share K. The signal's variance σ² is integrated out, which leaves
 
-    log p(y | θ) = -(ν log Q + log |A| + r log η) / 2,      Q = yᵀ A⁻¹ y + scatter / η,
+    log p(y | θ) = Σ log w'(y) - (ν log Q + log |A| + Σ r log(η h)) / 2,
+    Q = vᵀ A⁻¹ v + Σ scatter / (η h),
 
-for ν readings, of which r repeat a setting and have the sum of squares `scatter`.
+for ν readings, of which r in a row repeat its setting and have the sum of squares `scatter`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Mask
-from .kernel import NOISE, Pairs, Prior
+from .kernel import ADDED, BENDS, NOISE, Pairs, Prior
+from .warp import Extent, Warp
 
 _OFFSET = 1.0  # the variance of the level, over the signal's
 _LEAST_NOISE = 1e-9  # η, so that A stays positive definite in floats
 _NOISE_RATIOS = np.logspace(-8, 2, 51)  # among which each column's η is chosen
+_MOST_UNEVEN = math.log(1e3)  # of h, either way
 _BLOCK = 30_000  # numbers in one table of distances, so that it stays in the processor's cache
 _LEAST_ROWS = 16  # in a block, or calls would cost more than the cache saves
 _PRIOR_COUNT = 1.0  # the values' own spread counts as one more observation of σ²
 
 
+class _Warped(NamedTuple):
+    """The observations on the scale of one θ, where each column has mean 0 and deviation 1."""
+
+    warp: Warp
+    level: Floats
+    spread: Floats
+    values: Floats
+    scatter: Floats  # Σ scatter / h, by column
+    unevenness: Floats  # h, by row
+    log_slopes: Floats  # Σ log w'(y), by column
+
+
 class Observations:
-    """Points of the unit cube, with one column of `values` for each output."""
+    """Points of the unit cube, with one column of `values` for each output.
+
+    A row is the mean of `counts` readings. `repeats` of them repeated a setting, and `scatter` is
+    the root of their sum of squares.
+    """
 
     def __init__(
         self,
@@ -37,89 +60,99 @@ class Observations:
         values: Floats,
         counts: Floats,
         scatter: Floats,
-        repeats: float,
+        repeats: Floats,
     ) -> None:
         self.points, self.choice, self.counts, self.repeats = points, choice, counts, repeats
-        self.level = values.mean(axis=0)
-        spread = np.sqrt(values.var(axis=0) + scatter / max(repeats, 1) / counts.mean())
-        spread = np.where(spread > 0, spread, np.ptp(values, axis=0))  # tiny squares underflow
-        self.varies: Mask = spread > 0
-        self.spread = np.where(self.varies, spread, 1.0)
-        self.values, self.scatter = (
-            (values - self.level) / self.spread,
-            scatter / self.spread / self.spread,
-        )
+        self.values, self._scatter = values, scatter
+        # A single setting's readings have an extent too.
+        reach = scatter if len(values) == 1 else 0
+        self._extent = Extent(np.concatenate([values - reach, values + reach]))
+        self.varies: Mask = self._extent.high > self._extent.low
         self.pairs = Pairs(points, points, choice)
-        self.freedom = len(points) + repeats + _PRIOR_COUNT
+        self.freedom = len(points) + repeats.sum() + _PRIOR_COUNT
 
-    def log_likelihood(self, theta: Floats) -> float:
-        n, m = self.values.shape
-        # The last rows of the Cholesky factor of [A y; yᵀ large] are L⁻¹ y, with no solve.
+    def warped(self, theta: Floats) -> _Warped:
+        extent = self._extent
+        warp = Warp(extent, np.exp(theta[BENDS]))
+        values, slopes = warp.applied(self.values), warp.slopes(self.values)
+        scatter = (self._scatter / extent.span * slopes) ** 2
+        level = values.mean(axis=0)
+        variance = values.var(axis=0) + scatter.sum(axis=0) / self.counts.sum()
+        spread = np.where(self.varies, np.sqrt(variance), 1.0)
+        logs = np.log(slopes / spread)
+        power = 2 / (1 + math.exp(-theta[ADDED]))
+        uneven = power * (logs.mean(axis=1) - logs.mean())
+        h = np.exp(np.clip(uneven, -_MOST_UNEVEN, _MOST_UNEVEN))
+        standard = (values - level) / spread
+        log_slopes = (1 + self.repeats) @ logs
+        return _Warped(warp, level, spread, standard, (1 / h) @ scatter / spread**2, h, log_slopes)
+
+    def log_likelihood(self, theta: Floats, kernel: Floats | None = None) -> float:
+        """Pass the `kernel` at θ where that is already known."""
+        warped, (n, m) = self.warped(theta), self.values.shape
+        kernel = self.pairs.covariance(theta) if kernel is None else kernel
+        # The last rows of the Cholesky factor of [A v; vᵀ large] are L⁻¹ v, with no solve.
         bordered = np.diag(np.full(n + m, 1e30))
-        bordered[:n, :n], bordered[n:, :n] = self._matrix(theta), self.values.T
+        bordered[:n, :n], bordered[n:, :n] = self._matrix(kernel, theta, warped), warped.values.T
         try:
             factor = np.linalg.cholesky(bordered)
         except np.linalg.LinAlgError:
             return -math.inf
         noise = _noise(theta)
-        misfit = (factor[n:, :n] ** 2).sum(axis=1) + self.scatter / noise + _PRIOR_COUNT
-        log_determinant = 2 * np.log(factor.diagonal()[:n]).sum() + self.repeats * math.log(noise)
-        costs = self.freedom * np.log(misfit) + log_determinant
+        misfit = (factor[n:, :n] ** 2).sum(axis=1) + warped.scatter / noise + _PRIOR_COUNT
+        log_determinant = 2 * np.log(factor.diagonal()[:n]).sum()
+        log_determinant += self.repeats @ np.log(noise * warped.unevenness)
+        costs = self.freedom * np.log(misfit) + log_determinant - 2 * warped.log_slopes
         return -float(costs[self.varies].sum()) / 2
 
     def gradient(self, theta: Floats) -> Floats:
-        """Of `log_likelihood`."""
-        inverse, noise = np.linalg.inv(self._matrix(theta)), _noise(theta)
-        values, scatter = self.values[:, self.varies], self.scatter[self.varies]
+        """Of `log_likelihood`: exact for the kernel's part of θ, by differences for the rest."""
+        kernel, warped = self.pairs.covariance(theta), self.warped(theta)
+        inverse = np.linalg.inv(self._matrix(kernel, theta, warped))
+        values, scatter = warped.values[:, self.varies], warped.scatter[self.varies]
         weights = inverse @ values
-        precisions = self.freedom / (
-            (weights * values).sum(axis=0) + scatter / noise + _PRIOR_COUNT
-        )
-        sensitivity = ((weights * precisions) @ weights.T - len(scatter) * inverse) / 2
-        repeated = (precisions @ scatter / noise - len(scatter) * self.repeats) / 2
-        by_noise = noise * sensitivity.diagonal() @ (1 / self.counts) + repeated
-        return np.append(self.pairs.gradient(theta, sensitivity), by_noise)
+        misfits = (weights * values).sum(axis=0) + scatter / _noise(theta) + _PRIOR_COUNT
+        sensitivity = (
+            (weights * (self.freedom / misfits)) @ weights.T - len(scatter) * inverse
+        ) / 2
+        steps, here = 1e-4 * np.eye(len(theta))[BENDS.start :], self.log_likelihood(theta, kernel)
+        rest = [(self.log_likelihood(theta + step, kernel) - here) / 1e-4 for step in steps]
+        return np.append(self.pairs.gradient(theta, sensitivity), np.nan_to_num(rest))
 
-    def _matrix(self, theta: Floats) -> Floats:
-        matrix = self.pairs.covariance(theta) + _OFFSET
-        matrix.ravel()[:: len(matrix) + 1] += _noise(theta) / self.counts
+    def _matrix(self, kernel: Floats, theta: Floats, warped: _Warped) -> Floats:
+        matrix = kernel + _OFFSET
+        noise = _noise(theta) * warped.unevenness / self.counts
+        matrix.ravel()[:: len(matrix) + 1] += noise + _LEAST_NOISE
         return matrix
 
 
 class GaussianProcess:
-    """The posterior for one θ. Each column gets the noise ratio η that suits it best."""
+    """The posterior for one θ, on the scale of its `warp`. Each column gets the η that suits it."""
 
     def __init__(self, observations: Observations, theta: Floats, prior: Prior) -> None:
         self._observations, self._theta = observations, theta
         self._pending: tuple[Floats, Floats, Floats] | None = None
-        roots, values = np.sqrt(observations.counts), observations.values
+        warped = self._warped = observations.warped(theta)
+        self.warp = warped.warp
+        roots = np.sqrt(observations.counts / warped.unevenness)
         # In the eigenvectors of the weighted kernel, A is diagonal for every η.
-        eigenvalues, axes = np.linalg.eigh(
-            (observations.pairs.covariance(theta) + _OFFSET) * np.outer(roots, roots)
-        )
+        weighted = (observations.pairs.covariance(theta) + _OFFSET) * np.outer(roots, roots)
+        eigenvalues, axes = np.linalg.eigh(weighted)
         self._axes = axes * roots[:, None]
-        components, diagonals = (
-            self._axes.T @ values,
-            np.maximum(eigenvalues, 0) + _NOISE_RATIOS[:, None],
-        )
-        misfits = (
-            (1 / diagonals) @ components**2
-            + observations.scatter / _NOISE_RATIOS[:, None]
-            + _PRIOR_COUNT
-        )
+        components = self._axes.T @ warped.values
+        diagonals = np.maximum(eigenvalues, 0) + _NOISE_RATIOS[:, None]
+        misfits = (1 / diagonals) @ components**2 + warped.scatter / _NOISE_RATIOS[:, None]
+        misfits += _PRIOR_COUNT
         logs = np.log(_NOISE_RATIOS)
-        costs = (
-            np.log(diagonals).sum(axis=1)
-            + observations.repeats * logs
-            + ((logs - prior.mean[NOISE]) / prior.deviation[NOISE]) ** 2
-        )
+        costs = np.log(diagonals).sum(axis=1) + observations.repeats.sum() * logs
+        costs += ((logs - prior.mean[NOISE]) / prior.deviation[NOISE]) ** 2
         best = (observations.freedom * np.log(misfits) + costs[:, None]).argmin(axis=0)
         self._ratios, self._precisions = _NOISE_RATIOS[best], 1 / diagonals[best].T
         self._weights = components * self._precisions
         variances = misfits[best, np.arange(len(best))] / max(observations.freedom - 2, 1)
-        self._signal = observations.spread * np.sqrt(variances)
+        self._signal = warped.spread * np.sqrt(variances)
         self.noise: Floats = self._signal * np.sqrt(self._ratios)
-        """The standard deviation of one reading of each column."""
+        """The standard deviation of a typical reading of each column."""
 
     def expect(self, pending: Floats) -> None:
         """Count on readings at `pending`. They lower the first column's deviation, and no mean."""
@@ -130,8 +163,8 @@ class GaussianProcess:
 
     def at(self, places: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation of level + f, with a row for each place."""
-        observations, links = self._observations, self._links(places)
-        mean = observations.level + observations.spread * (links @ self._weights)
+        warped, links = self._warped, self._links(places)
+        mean = warped.level + warped.spread * (links @ self._weights)
         variance = 1 + _OFFSET - links**2 @ self._precisions
         if self._pending is not None:
             pending, explained, whitening = self._pending
@@ -139,11 +172,28 @@ class GaussianProcess:
             variance[:, 0] -= np.einsum("ij,ij->i", shared, shared)
         return mean, self._signal * np.sqrt(np.maximum(variance, _LEAST_NOISE**2))
 
+    def noises(self) -> Floats:
+        """The standard deviation of each observation."""
+        shares = self._warped.unevenness / self._observations.counts
+        noises: Floats = self.noise * np.sqrt(shares)[:, None]
+        return noises
+
+    def refitted(self, luck: Floats) -> Floats:
+        """The first column's means at the observations, had each read its mean plus noise.
+
+        There is a result for each column of `luck`, which is in deviations of the noise.
+        """
+        means, noises = self.at(self._observations.points)[0][:, :1], self.noises()[:, :1]
+        readings = means + noises * luck
+        components = self._precisions[:, :1] * (self._axes.T @ (readings - self._warped.level[0]))
+        refits: Floats = readings - (noises / self._signal[0]) ** 2 * (self._axes @ components)
+        return refits
+
     def left_out(self) -> tuple[Floats, Floats]:
         """For each observation, the mean and deviation of its reading by all the others (5.12)."""
-        observations, diagonal = self._observations, self._axes**2 @ self._precisions
-        predicted = observations.values - self._axes @ self._weights / diagonal
-        return observations.level + observations.spread * predicted, self._signal / diagonal**0.5
+        warped, diagonal = self._warped, self._axes**2 @ self._precisions
+        predicted = warped.values - self._axes @ self._weights / diagonal
+        return warped.level + warped.spread * predicted, self._signal / diagonal**0.5
 
     def _covariance(self, first: Floats, second: Floats) -> Floats:
         choice = self._observations.choice

@@ -3,13 +3,14 @@
 Points lie in the unit cube, and two values of a choice are at distance 0 or 1. With
 rᵢ = distanceᵢ / ℓᵢ, r = |(r₁ ... r_d)| and Matérn's kernel M(r) = (1 + √5 r + 5 r² / 3) exp(-√5 r),
 
-    k = w₁ M(r)  +  w₂ mean M(rᵢ)  +  w₃ exp(-3 r).
+    k = w₁ M(r)  +  w₂ mean M(rᵢ)  +  w₃ (the share of the choices that are the same).
 
 The first term is the smooth joint effect. The second is additive, so that one result teaches about
-each of its values (Duvenaud et al. 2011). The third is rough, and takes up kinks.
+each of its values (Duvenaud et al. 2011). The third is each item's own effect. It does not
+fade with distance, so an item stays in doubt until it has been tried where results can differ.
 
-The hyperparameters are one vector θ: log ℓ₁ ... log ℓ_d, the logarithms of w₂ / w₁ and w₃ / w₁, and
-that of the noise's variance over the signal's. Their priors are normal.
+The hyperparameters are one vector θ of logarithms, whose priors are normal: ℓ₁ ... ℓ_d, w₂ / w₁ and
+w₃ / w₁; then two for the `warp`, and two for the noise of `gaussian_process`.
 """
 
 import math
@@ -17,21 +18,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import tuning
 from ..arrays import Floats, Mask
 
-ADDITIVE = -3  # places in θ
-ROUGH = -2
-NOISE = -1
-_ROUGH_RATE = 3.0  # the rough term fades within a third of a length scale
-_MOST_ADDITIVE = 30  # variables; the additive term costs a kernel for each
-# The priors: each is a median, and the standard deviation of its logarithm.
-_LENGTH = 0.2, 0.8  # times √d, since distances grow so (Hvarfner et al. 2024)
-_LEVELS_LENGTH = 0.33, 0.7  # likewise; few levels are chosen where the response is thought smooth
-_CHOICE_LENGTH = 1.1, 0.5  # likewise; with one other choice, most of a result still holds
-_ADDITIVE_WEIGHT = 0.4, 1.2  # a little less than the joint term: the results soon decide
-_ROUGH_WEIGHT = 0.03, 1.5  # smooth until the results show otherwise
-_NUGGET = 1e-3, 2.0  # without noise: what the kernel cannot follow
-_NOISE = 0.03, 2.5  # with noise, whose size is anybody's guess
+ADDITIVE, ITEMS, BENDS, ADDED, NOISE = -6, -5, slice(-4, -2), -2, -1  # places in θ
+_MOST_ADDITIVE = (
+    64  # variables; no table has the rows to show more effects, and each costs a kernel
+)
 
 
 class Prior(NamedTuple):
@@ -41,9 +34,14 @@ class Prior(NamedTuple):
     @classmethod
     def of(cls, choice: Mask, coarse: Mask, noisy: bool, extent: float = 1) -> "Prior":
         """For results that span the share `extent` of each range."""
-        numeric = np.where(coarse[:, None], _LEVELS_LENGTH, np.multiply(_LENGTH, [extent, 1]))
-        lengths = np.where(choice[:, None], _CHOICE_LENGTH, numeric) * [len(choice) ** 0.5, 1]
-        rows = np.vstack([lengths, _ADDITIVE_WEIGHT, _ROUGH_WEIGHT, _NOISE if noisy else _NUGGET])
+        fine = np.multiply(tuning.LENGTH, [extent, 1])
+        numeric = np.where(coarse[:, None], tuning.LEVELS_LENGTH, fine)
+        lengths = np.where(choice[:, None], tuning.CHOICE_LENGTH, numeric) * [len(choice) ** 0.5, 1]
+        weights = tuning.ADDITIVE_WEIGHT, tuning.ITEM_WEIGHT if choice.any() else (1e-6, 1e-3)
+        noise = (
+            (tuning.ADDED_NOISE, tuning.NOISE) if noisy else (tuning.ADDED_NUGGET, tuning.NUGGET)
+        )
+        rows = np.vstack([lengths, *weights, tuning.LOW_BEND, tuning.HIGH_BEND, *noise])
         return cls(np.log(rows[:, 0]), rows[:, 1])
 
     def log_density(self, theta: Floats) -> float:
@@ -56,55 +54,38 @@ class Pairs:
 
     def __init__(self, first: Floats, second: Floats, choice: Mask) -> None:
         self._first, self._second, self._choice = first, second, choice
+        same = [first[:, i, None] == second[:, i] for i in np.flatnonzero(choice)]
+        self._same_items: Floats = np.mean(same, axis=0) if same else np.ones(1)
         self._gaps: Floats | None = None  # by variable, then by pair
         if len(choice) <= _MOST_ADDITIVE:
-            gaps = np.abs(
-                np.ascontiguousarray(first.T)[:, :, None]
-                - np.ascontiguousarray(second.T)[:, None, :]
-            )
-            gaps[choice] = gaps[choice] > 0
-            self._gaps = gaps
+            ours, theirs = np.ascontiguousarray(first.T), np.ascontiguousarray(second.T)
+            self._gaps = np.abs(ours[:, :, None] - theirs[:, None, :])
+            self._gaps[choice] = self._gaps[choice] > 0
 
     def covariance(self, theta: Floats) -> Floats:
-        weights = _weights(theta)
-        if self._gaps is None:
-            s = self._distances(theta)
-            covariance: Floats = (1 - weights[2]) * matern(s)
-        else:
-            each = self._gaps * (5**0.5 * np.exp(-theta[:ADDITIVE]))[:, None, None]
-            s = np.sqrt(np.einsum("kij,kij->ij", each, each))
-            covariance = weights[0] * matern(s) + weights[1] / len(each) * matern(each).sum(axis=0)
-        covariance += weights[2] * np.exp(s * (-_ROUGH_RATE / 5**0.5))
+        weights, (s, each) = _weights(theta), self._distances(theta)
+        covariance: Floats = weights[0] * matern(s) + weights[2] * self._same_items
+        covariance += weights[1] / len(each) * matern(each).sum(axis=0)
         return covariance
 
     def gradient(self, theta: Floats, sensitivity: Floats) -> Floats:
-        """Σᵢⱼ sensitivityᵢⱼ · ∂kᵢⱼ / ∂θ, for all of θ but the noise."""
-        weights, rate = _weights(theta), _ROUGH_RATE / 5**0.5
-        s = self._distances(theta)
-        joint, rough = matern(s), np.exp(-rate * s)
-        smooth_weight = 1 - weights[2] if self._gaps is None else weights[0]
-        # A term f(s) has ∂f / ∂ log ℓₖ = -f'(s) sₖ² / s.
-        slope = smooth_weight * (1 + s) * np.exp(-s) / 3 + weights[2] * rate * rough / np.maximum(
-            s, 1e-9
-        )
-        slope *= sensitivity * (s > 1e-9)
-        if self._gaps is None:  # in so many variables, the lengths move together
-            additive, lengths = (
-                joint,
-                np.full(len(self._choice), (slope * s * s).sum() / len(self._choice)),
-            )
-        else:
-            each = self._gaps * (5**0.5 * np.exp(-theta[:ADDITIVE]))[:, None, None]
-            additive = matern(each).mean(axis=0)
-            own = weights[1] / len(each) * (1 + each) * np.exp(-each) / 3 * sensitivity
-            lengths = ((slope + own) * each * each).sum(axis=(1, 2))
-        terms = np.array([(term * sensitivity).sum() for term in (joint, additive, rough)])
-        return np.append(lengths, (weights * (terms - weights @ terms))[1:])
+        """Σᵢⱼ sensitivityᵢⱼ · ∂kᵢⱼ / ∂θ, for the kernel's part of θ. Both sets must be the same."""
+        weights, (s, each) = _weights(theta), self._distances(theta)
+        slope = weights[0] * matern_slope(s)
+        lengths = by_length(self._first, self._choice, _scales(theta), slope * sensitivity)
+        own = (matern_slope(each) * sensitivity * each * each).sum(axis=(1, 2))
+        lengths += weights[1] / len(self._choice) * own
+        terms = matern(s), matern(each).mean(axis=0), self._same_items
+        sums = np.array([(term * sensitivity).sum() for term in terms])
+        return np.append(lengths, (weights * (sums - weights @ sums))[1:])
 
-    def _distances(self, theta: Floats) -> Floats:
-        """√5 r."""
-        scales = 5**0.5 * np.exp(-theta[:ADDITIVE])
-        return scaled_distances(self._first, self._second, self._choice, scales)
+    def _distances(self, theta: Floats) -> tuple[Floats, Floats]:
+        """√5 r, and each √5 rᵢ. In too many variables, the joint distance stands in for those."""
+        if self._gaps is None:
+            s = scaled_distances(self._first, self._second, self._choice, _scales(theta))
+            return s, s[None]
+        each = self._gaps * _scales(theta)[:, None, None]
+        return np.sqrt(np.einsum("kij,kij->ij", each, each)), each
 
 
 def scaled_distances(first: Floats, second: Floats, choice: Mask, scales: Floats) -> Floats:
@@ -117,10 +98,16 @@ def scaled_distances(first: Floats, second: Floats, choice: Mask, scales: Floats
     return distances
 
 
-def _weights(theta: Floats) -> Floats:
-    weights = np.array([1, math.exp(theta[ADDITIVE]), math.exp(theta[ROUGH])])
-    weights /= weights.sum()
-    return weights
+def by_length(points: Floats, choice: Mask, scales: Floats, weights: Floats) -> Floats:
+    """For each variable k, Σᵢⱼ weightsᵢⱼ sₖ², where sₖ is its scaled distance from i to j.
+
+    A kernel f(s) has ∂f / ∂ log ℓₖ = -f'(s) sₖ² / s, so this gives its gradient.
+    """
+    scaled = points * scales
+    sums: Floats = 2 * (weights.sum(axis=1) @ scaled**2 - (weights @ scaled * scaled).sum(axis=0))
+    for i in np.flatnonzero(choice):
+        sums[i] = weights[points[:, i, None] != points[:, i]].sum() * scales[i] ** 2
+    return sums
 
 
 def matern(s: Floats) -> Floats:
@@ -131,3 +118,19 @@ def matern(s: Floats) -> Floats:
     value += 1
     value *= np.exp(-s)
     return value
+
+
+def matern_slope(s: Floats) -> Floats:
+    """-M'(s) / s."""
+    return (1 + s) * np.exp(-s) / 3
+
+
+def _scales(theta: Floats) -> Floats:
+    scales: Floats = 5**0.5 * np.exp(-theta[:ADDITIVE])
+    return scales
+
+
+def _weights(theta: Floats) -> Floats:
+    weights = np.array([1, math.exp(theta[ADDITIVE]), math.exp(theta[ITEMS])])
+    weights /= weights.sum()
+    return weights

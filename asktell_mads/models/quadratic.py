@@ -41,7 +41,7 @@ class Quadratics(NamedTuple):
         return Quadratics(self.value[outputs], self.gradient[outputs], self.hessian[outputs])
 
 
-def least_change_fit(u: Floats, outputs: Floats, hessians: Floats) -> Quadratics:
+def least_change_fit(u: Floats, outputs: Floats, hessians: Floats, noise: Floats) -> Quadratics:
     """The quadratics through `outputs` at the rows of `u` that change `hessians` the least.
 
     For each output y, with its earlier Hessian H₀, this is Powell's (2004) update
@@ -56,7 +56,8 @@ def least_change_fit(u: Floats, outputs: Floats, hessians: Floats) -> Quadratics
 
     Three terms are added to K. One lets the diagonal of H change more readily. The other two make
     any set of points serve: a cubic kernel takes up what no quadratic could explain, and each
-    point may be missed by an amount that grows with its distance cubed.
+    point may be missed by an amount that grows with its distance cubed. An output's `noise`
+    lets all points be missed, which turns the fit into a regression.
     """
     count, n = u.shape
     inner, squares = u @ u.T, u * u
@@ -70,6 +71,10 @@ def least_change_fit(u: Floats, outputs: Floats, hessians: Floats) -> Quadratics
     targets = np.zeros((len(system), outputs.shape[1]))
     targets[:count] = outputs - ((u @ hessians) * u).sum(axis=2).T / 2
     solution = np.linalg.solve(system, targets).T
+    for k in np.flatnonzero(noise):
+        misfit = (noise[k] / max(np.median(np.abs(outputs[:, k])), noise[k] / 10)) ** 2
+        regression = system + np.diag(misfit * (np.arange(len(system)) < count))
+        solution[k] = np.linalg.solve(regression, targets[:, k])
     change = 2 * (u.T * solution[:, None, :count]) @ u
     change.reshape(-1, n * n)[:, :: n + 1] += 2 * _DIAGONAL * solution[:, :count] @ squares
     return Quadratics(solution[:, count], solution[:, count + 1 :], hessians + change)

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from .errors import InputError, in_order, unknown, whole
 from .labels import by_label
 from .problem import Numbers, Problem, is_box
-from .variables import Choice, Variable, to_number, to_value
+from .variables import Choice, Variable, to_number, to_value, without_rounding
 
 Setting: TypeAlias = Mapping[str, Any] | Numbers
 
@@ -37,7 +37,8 @@ def read_setting(
     else:
         values = in_order(setting, len(variables), what, "variable")
         entries = [_coordinate(v, at) for v, at in zip(variables, values, strict=True)]
-    return np.array([at + 0.0 for at in entries])  # -0.0 is the same setting as 0.0
+    exact = map(without_rounding, variables, entries)
+    return np.array([at + 0.0 for at in exact])  # -0.0 is the same setting as 0.0
 
 
 def in_order_of_names(

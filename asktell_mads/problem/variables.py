@@ -11,6 +11,7 @@ import numpy as np
 from .errors import InputError, check_unit, finite, label, limits, listed, positive, whole
 
 _MOST_CHOICES = 500
+_ROUNDING = 1e-15  # of a number's size: what a few additions leave
 HUGE = 1e20  # a bound this large stands for "no bound"
 
 
@@ -130,6 +131,22 @@ def to_number(variable: Variable, value: object, what: str = "") -> float:
     return float(next((i for i in equal if type(choices[i]) is type(value)), equal[0]))
 
 
+def without_rounding(variable: Variable, number: float) -> float:
+    """The bound or the step that `number` misses only by rounding, as 0.1 + 0.2 misses 0.3."""
+    if not isinstance(variable, Real):
+        return number
+    ends = [end for end in (variable.lower, variable.upper) if end is not None and abs(end) < HUGE]
+    slack = _ROUNDING * max(map(abs, [number, *ends]))
+    if variable.lower is not None and 0 < variable.lower - number <= slack:
+        return variable.lower
+    if variable.upper is not None and 0 < number - variable.upper <= slack:
+        return variable.upper
+    if (grid := grid_of(variable)) and abs(number) < 2**53 * (variable.step or 0):
+        step = grid.value(round(grid.index(number)))
+        return step if abs(step - number) <= slack else number
+    return number
+
+
 def to_value(variable: Variable, number: float) -> Any:
     """The reverse of `to_number`."""
     if isinstance(variable, Real):
@@ -176,6 +193,7 @@ def _check_numeric(variable: Real | Integer) -> None:
         raise InputError(f"{owner} has log=True and a step, so it needs a lower bound")
     if start is None:
         return
+    object.__setattr__(variable, "start", start := without_rounding(variable, start))
     if (lower is not None and start < lower) or (upper is not None and start > upper):
         raise InputError(f"{owner} starts at {start}, outside its bounds [{lower}, {upper}]")
     if (grid := grid_of(variable)) and not (index := grid.index(start)).is_integer():

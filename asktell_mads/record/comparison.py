@@ -8,12 +8,15 @@ better in one. `front` holds those that none dominates. Where a barrier weighs a
 the objective, or results must be sorted, the first objective stands for all.
 """
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from operator import le
 from typing import Protocol, TypeVar
 
 from ..problem.outputs import Objective
+
+_ROUNDING = 1e-13  # of a value: what a long sum may be off by
 
 
 class Measured(Protocol):
@@ -48,6 +51,13 @@ def is_better(point: Measured, other: Measured | None) -> bool:
     if len(ours) > 1 and theirs and (point.hard, point.h) == (other.hard, other.h):
         return ours != theirs and all(map(le, ours, theirs))
     return rank(point) < rank(other)
+
+
+def differs_by_rounding(point: Measured, other: Measured) -> bool:
+    """Whether both are feasible, and only the last digits of their one objective differ."""
+    is_single = len(getattr(point, "objectives", ())) == 1
+    is_feasible = not (point.h or point.hard or other.h or other.hard)
+    return is_single and is_feasible and math.isclose(point.f, other.f, rel_tol=_ROUNDING)
 
 
 def best_of(points: Iterable[Compared]) -> Compared | None:

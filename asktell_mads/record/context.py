@@ -21,6 +21,7 @@ class Context:
     rng: np.random.Generator
     budget: int | None
     min_size: float | None
+    patience: int | None = None
     observer: Callable[[Any], None] | None = None  # of the engines' events, in a watched run
 
     @property

@@ -4,11 +4,12 @@
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
+from .columns import HasProblem
+from .markers import Markers
 from .point import Point
 
 _LARGEST = 1e150  # values are clipped to this before they are subtracted
@@ -17,23 +18,32 @@ _LARGEST = 1e150  # values are clipped to this before they are subtracted
 class Front:
     """Follows the history's points. Equal results are both on it, since neither dominates."""
 
-    def __init__(self, space: Any, points: Sequence[Point]) -> None:
-        self._history, self._read = points, 0
-        self.points: list[Point] = []  # oldest first
-        self.ids: set[int] = set()
-        # By objective, since comparing whole rows of numbers is many times quicker.
-        self._columns: Floats = np.empty((len(space.problem.objectives), 0))
+    _read: int
+    _revision: int
+
+    def __init__(self, space: HasProblem, points: Sequence[Point]) -> None:
+        self._history, self._markers = points, Markers(space, points)
+        self._start_over()
 
     @property
     def values(self) -> Floats:
         return self._columns.T
 
     def current(self) -> "Front":
+        if self._markers.current().revision != self._revision:
+            self._start_over()
         for point in self._history[self._read :]:
-            if point.feasible and point.objectives:
+            if point.feasible and point.objectives and not self._markers.is_marked(point):
                 self._insert(point)
         self._read = len(self._history)
         return self
+
+    def _start_over(self) -> None:
+        self._read, self._revision = 0, self._markers.revision
+        self.points: list[Point] = []  # oldest first
+        self.ids: set[int] = set()
+        # By objective, since comparing whole rows of numbers is many times quicker.
+        self._columns: Floats = np.empty((self._markers.columns.objectives.stop, 0))
 
     def _insert(self, point: Point) -> None:
         new = np.array(point.objectives)[:, None]

@@ -120,9 +120,13 @@ class History:
         return self._key_of(trial) in self._expired
 
     def derived(self, kind: Callable[[Space, Sequence[Point]], Derived]) -> Derived:
-        """One `kind(space, points)`, which is kept for as long as `points` only grows."""
+        """One `kind(space, points)`, which is kept for as long as `points` only grows.
+
+        A kind that `sees_outside` also gets the points that are not allowed.
+        """
         if kind not in self._derived:
-            self._derived[kind] = kind(self.space, self.points)
+            points = self._all_points if getattr(kind, "sees_outside", False) else self.points
+            self._derived[kind] = kind(self.space, points)
         derived: Derived = self._derived[kind]
         return derived
 
@@ -142,6 +146,7 @@ class History:
         self.evaluations: list[Evaluation] = []  # of the true function
         self.declined: list[Evaluation] = []
         self.points: list[Point] = []  # of both, less those outside the bounds
+        self._all_points: list[Point] = []
         self.cache: dict[bytes, Point] = {}
         self.in_flight: dict[bytes, int] = {}  # how many pending trials have each key
         self._derived: dict[object, Any] = {}
@@ -189,14 +194,20 @@ class History:
             # A trial made at another setting still answers the question that was asked.
             self._remember(asked_at, surrogate, point if inside else Point(self.space, asked_at))
         if inside and not as_asked:
-            allowed = np.array_equal(self.space.snapped(point.x), point.x)
+            allowed = self.space.is_on_steps(point.x)
             self._remember(point.site, surrogate, point, allowed)
         self.declined_in_a_row = self.declined_in_a_row + 1 if evaluation.declined else 0
-        if surrogate:
+        point.allowed = inside
+        if evaluation.declined and self.space.problem.surrogate:
+            # A setting that cannot be made is so for both functions.
+            if cache_key(point.site, not surrogate) not in self.cache:
+                self._remember(point.site, not surrogate, point)
+        elif surrogate:
             return
         self.spent += trial is not None and not evaluation.declined
         self.spent_by[evaluation.id] = self.spent
         (self.declined if evaluation.declined else self.evaluations).append(evaluation)
+        self._all_points.append(point)
         if inside:
             self.points.append(point)
             if not evaluation.failed and is_better(point, self.best):
@@ -222,10 +233,14 @@ class SurrogateHistory(History):
             if isinstance(entry, Trial):
                 if entry.surrogate:
                     self.append(attrs.evolve(entry, surrogate=False))
-            elif entry.id in self.trials:
+            elif entry.id in self.trials or self._is_about_a_decline(entry):
                 self.append(entry)
         self._read = len(self._whole.record)
         return self
+
+    def _is_about_a_decline(self, entry: Entry) -> bool:
+        """Of a true trial. That holds here too, until it is retracted."""
+        return entry.declined if isinstance(entry, Evaluation) else entry.id in self.results
 
     def _point(self, site: Site, evaluation: Evaluation) -> Point:
         """The same object as in the whole history, since saved state knows points by their id."""

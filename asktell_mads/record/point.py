@@ -21,12 +21,17 @@ class Point:
     those of the hard ones; `c <= 0` lists them all.
     """
 
-    __slots__ = ("_space", "_z", "c", "declined", "f", "h", "hard", "id", "objectives", "site")
+    __slots__ = (
+        *("_space", "_z", "site", "id", "allowed", "declined"),
+        *("f", "h", "hard", "c", "objectives"),
+    )
 
     def __init__(self, space: Space, site: Site, evaluation: Evaluation | None = None) -> None:
         self._space, self.site = space, site
         self._z: Floats | None = None
         self.id = -1 if evaluation is None else evaluation.id
+        self.allowed = True
+        """False for a result outside the bounds or other limits, which is never the best."""
         self.declined = evaluation is not None and evaluation.declined
         self.f = self.h = self.hard = math.inf
         self.c: Sequence[float] = ()

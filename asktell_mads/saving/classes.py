@@ -39,17 +39,15 @@ from ..searches import (
 )
 from ..searches.default.descent.descent import Descent, Sent
 from ..searches.default.descent.descents import Descents
-from ..searches.default.descent.front import FrontSteps, Stepped
+from ..searches.default.descent.gaps import GapDescents
+from ..searches.default.descent.merit import Merit
 from ..searches.default.descent.metric import Metric
 from ..searches.default.descent.models import Forecast, Models
-from ..searches.default.descent.progress import Progress
 from ..searches.default.descent.ridge import Phase, Ridge
-from ..searches.default.descent.roughness import Roughness
-from ..searches.default.front_sharing import FrontSharing
 from ..searches.default.gp.chains import Chains
-from ..searches.default.gp.explorer import Explorer
-from ..searches.default.gp.regional import Regional
-from ..searches.default.sharing import Round, Sharing
+from ..searches.default.gp.methods import Global, Regional
+from ..searches.default.jumps import Jumps
+from ..searches.default.scheduler import Account, Scheduler
 from ..searches.default.surrogate.guide import Guide
 from ..searches.default.surrogate.priming import Priming
 from ..searches.default.surrogate.rehearsal import Rehearsal
@@ -71,9 +69,9 @@ PARTS = _by_name(
 STATE = PARTS | _by_name(
     *(Mads, NestedMads, Lane, Incumbents, Mesh, Move, Offer, Outcome, StopReason),
     *(FirstRun, Replicates, Turns, Coordinator, Role, Subproblem, CacheSearch, Recombiner, Gain),
-    *(Descents, Descent, Sent, Metric, Models, Forecast, Progress, Roughness, Ridge, Phase),
-    *(Explorer, Regional, Chains, Round, Sharing, Guide, Priming, Rehearsal),
-    *(FrontCenters, Center, FrontSharing, FrontSteps, Stepped),
+    *(Scheduler, Account, Global, Regional, Chains, Jumps, Guide, Priming, Rehearsal),
+    *(Descents, GapDescents, Descent, Sent, Merit, Metric, Models, Forecast, Ridge, Phase),
+    *(FrontCenters, Center),
     # What a user's part may have kept of its view.
     *(Problem, Real, Integer, Choice, Constraint, Linear, Objective, Recorded),
     *(Trial, Evaluation, Evaluations, MeshSizes, Frame, Batch),

@@ -5,9 +5,7 @@ from .classic.forget_me_not import ForgetMeNot
 from .classic.latin import LatinHypercube
 from .classic.speculative import Speculative
 from .classic.vns import VNS
-from .default.alternation import Alternation
-from .default.gp.search import GlobalSearch
-from .default.model_search import ModelSearch
+from .default.parts import Alternation, GlobalSearch, ModelSearch
 from .protocol.base import Search
 from .protocol.batch import Batch
 from .protocol.positions import Positions

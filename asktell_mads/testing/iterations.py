@@ -26,6 +26,7 @@ from ..problem.problem import has_several_objectives
 from ..record.comparison import best_of, is_better, is_no_worse
 from ..record.context import Context
 from ..record.front import Front
+from ..record.markers import Markers
 from ..record.point import Point
 from ..searches import Search
 from .directions import check_steps
@@ -97,6 +98,8 @@ class Iterations:
 
     def _check_center(self, center: Point) -> None:
         best = self._context.history.best
+        if self._context.history.derived(Markers).current().is_marked(center):
+            return  # its value may have turned out only later to stand for a crash
         if self._several and center.feasible:
             front = self._context.history.derived(Front).current()
             require(center.id in front.ids, "a feasible poll centre must be on the front")

@@ -93,7 +93,9 @@ def test_the_report_says_what_was_learnt_in_the_users_words(cli):
     page = Path("r.html").read_text("utf-8")
     text = html.unescape(re.sub(r"<style.*?</style>|<[^>]*>", " ", page, flags=re.DOTALL))
     assert "time = 1 is the highest allowed" in text and "idle = " not in text
-    assert len(re.findall(r"Why: [a-z].*\s+Expected: yield = \d+\.\d ± \d\.\d\.", text)) == 2
+    assert (
+        len(re.findall(r"Why: [a-z].*\s+Expected: yield = \d+(\.\d+)? ± \d(\.\d+)?\.", text)) == 2
+    )
     assert "can be trusted" in text and page.count("<img") == 5
     assert not re.search(r"frame|poll|mesh|feasible|\d\.\d{4}", text, re.IGNORECASE)
 

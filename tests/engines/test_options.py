@@ -17,10 +17,12 @@ from asktell_mads.directions import Orthogonal
 from asktell_mads.searches import Search
 
 
-@pytest.mark.parametrize(("preset", "n"), [(presets.default, 20), (presets.psd_mads, 4)])
-def test_a_first_run_comes_before_a_decomposition(preset, n):
+@pytest.mark.parametrize("alternate", [False, True])
+def test_a_first_run_comes_before_a_decomposition(alternate):
+    n, decomposition = 4, Decomposition(alternate=alternate)
     problem = Problem.box([4.0] * n, -5, 5, surrogate=True)
-    strategy = preset(surrogate=SurrogateUse(first_run=200, order=False))
+    use = SurrogateUse(first_run=200, order=False)
+    strategy = presets.psd_mads(surrogate=use, decomposition=decomposition)
     optimizer = Optimizer(problem, budget=150, strategy=strategy)
     origins = [trial.origin for trial in drive(optimizer)]
     assert 50 < origins.count("first_run") <= 200

@@ -133,10 +133,8 @@ def test_the_progressive_barrier_from_an_infeasible_start():
     assert optimizer.best.value < -4  # the optimum is -6
 
 
-@pytest.mark.parametrize(
-    ("n", "kinds"), [(10, {"model"}), (24, {"model", "worker"}), (700, {"worker"})]
-)
-def test_the_default_decomposes_large_problems(n, kinds):
+@pytest.mark.parametrize(("n", "kinds"), [(24, {"model"}), (700, {"worker"})])
+def test_the_default_decomposes_a_problem_that_is_too_large_to_model(n, kinds):
     run = testing.check_run(
         "default", Problem.box([1.0] * n), budget=160 if n < 100 else 20, all_levels=n < 100
     )

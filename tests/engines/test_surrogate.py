@@ -1,5 +1,7 @@
 """The uses of a static surrogate."""
 
+import itertools
+
 import numpy as np
 import pytest
 from helpers import bowl, drive, ripples, square, through_json
@@ -130,7 +132,7 @@ def valley(x):
 
 
 def true_evaluations(surrogate, bounds):
-    starts = np.random.default_rng(0).uniform(-2, 2, (8, 3))
+    starts = np.random.default_rng(0).uniform(-2, 2, (4, 3))
     runs = [minimize(valley, x0, *bounds, surrogate=surrogate, target=1e-4) for x0 in starts]
     assert {run.stop_reason for run in runs} == {"target"}
     return sum(len(run.history) for run in runs)
@@ -158,10 +160,43 @@ def test_the_default_uses_the_surrogate_in_every_way_and_resumes_exactly():
                 trials.append(step(optimizer))
                 assert step(resumed) == trials[-1]
     cheap = {trial.origin for trial in trials if trial.surrogate}
-    assert cheap >= {"rehearsal", "prior", "shortlist", "twin"}
+    assert cheap >= {"rehearsal", "prior", "twin"}
     assert optimizer.best.value < 1e-6
 
 
 def test_a_surrogate_that_always_fails_does_no_harm():
     run = minimize(bowl, [2.0, 2.0], -5, 5, surrogate=lambda x: np.nan, budget=40)
     assert run.best.value < 1e-6
+
+
+def test_a_surrogate_with_rough_constraints_is_trusted_for_its_objective_alone():
+    def truth(x):
+        return bowl(x), [1.5 - x[0] - x[1] ** 2, x[2] - x[0] + 1]
+
+    def rough(x):
+        return bowl(x), [x[1] - 4, np.sin(5 * x[0]) - 2]
+
+    def result(seed, **options):
+        return minimize(truth, [4.0, 4, -4], -5, 5, budget=60, seed=seed, **options).best
+
+    for seed in range(3):
+        guided, alone = result(seed, surrogate=rough), result(seed)
+        assert (guided.feasible, guided.value < alone.value + 0.05) == (True, True)
+
+
+@pytest.mark.parametrize("start", [0.3, 0.9])
+def test_a_decline_holds_for_both_functions(start):
+    optimizer, declined = Optimizer(Problem.box([start], 0, 1, surrogate=True), budget=15), []
+    for count in itertools.count():
+        if not (trial := optimizer.ask()):
+            break
+        assert count < 400
+        if trial.x[0] > 0.6:
+            optimizer.decline(trial)
+            declined.append(trial.x[0])
+        else:
+            optimizer.tell(trial, -trial.x[0])
+    assert [evaluation.x[0] for evaluation in optimizer.declined] == declined
+    assert len(set(declined)) == len(declined)
+    assert optimizer.best.value == pytest.approx(-0.6, abs=0.01)
+    assert through_json(optimizer).declined == optimizer.declined

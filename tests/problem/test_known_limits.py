@@ -168,7 +168,7 @@ def test_a_run_in_which_all_is_declined_ends_and_says_why(problem):
 
 
 def test_patience_counts_results_since_the_last_gain():
-    run = square(patience=5)
+    run = square(patience=5, strategy="orthomads")
     for value in range(9, 99):
         run.add(np.full(2, value / 100), value)
     values = iter([8, 8, 9, 7, 7, math.nan, 9, 7, 8])

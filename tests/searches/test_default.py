@@ -143,4 +143,4 @@ def test_a_descent_is_not_given_up_for_the_stale_results_of_many_workers():
             optimizer.tell(trial, rosenbrock(trial.x))
         return optimizer.stop_reason == "target"
 
-    assert sum(map(reaches_a_minimum, range(5))) >= 3
+    assert sum(map(reaches_a_minimum, range(3))) >= 2

@@ -1,5 +1,6 @@
 """The default on what real simulators do: kinks, odd scales and units, crashes, flags."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,7 +9,7 @@ from helpers import bowl, drive, through_json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from asktell_mads import Constraint, Optimizer, Problem, Real, minimize
+from asktell_mads import Constraint, Linear, Optimizer, Problem, Real, minimize
 
 
 def rosenbrock(x):
@@ -125,8 +126,8 @@ def test_a_huge_value_in_place_of_a_crash_costs_about_what_nan_does(marker):
         def function(x):
             return crash if x[0] + x[1] > 2.05 or x[2] < -0.5 else (x - 1) ** 2 @ [1, 3, 10]
 
-        runs = [minimize(function, [-2, 1, 0], target=1e-6, seed=seed) for seed in range(3)]
-        return sum(len(run.history) for run in runs)
+        runs = [minimize(function, [-2, 1, 0], target=1e-6, seed=seed) for seed in range(7)]
+        return np.median([len(run.history) for run in runs])
 
     assert count(marker) < 1.5 * count(math.nan)
 
@@ -151,3 +152,68 @@ def test_a_rough_slope_is_followed_to_its_end():
         return x.sum() + hash(tuple(x)) % 1000 / 500, [x @ x - 100]
 
     assert minimize(rough, [1.0] * 4, -10, 10, budget=150).best.x.sum() < -19
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tiny_start_does_not_hide_a_far_optimum(seed):
+    best = np.random.default_rng(seed).uniform(0.3, 1, 3) * [1e4, -1e4, 1e4]
+    start = np.roll([1e-8, 1, 1], seed)
+    run = minimize(
+        lambda x: bowl((x - best) / 1e3 + 0.3), start, budget=400, target=1e-6, seed=seed
+    )
+    assert run.stop_reason == "target"
+
+
+@pytest.mark.parametrize("strategy", ["default", "local"])
+def test_from_the_edge_of_a_failing_region_it_tries_the_other_side(strategy):
+    def function(x):
+        return math.nan if x.max() > 1 else bowl(x)
+
+    run = minimize(function, [1.0] * 4, budget=60, strategy=strategy)
+    failures = itertools.groupby(evaluation.failed for evaluation in run.history)
+    assert max(len(list(row)) for failed, row in failures if failed) <= 4
+    assert run.best.value < 1e-3
+
+
+def test_it_stops_soon_after_it_has_solved_a_problem_on_a_linear_constraint():
+    problem = Problem(
+        [Real(name, -5, 5) for name in "xy"], linear=[Linear({"x": 1, "y": 2}, upper=-1)]
+    )
+    drive(optimizer := Optimizer(problem))
+    assert optimizer.best.value == pytest.approx(1.9**2 / 5, abs=1e-6)
+    assert len(optimizer.history) < 250
+
+
+def test_patience_does_not_run_out_while_it_only_prepares():
+    run = minimize(bowl, [0.5] * 10, -5, 5, budget=500, patience=20)
+    assert (run.stop_reason, run.best.value < 1e-3) == ("patience", True)
+
+
+def test_patience_waits_for_more_than_a_large_first_batch():
+    optimizer = Optimizer(Problem.box([0.35, 0.35], -5, 5), budget=500, patience=10)
+    for trial in optimizer.ask_many(96):
+        optimizer.tell(trial, bowl(trial.x))
+    assert not optimizer.done
+
+
+def test_with_nothing_feasible_each_miss_counts_on_its_own_scale():
+    limits = [Constraint("bandwidth", lower=20e6), Constraint("phase", lower=60)]
+    optimizer = Optimizer(Problem([Real("x", 0, 1)], limits))
+    optimizer.add([0.1], 1, [21e6, -30])
+    optimizer.add([0.2], 1, [19.99e6, 65])
+    optimizer.add([0.3], 1, [12e6, 50])
+    assert optimizer.best.constraints == {"bandwidth": 19.99e6, "phase": 65}
+
+
+def test_a_crash_value_in_one_objective_is_a_failure_everywhere():
+    def run_with(crash):
+        optimizer = Optimizer(Problem.box([0.5, 0.5], 0, 1, objectives=2), budget=60, patience=25)
+        while trial := optimizer.ask():
+            x, y = trial.x
+            optimizer.tell(trial, [x, crash if x < 0.2 else (1 - x) ** 2 + y])
+        return optimizer
+
+    marked, failed = run_with(1e20), run_with(math.nan)
+    assert min(evaluation.x[0] for evaluation in marked.front) >= 0.2
+    assert marked.best.x[0] == pytest.approx(failed.best.x[0], abs=0.1)
+    assert len(marked.history) > 0.7 * len(failed.history)

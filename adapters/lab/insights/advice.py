@@ -21,7 +21,8 @@ _REASONS = {
     "replicate": "repeating a leading run, to see how much was luck",
     "probe": "checking the trend next to a good run",
     "poll": "checking a small change to a good run",
-    "return": "trying to bring a promising run within the limits",
+    "jump": "trying a larger change to a good run",
+    "return": "trying to bring a promising run within the limits",  # only in older studies
     **dict.fromkeys(["model", "regional", "ridge"], "fine-tuning a good run"),
     **dict.fromkeys(["design", "explore", "restart", "venture"], "trying an untested region"),
 }

@@ -17,7 +17,6 @@ _SAMPLE = 192  # settings
 _MATTERS = 0.1  # from this share on
 _IDLE = 0.01  # below this share; or below the first, if the results are as likely without it
 _EVIDENCE = 1.0  # in the logarithm of the likelihood
-_FLAT = 10.0  # the logarithm of a length scale at which a variable does nothing
 
 
 class Effect(NamedTuple):
@@ -73,7 +72,6 @@ def _verdict(surface: Surface, index: int, place: int, share: float) -> str:
 def _evidence(surface: Surface, place: int) -> float:
     """How much likelier the results are with the variable than without it."""
     model = surface.estimate.models[surface.column]
-    without = model.theta.copy()
-    without[place] = _FLAT
-    likelihood = model.observations.log_likelihood
-    return likelihood(model.theta) - likelihood(without)
+    points = model.observations.points
+    without = model.observed_at(np.where(np.arange(points.shape[1]) == place, 0, points))
+    return model.observations.log_likelihood(model.theta) - without.log_likelihood(model.theta)

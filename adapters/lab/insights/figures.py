@@ -18,11 +18,14 @@ def effects(lesson: Lesson, best: Evaluation, narrow: bool) -> Canvas:
     problem, name = lesson.surface.space.problem, lesson.surface.objective.name
     canvas = Canvas(problem, len(lesson.effects), narrow)
     for effect, panel in zip(lesson.effects, canvas.panels, strict=False):
-        variable, (values, errors) = problem.variables[effect.variable], effect.curve
+        variable, values = problem.variables[effect.variable], effect.curve.values
+        band = lesson.surface.band(
+            lesson.surface.with_values(best.x, {effect.variable: effect.values})
+        )
         if isinstance(variable, Choice):
-            panel.errorbar(effect.values, values, 2 * errors, fmt="o", color=BLUE, capsize=4)
+            bars = np.abs(band - values)
+            panel.errorbar(effect.values, values, bars, fmt="o", color=BLUE, capsize=4)
         else:
-            band = values - 2 * errors, values + 2 * errors
             panel.fill_between(effect.values, *band, color=BLUE, alpha=0.18, linewidth=0)
             panel.plot(effect.values, values, color=BLUE, label="expected")
         panel.plot(best.x[effect.variable], lesson.surface.at(best.x[None]).values, **BEST)

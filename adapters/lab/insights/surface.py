@@ -53,6 +53,11 @@ class Surface:
             self.sign * means[:, self.column] * allowed, errors[:, self.column] * allowed
         )
 
+    def band(self, x: Floats) -> Floats:
+        """The lowest and the highest value that is plausible at each setting."""
+        ends = np.sort(self.sign * self.estimate.band(self.space.position(x), self.column), axis=0)
+        return np.where(self.space.holds(x, _ROUGHLY), ends, np.nan)
+
     def spread_over_the_ranges(self, count: int, seed: int) -> Floats:
         low, high = self.space.position(self.lower), self.space.position(self.upper)
         rng = np.random.default_rng(seed)

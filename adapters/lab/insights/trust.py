@@ -46,11 +46,10 @@ def trust_in(surface: Surface) -> Trust:
         )
         return Trust(Level.TOO_FEW, sentence, *np.empty((3, 0)))
     model = estimate.models[surface.column]
-    (means, deviations), undone = model.process.left_out(), model.compression.undone
-    scatter = ((model.values - model.values.mean()) ** 2).sum()
-    explained = float(1 - ((means - model.values) ** 2).sum() / scatter) if scatter else 0.0
-    measured, predicted = (surface.sign * undone(v)[:, 0] for v in (model.values, means))
-    errors = (undone(means + deviations) - undone(means - deviations))[:, 0] / 2
+    means, errors = (column[:, 0] for column in model.unwarped(*model.process.left_out()))
+    measured, predicted = surface.sign * model.readings[:, 0], surface.sign * means
+    scatter, misses = np.hypot.reduce([measured - measured.mean(), predicted - measured], axis=1)
+    explained = float(1 - min(misses / scatter, 2) ** 2) if scatter else 0.0
     miss = (
         f"{roughly(float(np.abs(predicted - measured).mean()), 2)} {surface.objective.unit or ''}"
     )

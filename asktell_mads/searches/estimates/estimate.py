@@ -6,21 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import tuning
 from ...arrays import Floats, Ints, Mask
 from ...models.hyperparameters import most_probable
 from ...models.kernel import Prior
 from ...models.quadratic import OBJECTIVE
+from ...record.columns import best_first
+from ...record.comparison import is_better
 from ...record.front import undominated
+from ...record.markers import Markers
 from ...record.point import Point
 from ..protocol.positions import Positions
+from ..tables.repeats import Repeats
 from ..tables.summary import Summary, Table
 from .outputs import OutputModel
+from .winner import correction
 
 _GROWTH = 1.2  # θ is chosen anew only when the history has grown by this factor: it is slow
-_CAUTION = 0.5  # standard errors to the bad side, by which settings compete to be the best
-_CALIBRATION = 0.9  # Matérn's kernel expects rougher functions than most, and overstates errors
 _FAR = 1e70  # ranges: beyond any position of a trial, and its square is still a float
-_EXACT = 1e-9  # of an output's spread: repeats that agree so well show that it has no noise
+_FAINT = 3e-3  # of an output's range: if the model finds less noise, the readings have none
+_REPEATS = 3  # at least, since fewer too often agree by luck
+_MISFIT = 4  # deviations of the noise: a model that misses a reading by more cannot resolve it
 
 
 class Estimated(NamedTuple):
@@ -30,23 +36,35 @@ class Estimated(NamedTuple):
     errors: Floats
 
 
+class _Distinct(Summary):
+    close = 0.0
+
+
 class Estimate:
-    """Built from the history alone, with no random numbers, so that reading it changes nothing."""
+    """Built from the history alone, so that reading it changes nothing."""
+
+    sees_outside = True
 
     def __init__(self, space: Positions, points: Sequence[Point]) -> None:
-        self._history, self._count, self._stage = points, -1, -1
-        self._summary, self._staged = Summary(space, points), Summary(space, points)
-        self._prior = Prior.of(
-            self._summary.cube.choice, self._summary.cube.coarse, space.problem.noisy
-        )
+        self._history, self._count, self._stage = points, 0, 0
+        self._summary, self._staged = _Distinct(space, points), _Distinct(space, points)
+        self._markers, self._repeats = Markers(space, points), Repeats(space, points)
+        self._space, cube = space, self._summary.cube
+        self._prior = Prior.of(cube.choice, cube.coarse, space.problem.noisy)
         self._thetas: list[Floats] = []
+        self._best_read: Point | None = None
+        self.table = self._summary.table(self._markers, 0)
+        self.models: list[OutputModel] = []  # one for each column
 
     def current(self) -> "Estimate":
         if self._count != len(self._history):
+            for point in self._history[self._count :]:
+                if point.allowed and point.objectives and is_better(point, self._best_read):
+                    self._best_read = point
             self._count = len(self._history)
-            self.table = self._summary.up_to(self._count).table()
+            self.table = self._summary.table(self._markers.current())
             self.models = self._fitted(_models_of(self.table))
-            self._at_tried: Estimated | None = None
+            self._at_tried: tuple[list[Point], Estimated] | None = None
         return self
 
     @property
@@ -54,89 +72,126 @@ class Estimate:
         return bool(self.models)
 
     def at(self, z: Floats) -> Estimated:
-        """The estimates at positions. Without noise, errors count what the kernel misses."""
-        places, means, errors = self.table.cube.places(z).clip(-_FAR, _FAR), [], []
-        for model in self.models:
-            mean, deviation = model.at(places)
-            if not self._summary.noisy:
-                deviation = np.hypot(deviation, model.process.noise)
-            deviation *= _CALIBRATION
-            undone = model.compression.undone
-            means.append(undone(mean))
-            errors.append((undone(mean + 2 * deviation) - undone(mean - 2 * deviation)) / 4)
-        return Estimated(np.hstack(means), np.hstack(errors))
+        """The estimates at positions."""
+        columns = [model.unwarped(*self._warped_at(model, z)) for model in self.models]
+        return Estimated(*(np.hstack(part) for part in zip(*columns, strict=True)))
+
+    def band(self, z: Floats, column: int) -> Floats:
+        """The values two deviations below and above. It is wider on the side that is in doubt."""
+        model = self.models[column]
+        mean, deviation = self._warped_at(model, z)
+        return model.process.warp.undone(np.array([mean - 2 * deviation, mean + 2 * deviation]))[
+            ..., 0
+        ]
 
     def tried(self) -> tuple[list[Point], Estimated]:
-        """The settings that gave a value, and their estimates."""
-        table = self.table
-        points = [point for point, valued in zip(table.points, table.valued, strict=True) if valued]
+        """The allowed settings that gave a value, and their estimates."""
         if self._at_tried is None:
-            means, errors = self._at_tried = self.at(np.array([point.z for point in points]))
-            readings = table.outputs[table.valued]
-            exact = self._exact_outputs()
-            own = np.array([self._summary.outputs(point) for point in points])
-            means[:, exact], errors[:, exact] = own[:, exact], 0
-            # A smooth fit may swing below every reading.
-            values = means[:, table.objectives]
-            np.maximum(values, readings[:, table.objectives].min(axis=0), out=values)
-        return points, self._at_tried
+            table, best = self.table, self._best_read
+            points = table.pick(np.flatnonzero(table.valued & table.allowed)).points
+            # It may have been joined with its neighbours, and yet be measurably better.
+            is_joined = best and all(point.site.key != best.site.key for point in points)
+            if best and is_joined and not self._markers.is_marked(best):
+                points.append(best)
+            self._at_tried = points, self._with_own_readings(points)
+        return self._at_tried
 
     def leaders(self) -> Ints:
         """Rows of `tried`: the best, or all that the estimates of several objectives leave."""
         means, objectives = self.tried()[1].means, self.table.objectives
         rows = np.flatnonzero((means[:, self.table.constraints] <= 0).all(axis=1))
         if objectives.stop == 1 or not rows.size:
-            return self._ranking(_CAUTION)[:1]
+            return self._ranking(tuning.CAUTION)[:1]
         return rows[undominated(means[rows, objectives])]
+
+    def of_leaders(self) -> Estimated:
+        """Their estimates. That of a single best allows for its having been chosen."""
+        rows, (points, tried), model = self.leaders(), self.tried(), self.models[OBJECTIVE]
+        means, errors = tried.means[rows], tried.errors[rows]
+        if self.table.objectives.stop > 1 or not rows.size or self._as_read[rows[0], OBJECTIVE]:
+            return Estimated(means, errors)
+        feasible = (tried.means[:, self.table.constraints] <= 0).all(axis=1)
+        ids = {points[row].id for row in np.flatnonzero(feasible)}
+        rivals = np.array([self.table.points[row].id in ids for row in model.rows])
+        if rivals.any():
+            shift, error = correction(model, rivals, tuning.CAUTION)
+            means[:, OBJECTIVE] += shift
+            errors[:, OBJECTIVE] = np.hypot(errors[:, OBJECTIVE], error)
+        return Estimated(means, errors)
 
     def worth_repeating(self) -> Ints:
         """Rows of `tried` that might be the best, or else the front's, the least known first."""
         if self.table.objectives.stop == 1:
             return self._ranking(caution=-1)
-        rows = self.leaders()
-        return rows[self.table.counts[self.table.valued][rows].argsort(kind="stable")]
+        rows, points = self.leaders(), self.tried()[0]
+        counts = [self._repeats.at(points[row])[0][OBJECTIVE] for row in rows]
+        return rows[np.argsort(counts, kind="stable")]
+
+    def is_in_doubt(self) -> bool:
+        """Whether a repeat could teach anything: the noise is little known, or hides the best."""
+        (means, errors), count = self.tried()[1], self.table.objectives.stop
+        if self._repeats.current().freedom[OBJECTIVE] < _REPEATS or len(means) < 2:
+            return True
+        if count > 1:
+            return bool(errors[self.leaders()].any())
+        best, second = self._ranking(caution=0)[:2]
+        gaps = np.append(means[second, OBJECTIVE] - means[best, OBJECTIVE], means[best, count:])
+        return bool((np.abs(gaps) < 2 * self._repeats.deviation).any())
+
+    def _warped_at(self, model: OutputModel, z: Floats) -> tuple[Floats, Floats]:
+        mean, deviation = model.at(self.table.cube.places(z).clip(-_FAR, _FAR))
+        if self._summary.noisy:
+            return mean, model.calibrated(deviation)
+        return mean, np.hypot(deviation, model.process.noise)  # which is what the kernel misses
 
     def _ranking(self, caution: float) -> Ints:
         """Rows of `tried`, best first, judged `caution` standard errors to the bad side."""
         (means, errors), constraints = self.tried()[1], self.table.constraints
-        violations = (np.maximum(means[:, constraints], 0) ** 2).sum(axis=1)
         judged = means + caution * errors
-        doubtful = (judged[:, constraints] > 0).any(axis=1)
-        order: Ints = np.lexsort([judged[:, OBJECTIVE], doubtful, violations * doubtful])
-        return order
+        doubtful = np.count_nonzero(judged[:, constraints] > 0, axis=1) > 0
+        judged[doubtful, constraints] = means[doubtful, constraints]
+        order = best_first(judged, constraints)
+        ranking: Ints = order[doubtful[order].argsort(kind="stable")]
+        return ranking
+
+    def _with_own_readings(self, points: list[Point]) -> Estimated:
+        """The models' estimates, but a setting's own readings where those say more."""
+        if not points:
+            return Estimated(*np.empty((2, 0, len(self.models))))
+        means, errors = self.at(np.array([point.z for point in points]))
+        repeats = self._repeats.current()
+        counts, own = (np.array(part) for part in zip(*map(repeats.at, points), strict=True))
+        own_errors = repeats.at_most / np.sqrt(np.maximum(counts, 1))
+        is_finer = (own_errors < errors) | (np.abs(means - own) > _MISFIT * own_errors)
+        exact = self._exact_outputs()
+        as_read = self._as_read = exact | (is_finer & (repeats.deviation > 0))
+        errors = np.where(as_read & (repeats.freedom > 0), own_errors, errors)
+        return Estimated(np.where(as_read, own, means), errors)
 
     def _exact_outputs(self) -> Mask:
-        """The constraints that show no noise, so that their readings are the truth."""
-        table = self.table
-        rows = ~np.isnan(table.outputs[:, -1])
-        readings, places = table.outputs[rows], table.places[rows]
-        # A setting that only sometimes gave a value has two rows, which are repeats too.
-        first, second = np.triu(table.cube.squared_distances(places, places) == 0, 1).nonzero()
-        if table.repeats[rows].any() or first.size:
-            scatter = table.scatter[rows].sum(axis=0) + (
-                (readings[first] - readings[second]) ** 2
-            ).sum(axis=0)
-            exact = np.sqrt(scatter) <= _EXACT * np.ptp(readings, axis=0)
-        else:  # then only a pass or fail can be told for what it is
-            exact = np.array([len(np.unique(column)) <= 2 for column in readings.T])
-        constraints: Mask = exact & (np.arange(len(exact)) >= table.constraints.start)
-        return constraints
+        """Those that show no noise. One repeat may agree by the luck of a coarse reading."""
+        exact: Mask = self._repeats.deviation == 0
+        for column, model in enumerate(self.models):
+            if exact[column] and self._repeats.freedom[column] < 2:
+                warped = model.process.warp.applied(model.readings)
+                is_verdict = column >= self.table.objectives.stop and len(np.unique(warped)) <= 2
+                exact[column] = is_verdict or model.process.noise[0] < _FAINT * np.ptp(warped)
+        return exact
 
     def _fitted(self, models: list[OutputModel]) -> list[OutputModel]:
         if not models:
             return []
         stage = math.ceil(_GROWTH ** math.floor(math.log(self._count, _GROWTH)))
         if stage != self._stage:
-            self._stage, staged = stage, _models_of(self._staged.up_to(stage).table())
+            markers = Markers(self._space, self._history[:stage]).current()
+            self._stage, staged = stage, _models_of(self._staged.table(markers, stage))
             self._thetas = [most_probable(model.observations, self._prior) for model in staged]
         thetas = self._thetas or [self._prior.mean] * len(models)
         return [model.fitted(t, self._prior) for model, t in zip(models, thetas, strict=True)]
 
 
 def _models_of(table: Table) -> list[OutputModel]:
-    """One for each objective, and one for all constraints. None, if there is too little to fit."""
+    """None, if there is too little to fit."""
     if table.counts[table.valued].sum() < 2 or not table.cube.n:
         return []
-    models = [OutputModel.of_objective(table, column) for column in range(table.objectives.stop)]
-    limited = table.outputs[:, table.constraints].size
-    return [*models, OutputModel.of_constraints(table)] if limited else models
+    return [OutputModel(table, [column]) for column in range(table.outputs.shape[1])]

@@ -1,46 +1,35 @@
 """The Gaussian process of some of a table's outputs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ...arrays import Floats, Mask
-from ...models.compression import Compression
+from ... import tuning
+from ...arrays import Floats
 from ...models.gaussian_process import GaussianProcess, Observations
 from ...models.kernel import Prior
-from ...models.quadratic import OBJECTIVE
 from ..tables.summary import Table
 
 
 class OutputModel:
-    """It sees the rows in which its outputs are known, with outliers compressed."""
+    """It sees the rows in which all of its `columns` are known."""
 
     process: GaussianProcess  # once it is `fitted`
 
-    def __init__(self, table: Table, outputs: Floats, scatter: Floats, keep_low: bool) -> None:
-        rows = self.rows = np.flatnonzero(~np.isnan(outputs).any(axis=1))
-        self.coarse = table.cube.coarse
-        places, values = table.places[rows], outputs[rows]
+    def __init__(self, table: Table, columns: Sequence[int]) -> None:
+        self.rows = np.flatnonzero(~np.isnan(table.outputs[:, columns]).any(axis=1))
+        table = table.pick(self.rows)
+        self.coarse, self.readings = table.cube.coarse, table.outputs[:, columns]
         # A run may travel many nominal ranges along a variable that has no bounds.
-        self._spans = np.where(table.cube.bounded, 1, np.maximum(np.ptp(places, axis=0), 1))
-        self.compression = Compression(values, keep_low)
-        scatter = (scatter[rows] * self.compression.slope(values) ** 2).sum(axis=0)
-        self.values = self.compression.applied(values)
-        self.observations = Observations(
-            places / self._spans,
-            table.cube.choice,
-            self.values,
-            table.counts[rows],
-            scatter,
-            float(table.repeats[rows].sum()),
+        self._spans = np.where(table.cube.bounded, 1, np.maximum(np.ptp(table.places, axis=0), 1))
+        self._table, self._columns = table, columns
+        self.observations = self.observed_at(table.places / self._spans)
+
+    def observed_at(self, points: Floats) -> Observations:
+        table, scatter = self._table, self._table.scatter[:, self._columns]
+        return Observations(
+            points, table.cube.choice, self.readings, table.counts, scatter, table.repeats
         )
-
-    @classmethod
-    def of_objective(cls, table: Table, column: int = OBJECTIVE) -> "OutputModel":
-        return cls(table, table.outputs[:, [column]], table.scatter[:, [column]], keep_low=True)
-
-    @classmethod
-    def of_constraints(cls, table: Table, which: Mask | None = None) -> "OutputModel":
-        columns = table.constraints if which is None else which
-        return cls(table, table.outputs[:, columns], table.scatter[:, columns], keep_low=False)
 
     def fitted(self, theta: Floats, prior: Prior) -> "OutputModel":
         self.theta, self.process = theta, GaussianProcess(self.observations, theta, prior)
@@ -51,5 +40,27 @@ class OutputModel:
             self.process.expect(pending / self._spans)
 
     def at(self, places: Floats) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation, on the compressed scale."""
+        """The mean and the standard deviation, on the scale of the process's warp."""
         return self.process.at(places / self._spans)
+
+    def unwarped(self, mean: Floats, deviation: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation in the readings' units, by Gauss's quadrature."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+        values = self.process.warp.undone(mean + nodes[:, None, None] * deviation)
+        weights = weights[:, None, None] / weights.sum()
+        center = (weights * values).sum(axis=0)
+        return center, np.hypot.reduce(np.sqrt(weights) * (values - center), axis=0)
+
+    def calibrated(self, deviation: Floats) -> Floats:
+        """A large deviation, less the excess that cross-validation shows.
+
+        The kernel expects as much change in the flat outskirts of a peak as on its slopes.
+        """
+        process = self.process
+        means, deviations = process.left_out()
+        scores = (process.warp.applied(self.readings) - means) / deviations
+        weights = np.clip(1 - (process.noises() / deviations) ** 2, 0, 1) ** 2  # of lone readings
+        ratio = ((weights * scores**2).sum(axis=0) + 1) / (weights.sum(axis=0) + 1)
+        share = np.minimum(deviation / process.noise / tuning.LARGE_DOUBT, 1)
+        calibrated: Floats = deviation * np.minimum(ratio, 1) ** (share / 2)
+        return calibrated

@@ -1,5 +1,6 @@
 """What a search must do, and what it may."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
@@ -21,6 +22,8 @@ class Search(ABC):
     """Whether to call `propose` again when its points are back, until it returns none."""
     asynchronous: bool = False
     """Whether to repeat without waiting for them, and to call it for any evaluator left idle."""
+    most_variables: float = math.inf
+    """In more, it costs too much, and a decomposition that alternates leaves it out."""
 
     @property
     def name(self) -> str:

@@ -40,6 +40,9 @@ class Positions(Protocol):
     def snapped(self, x: Floats) -> Floats:
         """The setting nearest to `x`, inside the bounds and on the steps."""
 
+    def is_on_steps(self, x: Floats) -> bool:
+        """Whether one setting is inside the bounds and on the steps."""
+
     def completed(self, x: Floats) -> Floats:
         """Rows of settings, with their dependent variables as the equations require."""
 

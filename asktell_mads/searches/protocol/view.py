@@ -140,6 +140,11 @@ class View:
         """The optimizer's `min_size`."""
         return self._context.min_size
 
+    @property
+    def patience(self) -> int | None:
+        """The optimizer's `patience`."""
+        return self._context.patience
+
     # In positions
 
     @property
@@ -223,7 +228,9 @@ class View:
         Its `incumbent` is the best of them. Propose its sites in a `Batch` with `surrogate=True`.
         """
         history, engine = self._context.history.of_surrogate(), self._engine
-        context = attrs.evolve(self._context, history=history, budget=budget, min_size=None)
+        context = attrs.evolve(
+            self._context, history=history, budget=budget, min_size=None, patience=None
+        )
         center = history.best or Point(context.space, engine.center.site)
         center = history.cache.get(center.site.key, center)
         iteration = _OnSurrogate(engine.iteration, engine.mesh, center, engine.free, engine)

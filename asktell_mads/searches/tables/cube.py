@@ -4,10 +4,10 @@ import copy
 
 import numpy as np
 
+from ... import tuning
 from ...arrays import Floats, Mask
 from ..protocol.positions import Positions
 
-_COARSE_STEP = 0.049  # of the range: up to twenty steps, which leave a descent nothing to refine
 _OPEN_WIDTH = 2.5  # a start is seldom more than a guess at the size of such a variable
 
 
@@ -26,11 +26,15 @@ class Cube:
         self.widths: Floats = np.where(space.choice, 1, widths)[self.variables]
         middle = space.setting(np.where(space.bounded, (space.lower + space.upper) / 2, 0))
         self.steps: Floats = space.spacing(middle)[self.variables] / self.widths
-        self.coarse: Mask = self.choice | (self.bounded & (self.steps > _COARSE_STEP))
+        self.coarse: Mask = self.choice | (self.bounded & (self.steps > tuning.COARSE_STEP))
 
     def places(self, z: Floats) -> Floats:
         places: Floats = (z[..., self.variables] - self._origin) / self.widths
         return places
+
+    def is_near(self, z: Floats) -> bool:
+        """Whether it is within half a range of the bounds."""
+        return bool((np.abs(self.places(z) - 0.5) <= 1)[self.bounded & ~self.choice].all())
 
     def squared_distances(self, first: Floats, second: Floats) -> Floats:
         gaps = first[:, None] - second
@@ -45,3 +49,9 @@ class Cube:
         grown = _OPEN_WIDTH * (self.widths + np.abs(z[self.variables]))
         cube.widths = np.where(self.bounded, self.widths, grown)
         return cube
+
+    def ranges(self, n: int) -> Floats:
+        """The widths in position of all `n` variables, with 0 for a fixed one."""
+        ranges = np.zeros(n)
+        ranges[self.variables] = self.widths
+        return ranges

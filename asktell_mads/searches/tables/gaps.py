@@ -2,42 +2,31 @@
 
 import numpy as np
 
+from ... import tuning
 from ...arrays import Floats, Ints
 from ...models.hypervolume import corners
-from ...record.front import Front, isolation, regrets, undominated
+from ...record.front import Front, isolation, undominated
 from ...record.point import Point
 from ..protocol.view import View
-from .coordinates import LARGEST_OUTPUT
-from .markers import markers_of
 
-_BEYOND = 0.3  # of the front's extent: how far past its worst values a point still counts,
-_LEAST_BEYOND = 0.5  # or this share of the results' spread: the front may have parts yet unseen
-_SPREAD = 0.9  # the quantile of their distances from the best values that is
 _MOST_POINTS = 200  # of a larger front, a part stands for the whole
 _MOST_CORNERS = 60
 
 
-def front_of(view: View, around: Point | None = None) -> tuple[list[Point], Floats]:
-    """Its points and their values. Of a large one: its ends, and the part `around` one point."""
+def front_of(view: View) -> tuple[list[Point], Floats]:
+    """Its points and their values. Of a large one: its ends, and a random part."""
     front = view.derived(Front).current()
-    values = front.values.clip(-LARGEST_OUTPUT, LARGEST_OUTPUT)
-    rows: Ints = np.flatnonzero((values < markers_of(view).least[: values.shape[1]]).all(axis=1))
+    rows: Ints = np.arange(len(front.points))
     if len(rows) > _MOST_POINTS:
-        ends = rows[np.append(values[rows].argmin(axis=0), values[rows].argmax(axis=0))]
-        if around is None:
-            part = view.rng.choice(rows, _MOST_POINTS, replace=False)
-        else:
-            shares = regrets(np.vstack([around.objectives, values[rows]]))
-            distances = np.abs(shares[1:] - shares[0]).sum(axis=1)
-            part = rows[distances.argpartition(_MOST_POINTS)[:_MOST_POINTS]]
-        rows = np.union1d(ends, part)
-    return [front.points[row] for row in rows.tolist()], values[rows]
+        ends = np.append(front.values.argmin(axis=0), front.values.argmax(axis=0))
+        rows = np.union1d(ends, view.rng.choice(rows, _MOST_POINTS, replace=False))
+    return [front.points[row] for row in rows.tolist()], front.values[rows].clip(-1e300, 1e300)
 
 
 def reference_point(front: Floats, results: Floats) -> Floats:
     """Where the hypervolume ends. It follows the objectives' units, so those do not matter."""
-    spread = np.quantile(np.abs(results - front.min(axis=0)), _SPREAD, axis=0)
-    beyond = np.maximum(_BEYOND * np.ptp(front, axis=0), _LEAST_BEYOND * spread)
+    scatter = np.quantile(np.abs(results - front.min(axis=0)), 0.9, axis=0)
+    beyond = np.maximum(tuning.BEYOND[0] * np.ptp(front, axis=0), tuning.BEYOND[1] * scatter)
     reference: Floats = front.max(axis=0) + np.where(beyond > 0, beyond, 1)
     return reference
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ...arrays import Floats, Ints, Mask
 from ...models.quadratic import OBJECTIVE
+from ...record.columns import Columns
 from ...record.comparison import is_better
+from ...record.markers import Markers
 from ...record.point import Point
 from ..protocol.positions import Positions
 from ..protocol.view import View
-from .coordinates import Coordinates
 from .cube import Cube
-from .markers import markers_of
 
 
 class Summary:
@@ -26,40 +26,39 @@ class Summary:
 
     capacity = 150  # rows; a fit costs their number cubed
     close = 0.02  # of the range: without noise, nearer results add detail that is of no use
+    sees_outside = True  # a result just beyond a bound teaches about the inside
 
     def __init__(self, space: Positions, points: Sequence[Point]) -> None:
         self.cube, self.noisy = Cube(space), space.problem.noisy
-        coordinates = Coordinates(space)
-        self.outputs, self._history, self.read = coordinates.outputs, points, 0
-        self._objectives = coordinates.objectives
-        rows, columns = self.capacity + 1, coordinates.output_count
-        self.points: list[Point] = []  # for each row, the result that represents it
-        self._places, self._outputs = np.zeros((rows, self.cube.n)), np.zeros((rows, columns))
-        self._counts, self._repeats, self._scatter = (
-            np.zeros(rows),
-            np.zeros(rows),
-            np.zeros((rows, columns)),
-        )
+        self._columns, self._history, self._read = Columns(space.problem), points, 0
+        rows, columns = self.capacity + 1, self._columns.count
+        self._points: list[Point] = []  # for each row, the result that represents it
+        self._places = np.zeros((rows, self.cube.n))
+        self._outputs, self._scatter = np.zeros((2, rows, columns))
+        self._counts, self._repeats, self._kinds = np.zeros((3, rows))
         self._costs = np.full((rows, rows), np.inf)
 
-    def up_to(self, count: int) -> "Summary":
-        """With the first `count` results taken in."""
-        for point in self._history[self.read : count]:
-            self._add(point)
-        self.read = max(self.read, min(count, len(self._history)))
-        return self
+    def table(self, markers: Markers, count: int | None = None) -> "Table":
+        """Of the first `count` results or more, by default all. Markers are missing values."""
+        for point in self._history[self._read : count]:
+            self._read += 1
+            if point.allowed or self.cube.is_near(point.z):
+                self._add(point)
+        places, outputs, *rest = (column[: len(self._points)].copy() for column in self._arrays())
+        objectives, points = self._columns.objectives, list(self._points)
+        close = 0 if self.noisy else self.close
+        return Table(self.cube, close, objectives, points, places, markers.masked(outputs), *rest)
 
-    def table(self) -> "Table":
-        n = len(self.points)
-        columns = self._places, self._outputs, self._counts, self._repeats, self._scatter
-        copies = (column[:n].copy() for column in columns)
-        return Table(self.cube, self._objectives, list(self.points), *copies)
+    def _arrays(self) -> tuple[Floats, ...]:
+        return self._places, self._outputs, self._counts, self._repeats, self._scatter
 
     def _add(self, point: Point) -> None:
-        row = len(self.points)
-        self.points.append(point)
-        self._places[row], self._outputs[row] = self.cube.places(point.z), self.outputs(point)
+        row = len(self._points)
+        self._points.append(point)
+        self._places[row], self._outputs[row] = self.cube.places(point.z), self._columns.of(point)
         self._counts[row], self._repeats[row], self._scatter[row] = 1, 0, 0
+        # A failure is never joined with a value, nor an allowed setting with one that is not.
+        self._kinds[row] = point.allowed + 2 * point.usable + 4 * bool(point.objectives)
         self._update_costs(row)
         nearest = int(self._costs[row].argmin())
         if self._costs[row, nearest] <= (0 if self.noisy else self.close**2):
@@ -68,48 +67,48 @@ class Summary:
             self._join(*sorted(divmod(int(self._costs.argmin()), len(self._costs))))
 
     def _update_costs(self, row: int) -> None:
-        n, counts = len(self.points), self._counts
+        n, counts = len(self._points), self._counts
         costs = self.cube.squared_distances(self._places[row][None], self._places[:n])[0]
         if self.noisy:
             costs *= counts[row] * counts[:n] / (counts[row] + counts[:n])
-        # A failure is never joined with a value. The first and last columns tell them apart.
-        missing = np.isnan(self._outputs[:n, [OBJECTIVE, -1]])
-        costs[(missing != missing[row]).any(axis=1)] = costs[row] = np.inf
+        costs[self._kinds[:n] != self._kinds[row]] = costs[row] = np.inf
         self._costs[row, :n] = self._costs[:n, row] = costs
 
     def _join(self, kept: int, gone: int) -> None:
-        places, counts = self._places, self._counts
-        if self.noisy and (places[kept] == places[gone])[self.cube.choice].all():
-            share, gap = (
-                counts[gone] / (counts[kept] + counts[gone]),
-                self._outputs[gone] - self._outputs[kept],
-            )
-            repeat = np.array_equal(places[kept], places[gone])
-            self._repeats[kept] += self._repeats[gone] + repeat
-            self._scatter[kept] += self._scatter[gone] + repeat * counts[kept] * share * gap**2
-            self._outputs[kept] += share * gap
-            places[kept] += share * (places[gone] - places[kept])
-            if counts[gone] > counts[kept]:
-                self.points[kept] = self.points[gone]
-            counts[kept] += counts[gone]
+        if self.noisy and (self._places[kept] == self._places[gone])[self.cube.choice].all():
+            self._average(kept, gone)
         elif self._is_better(gone, kept):
             self._copy(gone, kept)
-        last = len(self.points) - 1
+        last = len(self._points) - 1
         self._copy(last, gone)
-        self.points.pop()
+        self._points.pop()
         self._costs[last] = self._costs[:, last] = np.inf
         for row in {kept, gone} - {last}:
             self._update_costs(row)
 
+    def _average(self, kept: int, gone: int) -> None:
+        places, counts, scatter = self._places, self._counts, self._scatter
+        share = counts[gone] / (counts[kept] + counts[gone])
+        gap = self._outputs[gone] - self._outputs[kept]
+        repeat = np.array_equal(places[kept], places[gone])
+        self._repeats[kept] += self._repeats[gone] + repeat
+        between = repeat * np.sqrt(counts[kept] * share) * gap
+        scatter[kept] = np.hypot(np.hypot(scatter[kept], scatter[gone]), between)
+        self._outputs[kept] += share * gap
+        places[kept] += share * (places[gone] - places[kept])
+        if counts[gone] > counts[kept]:
+            self._points[kept] = self._points[gone]
+        counts[kept] += counts[gone]
+
     def _is_better(self, row: int, other: int) -> bool:
-        ours, theirs = self.points[row], self.points[other]
+        ours, theirs = self._points[row], self._points[other]
         if self.noisy and ours.feasible and theirs.feasible:  # by their means
             return bool(self._outputs[row, OBJECTIVE] < self._outputs[other, OBJECTIVE])
         return is_better(ours, theirs)
 
     def _copy(self, source: int, target: int) -> None:
-        self.points[target] = self.points[source]
-        for column in (self._places, self._outputs, self._counts, self._repeats, self._scatter):
+        self._points[target] = self._points[source]
+        for column in (*self._arrays(), self._kinds):
             column[target] = column[source]
 
 
@@ -124,13 +123,14 @@ class Table(NamedTuple):
     """A summary at one moment."""
 
     cube: Cube
+    close: float  # results that were nearer to each other have been joined
     objectives: slice  # their columns among the outputs
     points: list[Point]
     places: Floats
     outputs: Floats  # each objective and each constraint, or NaN
     counts: Floats  # of readings
     repeats: Floats  # of those, how many repeated a setting
-    scatter: Floats  # their sum of squares
+    scatter: Floats  # the root of their sum of squares
 
     @property
     def constraints(self) -> slice:
@@ -138,20 +138,24 @@ class Table(NamedTuple):
 
     @property
     def valued(self) -> Mask:
-        valued: Mask = ~np.isnan(self.outputs[:, self.objectives].sum(axis=1))
+        valued: Mask = np.count_nonzero(np.isnan(self.outputs[:, self.objectives]), axis=1) == 0
         return valued
 
     @property
-    def has_declined(self) -> bool:
-        return any(point.declined for point in self.points)
+    def allowed(self) -> Mask:
+        return np.array([point.allowed for point in self.points], bool)
 
     def pick(self, rows: Ints) -> "Table":
         columns = self.places, self.outputs, self.counts, self.repeats, self.scatter
         points = [self.points[row] for row in rows]
-        return Table(self.cube, self.objectives, points, *(column[rows] for column in columns))
+        return Table(
+            self.cube, self.close, self.objectives, points, *(column[rows] for column in columns)
+        )
+
+
+def markers_of(view: View) -> Markers:
+    return view.derived(Markers).current()
 
 
 def table_of(view: View, kind: type[Summary] = Summary) -> Table:
-    """Of all results so far, with their markers as missing values."""
-    table = view.derived(kind).up_to(len(view.points)).table()
-    return table._replace(outputs=markers_of(view).masked(table.outputs))
+    return view.derived(kind).table(markers_of(view))

@@ -1,135 +1,189 @@
-"""One descent after another, with a poll in between."""
+"""The descents' turns, for one objective: where each begins, and what it must gain."""
 
 import math
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
+from .... import tuning
 from ....arrays import Floats
-from ....problem.problem import has_several_objectives
+from ....models.quadratic import OBJECTIVE
+from ....record.columns import Columns
+from ....record.comparison import differs_by_rounding, objective_gain
 from ....record.point import Point
 from ...classic.latin import latin_hypercube
 from ...protocol.batch import Batch
-from ...protocol.view import View
-from ..scatter import new_random_point
+from ..gp.methods import Global
+from ..method import Method, run_gain
+from ..traits import Traits
 from .descent import Descent
+from .merit import Merit
 from .ridge import Ridge
 
 
-class _Shake(NamedTuple):
-    variables: float  # how many of the best point's to shake
-    size: float  # this and the radius are in first frames
-    radius: float
-
-
-# They take turns: look again, change little, look wider, change all.
-_SHAKES = (_Shake(0, 0, 1.5), _Shake(2, 5, 1), _Shake(0, 0, 3), _Shake(math.inf, 3, 1))
-_WIDEST_ROUND = 4  # each round of them shakes harder, until it reaches across the whole range
-_RADIUS_SPREAD = 5  # radii vary by a fifth, so that no two restarts ask the same points
-
-
 @attrs.define(eq=False)
-class Descents:
+class Descents(Method):
+    """A turn begins at the first of these that applies.
+
+    1. A descent that was paused at the best point, once the others have had a round in vain.
+    2. The best point, if that is new.
+    3. A restart: by turns where the global model points, and from a shaken copy of the best point.
+    """
+
     adapts: bool = True  # the regions' shape
     current: Descent | None = None
-    best: Point | None = None  # the run's, as last seen
-    shakes: int = 0
-    poll_due: bool = False
-    ridge: Ridge | None = None  # from where the current descent has ended
+    first_value: float = math.inf  # of its first feasible centre
+    paused: Descent | None = None
+    refined: Point | None = None  # the latest best point to have had a descent
+    seen: Point | None = None  # the best point, at the last call
+    ends: list[Point] = attrs.Factory(list)  # of the latest descents
+    restarts: int = 0
+    scout: Global = attrs.Factory(Global)
+    ridge: Ridge | None = None  # from where the last descent of a converging run has ended
 
     @property
     def follows_ridge(self) -> bool:
         return self.ridge is not None and not self.ridge.ended
 
-    def propose(self, view: View) -> Batch | None:
-        best = view.incumbent
-        if not view.free.any():
-            return None
-        if not best.usable and not (view.is_new(best.site) or view.is_pending(best.site)):
-            # The start has failed, and the poll looks around.
-            return new_random_point(view) if view.spare else None
-        batch = None if self.follows_ridge else self.step(view)
-        if batch is None and not view.restarts:
-            batch = self._follow_ridge(view)
-        if batch is None and self.poll_due and not view.spare:
-            self.poll_due = False
-            return None
-        if batch is None and view.restarts:
-            batch = self.shake(view)
-        return batch or (new_random_point(view) if view.spare else None)
-
-    def step(self, view: View, pause_below: float = 0) -> Batch | None:
-        """The current descent's next point. None if it has ended, or lately gained too little."""
-        best, descent = view.incumbent, self.current
-        news, self.best = best is not self.best, best
-        if descent is None or (news and descent.ended and best is not descent.center):
-            descent = self.begin(view, best, view.frame_radius)
-        if descent.ended:
-            return None
-        # Warnings could only come from a degenerate model, whose steps are then no good.
-        with np.errstate(all="ignore"):
-            descent.catch_up(view)
-            if news:
-                descent.consider(best)
-            if pause_below and descent.gains_less_than(pause_below):
-                return None
-            batch = descent.propose(view)
-        self.poll_due |= batch is None
-        return batch
-
-    def _follow_ridge(self, view: View) -> Batch | None:
-        if self.ridge is None and self.current is not None:
-            self.ridge = Ridge.begin(view, view.incumbent, self.current.models)
-        if not (self.ridge and self.follows_ridge):
-            return None
-        self.best = view.incumbent  # its gains need no new descent
-        with np.errstate(all="ignore"):
-            return self.ridge.propose(view)
-
-    def begin(self, view: View, center: Point, radius: float) -> Descent:
-        self.current, self.best = Descent.begin(view, center, radius, self.adapts), view.incumbent
-        self.ridge = None
+    def begin(self, traits: Traits, center: Point, radius: float) -> Descent:
+        view, merit = traits.view, Merit.of(Columns(traits.view.problem))
+        self.current = Descent.begin(view, center, merit, radius, self.adapts)
+        self.seen, self.first_value, self.ridge = view.incumbent, math.inf, None
         return self.current
 
-    def resume(self, view: View, descent: Descent) -> None:
-        descent.progress.forget()
-        self.current, self.best = descent, view.incumbent
-
-    def restart(self, view: View, center: Point, radius: float) -> Batch | None:
-        """The first point of a new descent: its centre, if that has no result yet."""
-        descent = self.begin(view, center, radius)
-        with np.errstate(all="ignore"):
-            return descent.send(view, center.z, "restart") or descent.propose(view)
-
-    def shake(self, view: View) -> Batch | None:
-        """Restart from a shaken copy of the best point, as variable neighbourhood search does."""
-        rounds, turn = divmod(self.shakes, len(_SHAKES))
-        variables, size, radius = _SHAKES[turn]
-        self.shakes += 1
-        center = best = view.incumbent
-        if variables:
-            shaken = view.rng.permutation(view.space.n) < variables
-            z = latin_hypercube(
-                view.space, view.rng, 1, best.z, size * (1 + rounds % _WIDEST_ROUND)
+    def begin_turn(self, traits: Traits, idle_rounds: int) -> None:
+        view, best, paused, self.current = traits.view, traits.leader, self.paused, None
+        if self.follows_ridge or not (
+            best.usable or view.is_new(best.site) or view.is_pending(best.site)
+        ):
+            return  # or the start has failed, and the others look around
+        is_due = idle_rounds or traits.is_ending or traits.overview < 0.5
+        if self.refined and differs_by_rounding(view.incumbent, self.refined):
+            self.refined = view.incumbent
+        if paused and self.refined is view.incumbent and is_due:
+            self.current, self.paused, self.seen = paused, None, view.incumbent
+        elif self.refined is not view.incumbent:
+            radius = (
+                view.frame_radius ** (1 - traits.overview) * tuning.FIRST_RADIUS**traits.overview
             )
-            for site in view.on_mesh(np.where(shaken, z, best.z)):
-                center = view.point(site)
-        return self.restart(view, center, radius * math.exp(view.rng.normal() / _RADIUS_SPREAD))
+            self.begin(traits, best, radius)
+        elif not traits.converges:
+            self._restart(traits)
+
+    def catch_up(self, traits: Traits) -> int:
+        if (descent := self.current) is None:
+            return 0
+        descent.catch_up(traits.view)
+        if (best := traits.view.incumbent) is not self.seen:
+            descent.consider(best)
+        self.seen = best
+        if not descent.center.feasible or self.first_value == math.inf:
+            self.first_value = descent.center.f
+        return len(descent.out)
+
+    def propose(self, traits: Traits) -> Batch | None:
+        view, descent = traits.view, self.current
+        if descent is None:
+            if not (self.ridge and self.follows_ridge):
+                return None
+            self.refined = view.incumbent  # its gains need no new descent
+            return self.ridge.propose(view)
+        is_restart = self.restarts and not descent.sent and view.is_new(descent.center.site)
+        batch = descent.send(view, descent.center.z, "restart") if is_restart else None
+        return batch or descent.propose(traits)
+
+    def end_turn(self, traits: Traits, rival: float) -> None:
+        view, descent = traits.view, self.current
+        if descent is None:
+            return
+        self.ends = [*self.ends[-50:], descent.center]
+        self.refined, self.current = view.incumbent, None
+        if not descent.ended and self._bar_of(descent, traits, rival) <= self._least_gain(descent):
+            # It has stalled by itself. Let it refine the continuous variables, if it has not.
+            smooth = descent.metric.moving & ~view.space.stepped
+            descent.ended = np.array_equal(smooth, descent.metric.moving)
+            descent.metric.moving = smooth
+        if objective_gain(view.incumbent, descent.center) <= 0 or traits.converges:
+            self.paused = None if descent.ended else descent
+        if traits.converges and descent.ended:
+            self.ridge = Ridge.begin(view, view.incumbent, descent.merit)
+
+    # What it must gain
+
+    def patience(self, traits: Traits, standing: float, bar: float) -> float:
+        (quick, usual, long), descent = tuning.DESCENT_PATIENCE, self.current
+        if descent is None:
+            return math.inf
+        if not descent.center.feasible:
+            return long
+        if descent.expected * descent.merit.units[OBJECTIVE] < bar:
+            return quick
+        return usual if bar > self._least_gain(descent) else long
+
+    def bar(self, traits: Traits, rival: float) -> float:
+        return 0 if self.current is None else self._bar_of(self.current, traits, rival)
+
+    def mark(self, traits: Traits) -> Any:
+        return self.current and self.current.center
+
+    def gain_since(self, traits: Traits, mark: Any) -> float:
+        if (descent := self.current) is None or mark is None:
+            return math.inf
+        center, merit = descent.center, descent.merit
+        gain = merit.gain(center, mark)
+        if not center.feasible:  # then it goes on while it gains anything of note
+            is_nearer = center.h + center.hard < 0.99 * (mark.h + mark.hard)
+            return math.inf if is_nearer or gain > 1e-3 * merit.price(merit.at(center)) else 0
+        return gain * float(merit.units[OBJECTIVE])
+
+    def _bar_of(self, descent: Descent, traits: Traits, rival: float) -> float:
+        best, center = traits.view.incumbent, descent.center
+        if not (center.feasible and best.feasible):
+            return 0
+        # Far results may be so bad that all of the run's progress is small beside them.
+        scale = min(traits.spread, run_gain(traits, 1))
+        others = min(rival, tuning.WORTH_REFINING * scale)
+        pursuit = tuning.PURSUIT * objective_gain(best, center)
+        return max(self._least_gain(descent), others, pursuit, traits.noise[OBJECTIVE])
+
+    def _least_gain(self, descent: Descent) -> float:
+        progress = abs(self.first_value - descent.center.f)
+        return tuning.STALL * progress if progress < math.inf else 0
+
+    # Restarts
+
+    def _restart(self, traits: Traits) -> None:
+        view, center = traits.view, traits.leader
+        self.restarts += 1
+        is_scouted = self.restarts % 2 and traits.overview > 0.5
+        if is_scouted and (pointed := self.scout.explore(traits, away_from=self.ends)):
+            self.begin(traits, view.point(pointed.sites[0]), tuning.FIRST_RADIUS)
+            return
+        # As in variable neighbourhood search. Each series shakes harder, up to the whole range.
+        shakes = (self.restarts - 1) // (2 if traits.overview > 0.5 else 1)
+        series, turn = divmod(shakes, len(tuning.RESTARTS))
+        variables, size, radius = tuning.RESTARTS[turn]
+        shaken = view.rng.permutation(view.space.n) < variables
+        z = latin_hypercube(view.space, view.rng, 1, center.z, size * (1 + series % 4))
+        for site in view.on_mesh(np.where(shaken, z, center.z)) if variables else ():
+            center = view.point(site)
+        # Radii vary a little, so that no two restarts ask the same points.
+        self.begin(traits, center, radius * math.exp(view.rng.normal() / 5))
 
 
-def poll_merits(view: View, steps: Floats) -> Floats | None:
+@np.errstate(all="ignore")
+def poll_merits(traits: Traits, steps: Floats) -> Floats | None:
     """The merit that fresh models around the centre give to each step, if they can be fitted."""
-    center = view.incumbent
-    if has_several_objectives(view.problem):
+    view, center = traits.view, traits.view.incumbent
+    if traits.several or not center.usable:
         return None
-    descent = Descent.begin(view, center, view.frame_radius, adapts=False)
-    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-        region = descent.metric.region(view, center, descent.since)
-        if region is not None and center.usable and len(region.known) > region.n:
-            models = descent.models
-            fit = models.fit(region)
-            models.update_penalties(fit, np.zeros(len(models.penalties)))
-            return models.merit(fit.at(region.local(center.z + steps)))
+    merit = Merit.of(Columns(view.problem))
+    descent = Descent.begin(view, center, merit, view.frame_radius, adapts=False)
+    with suppress(np.linalg.LinAlgError):
+        if (region := descent.region(traits)) and len(region.known) > region.n:
+            fit = descent.models.fit(region)
+            merit.update_penalties(fit, np.zeros(len(merit.penalties)))
+            return merit.value(fit.at(region.local(center.z + steps)))
     return None

@@ -17,31 +17,24 @@ from enum import Enum
 import attrs
 import numpy as np
 
+from .... import tuning
 from ....arrays import Floats, Ints
 from ....geometry.space import Site
 from ....models.quadratic import OBJECTIVE
 from ....record.point import Point
 from ...protocol.batch import Batch
 from ...protocol.view import View
-from ...tables.samples import coordinates_of
+from ...tables.samples import modelled
 from ..planned import next_planned
 from ..scatter import new_random_point
-from .models import Models
+from .descent import least_step
+from .merit import Merit
 from .scales import travelled
 
-_FIRST_STEP = 0.1  # in first frames
-_NEAR = 0.1  # of that: the second scale at which the curvature is measured
-_KINK = _NEAR**1.5  # a second difference falls by _NEAR at a kink, and by its square if smooth
-_JUMP = _NEAR**0.5  # if it hardly falls, there is noise or a jump, and no gradient to follow
+_NEAR = 0.1  # of the first step: the second scale at which the curvature is measured
 _ROUNDING = 1e-13  # of an output's size: a smaller difference shows nothing
-_DILATION = 2.5  # α; from 2 to 4 is usual
-_SHORTER = 0.9  # the step, after a line whose first point rose
-_LONGER, _LONGER_EVERY = 1.1, 3  # and with so many points that fall; any faster, and it diverges
 _DIFFERENCE = 1e-3  # of the step: so short that a difference seldom spans a kink
-_MESH_STEPS = 1e3  # in the shortest difference, lest rounding spoil it
 _FINEST_MESH = 1e-14  # about the resolution of positions
-_BELOW_MIN_SIZE = 10  # steps go on until they are this many times below the run's `min_size`
-_PATIENCE = 8, 20  # lines without a new best point, per variable and in all
 
 
 class Phase(Enum):
@@ -54,12 +47,12 @@ class Phase(Enum):
 @attrs.define(eq=False)
 class Ridge:
     best: Point
-    models: Models  # of the descent that ended here, for their merit
+    merit: Merit  # of the descent that ended here
     variables: Ints  # the continuous ones
     basis: Floats  # B
     z: Floats  # of those variables. Beyond a bound it stands for its mirror image inside.
-    merit: float = math.inf  # there
-    step: float = _FIRST_STEP
+    height: float = math.inf  # the merit there
+    step: float = tuning.RIDGE_STEP[0]
     gradient: Floats | None = None
     phase: Phase = Phase.KINK
     sites: list[Site] = attrs.Factory(list)  # that this phase waits for
@@ -67,11 +60,11 @@ class Ridge:
     idle_lines: int = 0
 
     @classmethod
-    def begin(cls, view: View, best: Point, models: Models) -> "Ridge":
-        space, variable = view.space, coordinates_of(view).variable
+    def begin(cls, view: View, best: Point, merit: Merit) -> "Ridge":
+        space, variable = view.space, modelled(view.space)
         smooth = (view.free & ~space.stepped)[variable]
-        basis = np.diag(travelled(view, best)[smooth])
-        ridge = cls(best, models, variable[smooth], basis, best.z[variable[smooth]])
+        basis = np.diag(travelled(space, best)[smooth])
+        ridge = cls(best, merit, variable[smooth], basis, best.z[variable[smooth]])
         if smooth.sum() < 2 or not (best.feasible and best.f < math.inf):
             ridge.phase = Phase.ENDED
         return ridge
@@ -80,6 +73,7 @@ class Ridge:
     def ended(self) -> bool:
         return self.phase is Phase.ENDED
 
+    @np.errstate(all="ignore")
     def propose(self, view: View) -> Batch | None:
         """The next point. None if it has ended, or needs a finer mesh."""
         while not self.ended:
@@ -99,10 +93,10 @@ class Ridge:
             room = np.minimum(space.upper - self.best.z, self.best.z - space.lower)[self.variables]
             step = self.step * self.basis @ view.rng.choice([-1, 1], len(self.z))
             step *= view.rng.uniform(0.5, 1, len(step)) * (np.abs(step) < room)
-            steps = np.outer([1, -1, _NEAR, -_NEAR], step)
+            steps = np.outer([1, -1, _NEAR, -_NEAR], self._clear_of_rules(view, step))
         elif self.phase is Phase.GRADIENT:
             steps = _DIFFERENCE * self.step * self.basis.T
-            finest = np.linalg.svd(steps, compute_uv=False).min() / _MESH_STEPS
+            finest = np.linalg.svd(steps, compute_uv=False).min() * _DIFFERENCE
             if view.mesh_step > max(finest, _FINEST_MESH):
                 return False
         else:
@@ -114,45 +108,55 @@ class Ridge:
             self.phase = Phase.ENDED
         return not self.ended
 
+    def _clear_of_rules(self, view: View, step: Floats) -> Floats:
+        """Without the variables that would cross a linear constraint, which looks like a kink."""
+        space = view.space
+
+        def holds(step: Floats) -> bool:
+            z = np.repeat(self.best.z[None], 2, axis=0)
+            z[:, self.variables] += step, -step
+            return bool(space.holds(space.completed(space.setting(z)), 1e6).all())
+
+        return step if holds(step) else step * [holds(len(step) * row) for row in np.diag(step)]
+
     def _review(self, view: View, points: list[Point]) -> None:
-        coordinates = coordinates_of(view)
-        outputs = np.array([coordinates.outputs(point) for point in points])
-        merits = self.models.merit(outputs)
+        outputs = np.array([self.merit.at(point) for point in points])
+        merits = self.merit.value(outputs)
         if self.phase is Phase.KINK:
-            at_best = coordinates.outputs(self.best)
-            self.merit = float(self.models.merit(at_best))
+            at_best = self.merit.at(self.best)
+            self.height = float(self.merit.value(at_best))
             self.phase = Phase.LINE if _has_kink(outputs, at_best) else Phase.ENDED
             self.gradient = None if self.ended else view.rng.normal(size=len(self.z))
         elif np.isnan(merits).any():
             self.phase = Phase.ENDED
         elif self.phase is Phase.GRADIENT:
-            self._dilate(view, (merits - self.merit) / (_DIFFERENCE * self.step))
+            self._dilate(view, (merits - self.height) / (_DIFFERENCE * self.step))
         else:
             self._advance(float(merits[0]))
 
-    def _advance(self, merit: float) -> None:
+    def _advance(self, height: float) -> None:
         self.z, self.on_line = self.z + self._line_step(), self.on_line + 1
-        if merit >= self.merit:
+        if height >= self.height:
             self.phase = Phase.GRADIENT
-            self.step *= _SHORTER if self.on_line == 1 else 1
-        elif self.on_line % _LONGER_EVERY == 0:
-            self.step *= _LONGER
-        self.merit = merit
+            self.step *= tuning.RIDGE_STEP[1] if self.on_line == 1 else 1
+        elif self.on_line % 3 == 0:  # any faster, and it diverges
+            self.step *= tuning.RIDGE_STEP[2]
+        self.height = height
 
     def _dilate(self, view: View, gradient: Floats) -> None:
         assert self.gradient is not None
         change = gradient - self.gradient
         self.idle_lines = 0 if view.incumbent is not self.best else self.idle_lines + 1
         self.best, self.on_line, n = view.incumbent, 0, len(self.z)
-        least = (view.min_size or 0) / view.space.initial_size / _BELOW_MIN_SIZE
+        least, size = least_step(view), math.hypot(*change)
         if (
-            not (gradient.any() and 0 < (size := math.hypot(*change)) < math.inf)
+            not (gradient.any() and 0 < size < math.inf)
             or self.step * np.abs(self.basis).max() < max(least, _FINEST_MESH / _DIFFERENCE)
-            or self.idle_lines > _PATIENCE[0] * n + _PATIENCE[1]
+            or self.idle_lines > tuning.DESCENT_PATIENCE[2] * (n + 3)
         ):
             self.phase = Phase.ENDED
             return
-        shrink = np.eye(n) - (1 - 1 / _DILATION) * np.outer(change / size, change / size)
+        shrink = np.eye(n) - (1 - 1 / tuning.DILATION) * np.outer(change / size, change / size)
         self.basis, self.gradient, self.phase = self.basis @ shrink, shrink @ gradient, Phase.LINE
 
     def _line_step(self) -> Floats:
@@ -167,9 +171,14 @@ class Ridge:
 
 
 def _has_kink(outputs: Floats, at_center: Floats) -> bool:
-    """From the outputs at two opposite points, and at two that are nearer."""
+    """From the outputs at two opposite points, and at two that are nearer.
+
+    A second difference falls by _NEAR at a kink, and by its square where the output is smooth. If
+    it hardly falls, there is noise or a jump, and no gradient to follow.
+    """
     far, near = (np.abs(pair.sum(axis=0) - 2 * at_center) for pair in (outputs[:2], outputs[2:]))
     matters = outputs.max(axis=0) > 0  # a constraint within reach
     matters[OBJECTIVE] = True
     rounding = _ROUNDING * np.abs(outputs).max(axis=0)
-    return bool((matters & (near > np.maximum(_KINK * far, rounding)) & (near < _JUMP * far)).any())
+    is_kinked = (near > np.maximum(_NEAR**1.5 * far, rounding)) & (near < _NEAR**0.5 * far)
+    return bool((matters & is_kinked).any())

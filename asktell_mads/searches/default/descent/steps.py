@@ -6,25 +6,16 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .... import tuning
 from ....arrays import Floats, Ints
 from ....models.quadratic import OBJECTIVE, Quadratics
 from ....models.separation import separating_halfspace
 from ....models.subproblem import Halfspaces, best_step
-from .models import Models
-from .region import Region, squared_lengths
+from .merit import Merit
+from .region import Region, is_near, squared_lengths
 
+_FAR = 100  # radii: such points say nothing of an edge
 _BOUND_SLACK = 1e-4  # of the region's reach: about what the interior point method leaves
-_CLOUD = 30  # random lattice points to rate, beside the neighbours
-_CLOUD_SPREAD = 0.7  # their typical distance from the relaxed step's line, in radii
-_MOST_CANDIDATES = 8  # if so many of the best are taken, the region has nothing to offer
-_ROUNDED = 1e6  # leniency toward linear constraints: the mesh mends what is left
-_SAME_VALUE = 1e-7  # in position: nearer values of a discrete variable are one
-_CRAMPED = 0.7  # a side that bounds cut to this share of the other is the second choice
-# These are squared distances, in radii.
-_APART = 0.05  # nearer than this to a known point, little is learnt
-_TABU = 4.0  # within this, one try is enough to judge a combination of discrete values
-_LATTICE_REACH = 4.5  # two steps of a discrete variable, each at most 1 long, and a little more
-_FAILURES_IN_SIGHT = 1e4  # farther points say nothing of the edge of a region that fails
 
 Rated: TypeAlias = Iterator[tuple[Floats, Floats]]  # positions, with local coordinates
 
@@ -48,12 +39,14 @@ def step_within(radius: float, region: Region, fit: Quadratics, margins: Floats)
 
 def walled(region: Region, halfspaces: Halfspaces) -> Halfspaces:
     """With one more between the points that were accepted and those that failed, if one fits."""
-    if not len(region.failed):
-        return halfspaces
-    good = region.known[region.accepted]
-    sides = (u[squared_lengths(u) < _FAILURES_IN_SIGHT] for u in (good, region.failed))
-    normal, distance = separating_halfspace(*sides)
-    return np.concatenate([halfspaces[0], normal]), np.append(halfspaces[1], distance)
+    sides = region.known[region.accepted], region.failed
+    good, failed = (u[squared_lengths(u) < _FAR**2] for u in sides)
+    while len(failed):
+        normal, distance = separating_halfspace(good, failed)
+        if distance.size:
+            return np.concatenate([halfspaces[0], normal]), np.append(halfspaces[1], distance)
+        failed = failed[(len(failed) + 1) // 2 :]  # on a curved edge, only the latest ones will do
+    return halfspaces
 
 
 def lattice_around(region: Region, relaxed: Floats, rng: np.random.Generator) -> Floats:
@@ -62,36 +55,37 @@ def lattice_around(region: Region, relaxed: Floats, rng: np.random.Generator) ->
     Rounding alone is a poor guide in a narrow valley, so the models are given many to rate.
     """
     space, center, stepped = region.space, region.center, region.coarse()
-    on_the_way = relaxed * rng.random((_CLOUD, 1))
-    cloud = on_the_way + rng.normal(size=(_CLOUD, region.n)) * _CLOUD_SPREAD / math.sqrt(region.n)
+    count, spread = tuning.LATTICE_CLOUD
+    on_the_way = relaxed * rng.random((count, 1))
+    cloud = on_the_way + rng.normal(size=(count, region.n)) * spread / math.sqrt(region.n)
     z = region.positions(np.concatenate([relaxed[None], cloud]))
     rounded = space.setting(np.where(stepped, z, onto_near_bounds(region, z[0])))
     homes = rounded[0], np.where(stepped, center.x, rounded[0])
     return space.position(np.concatenate([rounded, *(space.neighbours(x, stepped) for x in homes)]))
 
 
-def best_rated(region: Region, models: Models, fit: Quadratics, z: Floats) -> Rated:
+def best_rated(region: Region, merit: Merit, fit: Quadratics, z: Floats) -> Rated:
     """The most promising of the lattice points `z` that are new, their continuous part retuned."""
     space, stepped = region.space, region.coarse()
     if space.problem.linear or space.problem.forbidden:
         settings = space.completed(space.setting(z))
-        z = space.position(settings[space.holds(settings, _ROUNDED)])
+        z = space.position(settings[space.holds(settings, 1e6)])  # the mesh mends the rest
     u = region.local(z)
     (smooth,) = (~stepped[region.variables]).nonzero()
-    if smooth.size and not models.penalties.size:
+    if smooth.size and not merit.penalties.size:
         z = np.where(stepped, z, region.positions(_retuned(region, fit, u, smooth)))
         u = region.local(z)
-    merits = models.merit(fit.at(u))
-    merits[squared_lengths(u) > _LATTICE_REACH] = np.inf
+    merits, (apart, reach) = merit.value(fit.at(u)), tuning.LATTICE_REACH
+    merits[squared_lengths(u) > reach**2] = np.inf
     taken = np.concatenate([region.known, region.pending, region.failed])
     gaps = (u * u).sum(axis=1)[:, None] - 2 * u @ taken.T + (taken * taken).sum(axis=1)
-    merits[gaps.min(axis=1) < _APART] = np.inf
+    merits[gaps.min(axis=1) < apart**2] = np.inf
     to_discrete = region.axes[stepped[region.variables]].T
     ours, theirs = u @ to_discrete, taken @ to_discrete
-    same = np.abs(ours[:, None] - theirs).max(axis=2, initial=0) < _SAME_VALUE
-    tried = (same & (gaps < _TABU)).any(axis=1) & (np.abs(ours) > _SAME_VALUE).any(axis=1)
+    same = np.abs(ours[:, None] - theirs).max(axis=2, initial=0) < 1e-7
+    tried = (same & (gaps < reach**2)).any(axis=1) & (np.abs(ours) > 1e-7).any(axis=1)
     merits[tried] = np.inf
-    count = min(_MOST_CANDIDATES, np.count_nonzero(merits < np.inf))
+    count = np.count_nonzero(merits < np.inf)
     for row in merits.argsort(kind="stable")[:count]:
         yield z[row], u[row]
 
@@ -109,15 +103,18 @@ def _retuned(region: Region, models: Quadratics, u: Floats, smooth: Ints) -> Flo
     return moved
 
 
-def both_sides(region: Region, direction: Floats, models: Models, fit: Quadratics | None) -> Floats:
-    """The positions on either side along `direction`: the one with room first, else the better."""
+def both_sides(region: Region, direction: Floats, merit: Merit, fit: Quadratics | None) -> Floats:
+    """The positions on either side along `direction`: the one with room first, else the better.
+
+    A bound leaves no room, and neither does a point that has failed.
+    """
     z = region.positions(np.array([direction, -direction]))
     u = region.local(z)
-    reach = np.abs(u @ direction)
-    if reach.min() < _CRAMPED * reach.max():
-        first = int(reach.argmax())
+    room = np.abs(u @ direction) * [0.1 if is_near(region.failed, side) else 1 for side in u]
+    if room.min() < 0.7 * room.max():
+        first = int(room.argmax())
     else:
-        first = 0 if fit is None else int(models.merit(fit.at(u)).argmin())
+        first = 0 if fit is None else int(merit.value(fit.at(u)).argmin())
     return z[::-1] if first else z
 
 

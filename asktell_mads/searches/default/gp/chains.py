@@ -5,14 +5,12 @@ import math
 import attrs
 import numpy as np
 
+from .... import tuning
 from ....arrays import Floats, Mask
 from ....models.classifier import Classifier, first_lengths
 from ....models.hyperparameters import sampled
 from ....models.kernel import Prior
 from ...estimates.outputs import OutputModel
-
-_CHAIN_STEPS = 10  # of Metropolis before each point, for a small table
-_SMALL_TABLE = 40  # rows; in a larger one θ is better known, and each step costs more
 
 
 @attrs.define(eq=False)
@@ -27,7 +25,8 @@ class Chains:
     ) -> OutputModel:
         observations = model.observations
         prior = Prior.of(observations.choice, model.coarse, noisy, self.extent)
-        steps = math.ceil(_CHAIN_STEPS * min(1, _SMALL_TABLE / len(observations.points)) ** 2)
+        most, rows = tuning.CHAIN_STEPS
+        steps = math.ceil(most * min(1, rows / len(observations.points)) ** 2)
         self.thetas[name] = sampled(
             observations, prior, self.thetas.get(name, prior.mean), steps, rng
         )

@@ -19,37 +19,36 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .... import tuning
 from ....arrays import Floats
 from ...tables.cube import Cube
 
-_GAMMA = 0.25
-_ORTHOGONALITY = 0.06  # its weight: enough to choose among points that are about equally even
-_MOST_COMPARED = 400  # the latest points; older ones are spread evenly already
+MOST_PENDING = 96  # the latest points, as on a plate: each one adds to the cost of every candidate
 
 
 def evenness(cube: Cube, taken: Floats) -> Callable[[Floats], Floats]:
     """The score of positions, as the next point after those `taken`."""
-    others = cube.places(taken[-_MOST_COMPARED:])
-    factorial = cube.coarse & (len(taken) <= cube.n)
+    others = cube.places(taken[-MOST_PENDING:])
+    factorial = np.interp(cube.steps, tuning.FEW_LEVELS, [0, 1]) * (len(taken) <= cube.n)
+    factorial[cube.choice] = 1
     numeric = cube.bounded & ~cube.choice
     cross_moments = (2 * others[:, numeric] - 1).T @ (2 * others[:, numeric] - 1)
     np.fill_diagonal(cross_moments, 0)
 
     def nearness(i: int, ours: Floats) -> Floats:
         gaps: Floats = np.minimum(np.abs(ours[:, None] - others[:, i]), 1)
-        if cube.choice[i] or factorial[i]:
-            return 1 - gaps
         # Steps stand in the middle of equal shares of the range, or its two ends would meet.
-        wrapped: Floats = (1 - 2 * gaps / (1 + cube.steps[i])) ** 2
-        return wrapped
+        wrapped = (1 - 2 * gaps / (1 + cube.steps[i])) ** 2
+        blend: Floats = wrapped + factorial[i] * (1 - gaps - wrapped)
+        return blend
 
     def score(z: Floats) -> Floats:
         products = np.ones((len(z), len(others)))
         for i, ours in enumerate(cube.places(z).T):
-            products *= 1 + _GAMMA * nearness(i, ours)
+            products *= 1 + tuning.EVENNESS * nearness(i, ours)
         centered = 2 * cube.places(z)[:, numeric] - 1
         confounding = ((centered @ cross_moments) * centered).sum(axis=1)
-        crowding: Floats = products.sum(axis=1) + _ORTHOGONALITY * confounding
+        crowding: Floats = products.sum(axis=1) + tuning.ORTHOGONALITY * confounding
         return -crowding
 
     return score

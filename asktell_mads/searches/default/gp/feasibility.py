@@ -1,32 +1,30 @@
 """The probability that a point gives a value and meets the constraints.
 
 Measured constraints have a Gaussian process. Failures have a classifier, and so has each flag.
-Once the user has declined a trial, points that will probably be declined are all but ruled out:
-they cost no budget, and so a large promise would otherwise send trial after trial there.
+A classifier is never quite sure, so a large promise would send trial after trial into a region that
+fails. Worse than even odds therefore count more, and far more once the user has declined a trial.
 """
 
 import math
 
 import numpy as np
 
-from ....arrays import Floats, Ints, Mask
+from .... import tuning
+from ....arrays import Floats, Mask
 from ....models.acquisition import log_probability_below
 from ....models.classifier import Classifier
-from ....models.quadratic import CONSTRAINTS, OBJECTIVE
 from ...estimates.outputs import OutputModel
 from ...protocol.view import View
-from ...tables.markers import markers_of
-from ...tables.summary import Table
+from ...tables.summary import Table, markers_of
 from .chains import Chains
 
 EVEN_ODDS = math.log(0.5)
-_SHUN = 30  # on the logarithm of worse odds than those
 
 
 class Feasibility:
-    """Its logarithm, at places. Without `heed_flags`, the flags count as met."""
+    """Its logarithm, at places."""
 
-    def __init__(self, view: View, table: Table, chains: Chains, heed_flags: bool = True) -> None:
+    def __init__(self, view: View, table: Table, chains: Chains) -> None:
         self._table, self._chains, self._noisy = table, chains, view.problem.noisy
         self._classifiers: list[Classifier] = []
         self._constraints: OutputModel | None = None
@@ -34,15 +32,16 @@ class Feasibility:
         measured = ~flags & (np.arange(len(flags)) >= table.constraints.start)
         complete = ~np.isnan(outputs[:, measured]).any(axis=1)
         if measured.any() and complete.any():
-            model = OutputModel.of_constraints(table, measured)
+            model = OutputModel(table, np.flatnonzero(measured).tolist())
             self._constraints = chains.fit("constraints", model, self._noisy, view.rng)
         valued = table.valued & complete
-        self.require("failures", np.ones(len(valued), bool), valued)
-        self._shunned = self._classifiers[:1] if table.has_declined else []
-        for column in np.flatnonzero(flags & heed_flags):
-            self.require(f"flag {column}", valued, outputs[:, column] <= 0)
+        self._require("failures", np.ones(len(valued), bool), valued)
+        self._failed = table.places[~valued]
+        self._shun = tuning.SHUN[any(point.declined for point in table.points)]
+        for column in np.flatnonzero(flags):
+            self._require(f"flag {column}", valued, outputs[:, column] <= 0)
 
-    def require(self, name: str, rows: Mask, passed: Mask) -> None:
+    def _require(self, name: str, rows: Mask, passed: Mask) -> None:
         """Count one more verdict, which is known for these rows of the table."""
         if not passed[rows].all():
             places, choice = self._table.places[rows], self._table.cube.choice
@@ -54,24 +53,12 @@ class Feasibility:
             mean, deviation = model.at(places)
             if not self._noisy:  # then scatter is what the kernel misses, and it counts
                 deviation = np.hypot(deviation, model.process.noise)
-            limit = model.compression.applied(np.zeros(mean.shape[1]))
+            limit = model.process.warp.applied(np.zeros(mean.shape[1]))
             total += log_probability_below((limit - mean) / deviation).sum(axis=1)
         for classifier in self._classifiers:
-            total += (odds := classifier.log_probability(places))
-            if classifier in self._shunned:
-                total += _SHUN * np.minimum(odds - EVEN_ODDS, 0)
+            odds = classifier.log_probability(places)
+            total += odds + self._shun * np.minimum(odds - EVEN_ODDS, 0)
+        if len(self._failed):  # a failure this near to another is joined with it, and not learnt
+            gaps = self._table.cube.squared_distances(places, self._failed).min(axis=1)
+            total += (1 + self._shun) * EVEN_ODDS * (gaps < self._table.close**2)
         return total
-
-
-def best_first(outputs: Floats, constraints: slice = CONSTRAINTS) -> Ints:
-    """The rows, by their violations, in units that do not matter, and then by their values.
-
-    Each constraint counts in units of its own typical size. A missing one counts as far off.
-    """
-    violations = np.zeros(len(outputs))
-    for column in outputs[:, constraints].T:
-        if (column > 0).any():
-            typical = np.median(np.abs(column[np.abs(column) > 0]))
-            violations += np.log1p(np.fmax(column, 0) / typical)
-    order: Ints = np.lexsort([outputs[:, OBJECTIVE], violations, np.isnan(outputs).sum(axis=1)])
-    return order

@@ -6,7 +6,6 @@ import numpy as np
 
 from ....arrays import Floats
 from ....models.acquisition import log_expected_improvement
-from ....models.compression import best_end_stretched
 from ....models.hypervolume import log_gain
 from ....models.quadratic import OBJECTIVE
 from ....record.front import isolation, undominated
@@ -27,13 +26,10 @@ class OnBest:
         self, view: View, table: Table, chains: Chains, pending: Floats, odds: LogFeasibility
     ) -> None:
         noisy = view.problem.noisy
-        if not noisy:
-            outputs = table.outputs.copy()
-            outputs[table.valued, OBJECTIVE] = best_end_stretched(outputs[table.valued, OBJECTIVE])
-            table = table._replace(outputs=outputs)
-        model = chains.fit("objective", OutputModel.of_objective(table), noisy, view.rng)
-        points, values = [table.points[row] for row in model.rows.tolist()], model.values[:, 0]
-        infeasible = np.array([not point.feasible for point in points])
+        model = chains.fit("objective", OutputModel(table, [OBJECTIVE]), noisy, view.rng)
+        points = [table.points[row] for row in model.rows.tolist()]
+        values = model.process.warp.applied(model.readings)[:, 0]
+        infeasible = np.array([not (point.feasible and point.allowed) for point in points])
         if noisy:  # the best reading is a lucky one, in the constraints too
             places = table.places[model.rows]
             values = model.at(places)[0][:, 0]
@@ -48,7 +44,15 @@ class OnBest:
 
     def __call__(self, places: Floats) -> Floats:
         mean, deviation = self._model.at(places)
-        return log_expected_improvement(mean[:, 0], deviation[:, 0], self._best)
+        # A reading teaches little where the doubt is small beside the noise (Huang et al. 2006).
+        noise = self._model.process.noise[0]
+        learnt = 1 - noise / np.hypot(deviation[:, 0], noise)
+        # The signal's size is uncertain too, which gives the tails of Student's t.
+        freedom, behind = self._model.observations.freedom, (mean - self._best) / deviation
+        as_normal = np.minimum(behind, np.sqrt(freedom * np.log1p(behind**2 / freedom)))
+        gains = log_expected_improvement((as_normal * deviation)[:, 0], deviation[:, 0], 0)
+        worth: Floats = gains + np.log(learnt + 1e-300)
+        return worth
 
 
 class OnFront:
@@ -59,14 +63,13 @@ class OnFront:
     ) -> None:
         noisy, table = view.problem.noisy, table.pick(np.flatnonzero(table.valued))
         self._models = [
-            chains.fit(f"objective {k}", OutputModel.of_objective(table, k), noisy, view.rng)
+            chains.fit(f"objective {k}", OutputModel(table, [k]), noisy, view.rng)
             for k in range(table.objectives.stop)
         ]
-        results = np.hstack([model.values for model in self._models])
+        results = self._warped(table.outputs)
         points, front = ([], results[:0]) if noisy else front_of(view)
         if points:
-            pairs = zip(self._models, front.T, strict=True)
-            front = np.column_stack([model.compression.applied(column) for model, column in pairs])
+            front = self._warped(front)
         else:  # the readings of the front are lucky ones
             results, chances = self._at(table.places)[0], odds(table.places)
             rows = np.flatnonzero(chances >= min(EVEN_ODDS, chances.max()))
@@ -80,6 +83,10 @@ class OnFront:
 
     def __call__(self, places: Floats) -> Floats:
         return log_gain(*self._at(places), self._corners)
+
+    def _warped(self, values: Floats) -> Floats:
+        warps = (model.process.warp for model in self._models)
+        return np.hstack([warp.applied(values[:, [k]]) for k, warp in enumerate(warps)])
 
     def _at(self, places: Floats) -> tuple[Floats, Floats]:
         means, deviations = zip(*(model.at(places) for model in self._models), strict=True)

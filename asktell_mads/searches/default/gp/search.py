@@ -1,40 +1,90 @@
-"""The global search, as a part of its own."""
+"""The search with a Gaussian process. It has a centre and a reach, or else it looks everywhere."""
 
-import attrs
+from collections.abc import Sequence
 
-from ....problem.errors import positive
-from ...protocol.base import Search
+import numpy as np
+
+from .... import tuning
+from ....arrays import Floats, Ints, Mask
+from ....record.point import Point
 from ...protocol.batch import Batch
 from ...protocol.view import View
-from .explorer import Explorer
+from ...tables.summary import FineSummary, Table, table_of
+from ..traits import LEAST_RESULTS, Traits
+from .candidates import Candidates, Score, first_new
+from .chains import Chains
+from .design import evenness
+from .promise import Promise
 
-_POINTS_BEFORE_A_POLL = 4  # per variable, in a run that is to end by converging
+_PARENTS = 5  # the best results, around which candidates are denser
 
 
-@attrs.define(eq=False, getstate_setstate=False)
-class GlobalSearch(Search):
-    """Explores all of the bounds: first evenly, then where a Gaussian process expects most gain.
+def most_promising(
+    traits: Traits,
+    chains: Chains,
+    moving: Mask,
+    reach: float | None = None,
+    center: Point | None = None,
+    *,
+    designs: bool = False,
+    away_from: Sequence[Point] = (),
+) -> Batch | None:
+    """The point with the most promise or, while the results give nothing to go by, the most even.
 
-    Constraints and failures count through the probability that a point is feasible, and pending
-    points keep a batch diverse. `reach`, a share of each range, keeps it near the best point.
-    Variables without bounds stay as they are, unless the problem is noisy or `reach` is given.
+    Within `reach` of a `center`, only the results nearest to that count, as in TuRBO (Eriksson et
+    al. 2019). With no centre, the reach counts from the best point.
     """
+    view, space = traits.view, traits.view.space
+    if not moving.any():
+        return None
+    table = traits.table if center is None else _nearest(view, center, traits.leader)
+    score: Score
+    if designs or not _is_telling(table):
+        known = np.reshape([point.z for point in table.points], (-1, space.n))
+        score = evenness(table.cube, np.concatenate([known, view.pending]))
+        origin, parents = "design", []
+    else:
+        score = promise = Promise(view, table, chains, shuns_edges=center is None)
+        origin, parents = "global", promise.leaders[:_PARENTS]
+    if center is not None:
+        origin, parents = "regional", [center]
+    if away_from:
+        score = _outside_basins(score, table, away_from)
+    # A variable without bounds has its nominal range around the centre.
+    shares = np.where(space.bounded, np.inf, 0.5) if reach is None else reach
+    radius = shares * np.where(space.free, table.cube.ranges(space.n), 1)
+    candidates = Candidates(view, parents[0] if parents else view.incumbent, moving, radius)
+    starts = np.reshape([point.z for point in parents], (-1, space.n))
+    return first_new(view, candidates.ranked(score, starts), origin)
 
-    reach: float | None = attrs.field(default=None, kw_only=True)
-    _explorer: Explorer = attrs.field(init=False, repr=False)
-    name = "global"
-    limit = 300
-    repeat = True
-    asynchronous = True
 
-    def __attrs_post_init__(self) -> None:
-        self._explorer = Explorer(None if self.reach is None else positive(self.reach, "reach"))
-
-    def propose(self, view: View) -> Batch | None:
-        if poll_is_due(view) or not self._explorer.moving(view).any():
-            return None
-        return self._explorer.propose(view)
+def _is_telling(table: Table) -> bool:
+    """Whether enough results differ in what is sought: the objective, or else feasibility."""
+    found_feasible = any(point.feasible for point in table.points)
+    guides = table.outputs[:, table.objectives if found_feasible else table.constraints]
+    guides = guides[~np.isnan(guides).any(axis=1)]
+    return len(guides) >= LEAST_RESULTS and bool(np.ptp(guides, axis=0).any())
 
 
-def poll_is_due(view: View) -> bool:
-    return not (view.restarts or view.spare) and view.round > _POINTS_BEFORE_A_POLL * view.space.n
+def _nearest(view: View, center: Point, best: Point) -> Table:
+    """The rows nearest to `center`, the failures among them, and that of the point to beat."""
+    table = table_of(view, FineSummary)
+    cube = table.cube.widened_at(center.z)
+    places = table.places * (table.cube.widths / cube.widths)
+    to_center, to_best = cube.squared_distances(cube.places(np.array([center.z, best.z])), places)
+    order: Ints = to_center.argsort(kind="stable")
+    valued, most = table.valued[order], tuning.NEAREST
+    rows = [order[valued][:most], order[~valued & (valued.cumsum() < most)][: most // 2]]
+    rows.append(to_best.argsort(kind="stable")[:1])
+    return table._replace(cube=cube, places=places).pick(np.unique(np.concatenate(rows)))
+
+
+def _outside_basins(score: Score, table: Table, ends: Sequence[Point]) -> Score:
+    cube = table.cube
+    places = cube.places(np.array([point.z for point in ends]))
+
+    def outside(z: Floats) -> Floats:
+        inside = (cube.squared_distances(cube.places(z), places) < tuning.BASIN**2).any(axis=1)
+        return score(z) - 1e9 * inside
+
+    return outside

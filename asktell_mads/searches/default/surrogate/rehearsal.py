@@ -3,28 +3,24 @@
 import attrs
 import numpy as np
 
+from .... import tuning
 from ....geometry.space import Site
+from ....record.columns import best_first
 from ....record.comparison import is_better, objective_gain
 from ....record.point import Point
 from ...protocol.batch import Batch
 from ...protocol.view import View
-from ...tables.markers import markers_of
-from ...tables.summary import table_of
+from ...tables.summary import markers_of, table_of
 from ..planned import next_planned
-from ..sharing import Sharing
+from ..scheduler import Scheduler
 from .agreement import Agreement
 
-# Cheap evaluations, in units of n + 1.
-_FIRST_ACT = 100
-_LATER_ACT = 50  # only while the surrogate is trusted
-_BETWEEN_ACTS = 10  # true evaluations, likewise
-_CHEAP_PER_TRUE = 10  # no act is longer than this many times what is left of the budget
 _TRIES = 3  # of the best cheap points, while the truth refuses them
 
 
 @attrs.define(eq=False)
 class Rehearsal:
-    sharing: Sharing = attrs.Factory(Sharing)
+    scheduler: Scheduler = attrs.Factory(Scheduler)
     ends_at: int | None = None  # the number of cheap results; None between acts
     next_at: int = 0  # the number of true results
     leaders: list[Site] = attrs.Factory(list)  # still to be judged by the truth
@@ -33,39 +29,43 @@ class Rehearsal:
 
     def propose(self, view: View) -> Batch | None:
         """A cheap point, a true one, or None if it is the true search's turn."""
-        if self.ends_at is None and not self.leaders and len(view.points) >= self.next_at:
+        if self.ends_at is None and not self.leaders and len(view.history) >= self.next_at:
             self._begin_act(view)
         if self.ends_at is not None:
-            cheap = view.on_surrogate(self.ends_at)
+            cheap = view.on_surrogate()
+            # A declined trial costs no budget, but it takes as much of the user's time.
+            cheap = view.on_surrogate(self.ends_at - len(cheap.points) + len(cheap.history))
             if cheap.is_new(cheap.incumbent.site):
                 return Batch([cheap.incumbent.site], "rehearsal", surrogate=True)
-            if cheap.remaining > 0 and (batch := self.sharing.propose(cheap)):
+            if cheap.remaining > 0 and (batch := self.scheduler.propose(cheap)):
                 return Batch(batch.sites, "rehearsal", surrogate=True)
             self._end_act(view, cheap)
         return self._try_leaders(view)
 
     def _begin_act(self, view: View) -> None:
         cheap, unit = view.on_surrogate(), int(np.count_nonzero(view.free)) + 1
-        length = unit * (_LATER_ACT if self.next_at else _FIRST_ACT)
-        if not self.next_at or Agreement(view, cheap).trusted:
-            self.ends_at = len(cheap.points) + int(min(length, _CHEAP_PER_TRUE * view.remaining))
-        self.next_at = len(view.points) + _BETWEEN_ACTS * unit
+        first, later, between = tuning.REHEARSALS
+        if not self.next_at or Agreement(view, cheap).trusted.all():
+            length = min(unit * (later if self.next_at else first), between * view.remaining)
+            self.ends_at = len(cheap.points) + int(length)
+        self.next_at = len(view.history) + between * unit
 
     def _end_act(self, view: View, cheap: View) -> None:
         best, self.ends_at = cheap.incumbent, None
         if best is self.last_best or not best.usable:
             return
-        self.last_best, spread_out = best, table_of(cheap).points
+        self.last_best, table = best, table_of(cheap)
+        ranked = (table.points[row] for row in best_first(table.outputs, table.constraints))
+        others = [point for point in ranked if point is not best][: _TRIES - 1]
         twin = cheap.point(view.incumbent.site)
-        order = Agreement(view, cheap).ranking(spread_out)
-        others = [spread_out[row] for row in order if spread_out[row] is not best]
-        leaders = [point for point in [best, *others[: _TRIES - 1]] if is_better(point, twin)]
-        self.leaders = view.on_mesh(np.reshape([p.z for p in leaders], (-1, view.space.n)))
+        leaders = [point.z for point in [best, *others] if is_better(point, twin)]
+        self.leaders = view.on_mesh(np.reshape(leaders, (-1, view.space.n)))
 
     def _try_leaders(self, view: View) -> Batch | None:
         while self.leaders:
             first = self.leaders[:1]
-            site, self.leaders[:1] = next_planned(view, first), first
+            site = next_planned(view, first)
+            self.leaders[0] = first[0]  # it may have been rounded anew
             if site:
                 return Batch([site], "surrogate")
             if view.is_pending(first[0]):

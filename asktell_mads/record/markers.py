@@ -3,7 +3,8 @@
 Simulators often report a crash as a huge number, such as 1e20. Such a *marker* lies far above the
 output's other values, and comes back unchanged. A *flag* is a constraint that always reads the same
 when it is met, such as 0 for a pass, and so says nothing of how near its limit is. A smooth model
-of either is misled everywhere, so the searches learn them as a yes or a no.
+of either is misled everywhere, so the searches learn them as a yes or a no. A result with a marker
+is a failure to all who ask here: the searches, the front, `best` and `patience`.
 """
 
 from bisect import insort
@@ -12,11 +13,9 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from ...arrays import Floats, Mask
-from ...record.point import Point
-from ..protocol.positions import Positions
-from ..protocol.view import View
-from .coordinates import Coordinates
+from ..arrays import Floats, Mask
+from .columns import Columns, HasProblem
+from .point import Point
 
 _KEPT = 6  # of an output's highest values: a few markers, and enough below them to compare with
 _FEW = 3  # values, which say little of an output's range
@@ -72,24 +71,29 @@ class _Output:
 class Markers:
     """By column: each objective, then each constraint."""
 
-    def __init__(self, space: Positions, points: Sequence[Point]) -> None:
-        self._coordinates, self._points, self._read = Coordinates(space), points, 0
-        self._outputs = [_Output() for _ in range(self._coordinates.output_count)]
+    def __init__(self, space: HasProblem, points: Sequence[Point]) -> None:
+        self.columns, self._points, self._read = Columns(space.problem), points, 0
+        self._outputs = [_Output() for _ in range(self.columns.count)]
         self.least: Floats = np.full(len(self._outputs), np.inf)
         self.flags: Mask = np.zeros(len(self._outputs), bool)
         self.found = False  # any of either
+        self.revision = (
+            0  # it counts the changes of `least`, which may turn old results into failures
+        )
 
     def current(self) -> "Markers":
         if self._read < len(self._points):
             for point in self._points[self._read :]:
-                values = self._coordinates.outputs(point).tolist()
+                values = self.columns.of(point).tolist()
                 for output, value in zip(self._outputs, values, strict=True):
                     if value == value:  # not NaN
                         output.note(value)
             self._read = len(self._points)
             self.flags = np.array([output.is_flag() for output in self._outputs])
-            self.flags[self._coordinates.objectives] = False
-            self.least = np.array([output.least_marker() for output in self._outputs])
+            self.flags[self.columns.objectives] = False
+            least = np.array([output.least_marker() for output in self._outputs])
+            self.revision += not np.array_equal(least, self.least)
+            self.least = least
             self.found = bool(self.flags.any() or self.least.min() < np.inf)
         return self
 
@@ -98,19 +102,15 @@ class Markers:
         return np.where((outputs >= self.least) & ~self.flags, np.nan, outputs)
 
     def is_marked(self, point: Point) -> bool:
-        return self.found and bool((self._coordinates.outputs(point) >= self.least).any())
+        return self.found and bool((self.columns.of(point) >= self.least).any())
 
     def blocks(self, point: Point, base: Point) -> bool:
         """Whether `point` lacks a value, or has a marker or fails a flag where `base` does not."""
         if point.f == np.inf or not self.found:
             return point.f == np.inf
-        ours, theirs = (self._refusals(self._coordinates.outputs(p)) for p in (point, base))
+        ours, theirs = (self._refusals(self.columns.of(p)) for p in (point, base))
         return bool((ours & ~theirs).any())
 
     def _refusals(self, outputs: Floats) -> Mask:
         refusals: Mask = (outputs >= self.least) | (self.flags & (outputs > 0))
         return refusals
-
-
-def markers_of(view: View) -> Markers:
-    return view.derived(Markers).current()

@@ -1,0 +1,58 @@
+"""A result as a row of numbers: each objective, to be minimised, and then each c <= 0."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..problem.outputs import excesses
+from ..problem.problem import Problem
+from .point import Point
+
+_LARGEST = 1e300  # outputs are clipped to this, so that their differences are finite
+
+
+class HasProblem(Protocol):
+    """What a table that is derived from the history needs of the space."""
+
+    problem: Problem
+
+
+class Columns:
+    def __init__(self, problem: Problem) -> None:
+        sides = [len(excesses(constraint, 0)) for constraint in problem.constraints]
+        first = len(problem.objectives)
+        self.count = first + sum(sides)
+        self.objectives, self.constraints = slice(first), slice(first, None)
+        # A constraint with two limits is two columns, each the other's mirror image.
+        starts = np.cumsum([0, *sides])[:-1]
+        pairs = [(j, j + 1) for j, count in zip(starts, sides, strict=True) if count == 2]
+        self.bands: Ints = np.array(pairs, int).reshape(-1, 2)  # counted among the constraints
+
+    def of(self, point: Point) -> Floats:
+        return row_of(point, self.count)
+
+
+def row_of(point: Point, count: int) -> Floats:
+    """With NaN for what is not known."""
+    if not point.usable:
+        return np.full(count, np.nan)
+    values = point.objectives or [math.nan] * (count - len(point.c))
+    return np.array([*values, *point.c]).clip(-_LARGEST, _LARGEST)
+
+
+def best_first(rows: Floats, constraints: slice) -> Ints:
+    """The rows, by their violations, in units that do not matter, and then by their values.
+
+    Each constraint counts in units of its own typical size. A missing one counts as far off.
+    """
+    violations = np.zeros(len(rows))
+    for column in rows[:, constraints].T:
+        if (column > 0).any():
+            typical = np.median(np.abs(column[np.abs(column) > 0]))
+            violations += np.log(typical + np.fmax(column, 0)) - np.log(typical)
+    missing = np.isnan(rows[:, constraints]).sum(axis=1)
+    broken = (rows[:, constraints] > 0).any(axis=1)
+    order: Ints = np.lexsort([rows[:, 0], violations, broken, np.isnan(rows[:, 0]), missing])
+    return order

@@ -1,0 +1,157 @@
+"""What kind of problem this is, as far as the results have shown. Only here is that judged.
+
+Each trait is a quantity, so that two problems that are nearly the same are treated nearly alike.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ... import tuning
+from ...arrays import Floats
+from ...models.quadratic import OBJECTIVE
+from ...problem.problem import has_several_objectives
+from ...record.point import Point
+from ..estimates.estimate import Estimate
+from ..protocol.view import View
+from ..tables.repeats import Repeats
+from ..tables.summary import Summary, Table, markers_of, table_of
+
+LEAST_RESULTS = 4  # before a Gaussian process is worth fitting
+POLL_AFTER = 4  # units
+
+
+class Traits:
+    """For the length of one call of a search."""
+
+    def __init__(self, view: View, explores: bool = True) -> None:
+        self.view, self.several = view, has_several_objectives(view.problem)
+        self._explores = explores
+        self.unit = int(np.count_nonzero(view.free)) + 1
+        """Of time: the points that determine a slope."""
+
+    @cached_property
+    def table(self) -> Table:
+        return table_of(self.view)
+
+    @cached_property
+    def spread(self) -> float:
+        """The median distance of a result's value from the best one. A front's gains are shares."""
+        gaps = np.abs(self.table.outputs[self.table.valued, OBJECTIVE] - self.view.incumbent.f)
+        known = gaps[gaps < np.inf]
+        return 1.0 if self.several else float(np.median(known)) if known.size else 0.0
+
+    @cached_property
+    def noise(self) -> Floats:
+        """Each output's standard deviation, as repeats have shown it. It is 0 until they do."""
+        if not self.view.problem.noisy:
+            return np.zeros(markers_of(self.view).columns.count)
+        return self.view.derived(Repeats).current().deviation
+
+    @cached_property
+    def leader(self) -> Point:
+        """The best point. Under noise it is not the one with the luckiest reading."""
+        if self.view.problem.noisy and (estimate := self.view.derived(Estimate).current()).is_ready:
+            for row in estimate.leaders()[:1]:
+                return estimate.tried()[0][int(row)]
+        return self.view.incumbent
+
+    @cached_property
+    def coarseness(self) -> float:
+        """From 0 to 1: how little the steps, or the noise, leave for a descent to refine."""
+        cube = self.view.derived(Summary).cube
+        steps = np.where(cube.choice, 1, cube.steps * cube.bounded)[self.view.free[cube.variables]]
+        grain = steps.min(initial=1) / tuning.COARSE_STEP
+        if self.view.problem.noisy and self.table.valued.any():
+            columns = self.table.objectives
+            values = self.table.outputs[self.table.valued, columns]
+            spreads = np.median(values - values.min(axis=0), axis=0)
+            noise = self.view.derived(Repeats).current().at_most[columns]
+            with np.errstate(all="ignore"):
+                grain = np.nanmax([grain, *(noise / spreads / tuning.COARSE_NOISE)])
+        return float(min(grain, 1) ** 2)
+
+    @cached_property
+    def room(self) -> float:
+        """From 0 to 1: whether the narrowest band is wide enough for a long step to land in it.
+
+        Before the results show an output's range, the size of its limits stands in for that.
+        """
+        view = self.view
+        bands = [c for c in view.problem.constraints if None not in (c.lower, c.upper)]
+        if not bands or view.space.stepped[view.free].all():
+            return 1.0
+        columns = markers_of(view).columns
+        room, uppers = 1.0, self.table.outputs[:, columns.constraints][:, columns.bands[:, 0]]
+        for band, excesses in zip(bands, uppers.T, strict=True):
+            lower, upper, known = band.lower or 0, band.upper or 0, excesses[~np.isnan(excesses)]
+            seen = float(np.ptp(known)) if len(known) > 1 else max(abs(lower), abs(upper)) or 1
+            width = upper - lower + 2 * band.tolerance
+            if width < tuning.NARROW * seen:
+                room = min(room, width / (tuning.NARROW * seen))
+        return room
+
+    @property
+    def sight(self) -> float:
+        """From 0 to 1: what a Gaussian process is worth, given the variables and the room."""
+        return self.room / (1 + ((self.unit - 1) / tuning.SIGHT) ** 4)
+
+    @property
+    def overview(self) -> float:
+        """The same for a search of the whole problem, which takes bounds."""
+        has_bounds = self.view.space.bounded[self.view.free].any()
+        return self.sight if self._explores and has_bounds else 0.0
+
+    @property
+    def roughness(self) -> float:
+        """The share of the settings so far that have failed, or broken a flag."""
+        flags = self.table.outputs[:, markers_of(self.view).flags]
+        works = self.table.valued & (flags <= 0).all(axis=1)
+        made = [not point.declined for point in self.table.points]
+        return 1 - float(works[made].mean()) if any(made) else 0.0
+
+    # The stage of the run
+
+    @property
+    def asked(self) -> int:
+        return len(self.view.points) + len(self.view.pending)
+
+    def design_size(self, variables: int) -> int:
+        per_variable, share = tuning.DESIGN
+        return int(min(per_variable * variables, share * (self.view.budget or math.inf)))
+
+    @cached_property
+    def needs_design(self) -> bool:
+        """Whether the first design goes on. A large first batch is all design, where that helps."""
+        overview, bounded = self.overview, self.view.space.bounded[self.view.free]
+        size = round(overview * self.design_size(int(np.count_nonzero(bounded))))
+        if len(self.view.points) < LEAST_RESULTS and overview:
+            return self.asked * (1 - overview) < max(size, LEAST_RESULTS * overview)
+        return self.asked < size
+
+    @property
+    def converges(self) -> bool:
+        """Whether the run is to end at one minimum, which it is the descents' job to find."""
+        return not (self.view.restarts or self.several or self.view.problem.noisy)
+
+    @cached_property
+    def is_ending(self) -> bool:
+        """Whether all that is left is to refine the best point."""
+        if self.converges:
+            return True
+        last_turn = tuning.LAST_TURN * self.unit
+        is_late = self.view.remaining < last_turn and not self.several
+        return is_late and self.view.remaining < last_turn * (1 - self.coarseness)
+
+    @property
+    def poll_is_due(self) -> bool:
+        """A search that never runs out must give way, in a run that only failed polls can end."""
+        view = self.view
+        is_endless = not (view.restarts or view.spare or self.converges)
+        return is_endless and view.round > self.unit * (1 if self.several else POLL_AFTER)
+
+    @property
+    def longest_wait(self) -> float:
+        """In points: each method must get its turn before the user's `patience` runs out."""
+        return (self.view.patience or math.inf) / 2

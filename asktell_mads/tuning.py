@@ -1,0 +1,131 @@
+"""The default's tuned constants. Numerical guards stand where they are used.
+
+Lengths of time are in *units* of n + 1 points, for n variables. Distances are shares of a
+variable's range, unless they say otherwise. The *spread* is the median distance of a result's value
+from the best one. `benchmarks/ablation.py` switches each ingredient off by its constant.
+"""
+
+import math
+
+# Traits
+SIGHT = 16  # variables, at which a Gaussian process is worth half of what it is in few
+NARROW = 0.01  # of an output's range: only small steps can stay within so narrow a band
+COARSE_STEP = 0.049  # up to twenty steps leave a descent nothing to refine,
+COARSE_NOISE = 0.02  # and so does noise of this share of the spread
+
+# The scheduler
+WORTHWHILE = (
+    0.02  # of the spread: such a gain keeps any turn going, whatever the others have earned
+)
+WORTH_REFINING = 1e-3  # likewise, for a descent
+STANDING = 0.125, 0.25  # of a method's patience: the least, and before it has had a turn
+COARSE_PATIENCE = 4  # times as long for the Gaussian process, where there is nothing to refine
+GLOBAL_PATIENCE = 2.5  # units
+REGIONAL_PATIENCE = 4, 8  # units, and more if every result fails or breaks a flag
+JUMP_PATIENCE = 3  # units
+DESCENT_PATIENCE = (
+    1,
+    2.5,
+    7.5,
+)  # units: if its models expect no more; if they do; if nothing competes
+FIRST_TURN = (
+    3  # units at most, after the design: on an easy problem the descent should not wait long
+)
+LAST_TURN = 3  # units: about what a descent needs for its first digits
+LATE = 4  # more points of patience for each pending step, which answers an old question
+MOST_OUT = 2  # units of one descent's points; further evaluators are better spent on exploring
+
+# The design
+DESIGN = 2.5, 0.1  # points for each variable, and the most as a share of the budget
+FEW_LEVELS = (
+    0.05,
+    0.1,
+)  # steps: from the first to the second, a variable's ends come to be tried first
+EVENNESS = 0.25  # γ: how much pairs of variables count, beside single ones
+ORTHOGONALITY = 0.06  # enough to choose among points that are about equally even
+
+# The Gaussian process. Each prior is a median, and the standard deviation of its logarithm.
+LENGTH = 0.2, 0.8  # times √n, since distances grow so (Hvarfner et al. 2024)
+LEVELS_LENGTH = 0.33, 0.7  # likewise; few levels are chosen where the response is thought smooth
+CHOICE_LENGTH = 1.1, 0.5  # likewise; with one other choice, most of a result still holds
+ADDITIVE_WEIGHT = 0.4, 1.2  # a little less than the joint term: the results soon decide
+ITEM_WEIGHT = 0.3, 0.7  # an item's own effect, which holds at any conditions
+LOW_BEND = 1.0, 1.5  # of the warp, beside what the skew of the readings suggests
+HIGH_BEND = 1.0, 1.5
+NUGGET = 1e-3, 2.0  # without noise: what the kernel cannot follow
+NOISE = 0.03, 2.5  # with noise, whose size is anybody's guess
+ADDED_NOISE = (
+    5.0,
+    1.5,
+)  # the odds that noise is even in the user's units, and not on the warp's scale
+ADDED_NUGGET = 0.2, 1.5
+CHAIN_STEPS = 10, 40  # of Metropolis for each point, up to so many rows; then θ is better known
+
+# Its search
+REACH = 0.04, 0.4  # the least and the most, of the regional search
+NEAREST = 90  # results, that it is fitted to
+CROSSING = 0.4  # the share of its points that lie around a better but infeasible result
+EDGE = 1.0  # off the logarithm of the promise of a point on a bound
+SHAKES = 0.2, 0.08, 0.03, 0.01  # of the reach: the sizes of the candidates' moves, round by round
+CANDIDATES = 200, 150, 80, 6  # at random; near the best results; in each round; that survive one
+CHANGED = 1.5, 0.3  # further variables that most moves change; the share that change all
+JUMP = 0.3, 0.5  # its typical size, and how many further variables it changes
+SHUN = 1, 30  # on the logarithm of worse than even odds; once a trial has been declined
+BEYOND = 0.3, 0.5  # of a front's extent, or of the results': how far past it a point still counts
+BASIN = 0.2  # a restart nearer than this to an earlier descent's end would repeat it
+
+# A descent
+FIRST_RADIUS = 0.25  # of a first frame, once the global search has done the coarse work
+RATIOS = 0.1, 0.7  # of the true gain to the forecast: below the first is bad, above the second good
+SHRINK = 0.92  # after a bad step; any faster, and the region collapses at a kink
+SHRINK_AT_FIRST = 0.5  # until a descent has moved, since its first radius is only a guess
+INNER = 0.5
+REPAIRS = 12  # the most steps of a descent into a gap, that has left the constraints
+SHRINK_GENTLY = 0.7  # toward a short good step, or when its points are all known
+SHRINK_FAST = 0.3  # when the models see no gain at this scale
+WIDEN = 1.5  # while the results in it differ by no more than their noise
+ABOVE_NOISE = 4  # standard deviations, by which the objective should vary in the region
+SHAPE_RATE = 0.1  # how far the region's shape moves toward the models' curvature with each step
+FORGET = 0.1  # of the last Hessian, before each fit, so that a far region's curvature fades
+EASILY_LEARNT = 8  # variables; in more, a Hessian takes longer to learn, and both are slower
+COVERAGE = (
+    0.3,
+    0.6,
+)  # of the worst direction: too poor for a first step; good enough after a bad one
+OUTLIER = 5  # a rise of so many times the median one is a cliff, and not curvature
+MARGIN = 0.5  # of a constraint model's recent error: steps aim this far inside
+LONGER_STEPS = 2, 4  # radii: for further evaluators, while the step of one radius is out
+WALLED = 0.35  # from this share of failed steps on, they keep to the good side of the failures
+JITTER = 0.02, 0.1  # of a step and of a probe, for each failure in a row, to miss an accident
+FIT_POINTS = 1.2, 130  # for each term of a quadratic, and the most: a fit costs their number cubed
+CLUSTER = 0.32  # radii: an earlier descent's points this near would only show its last digits
+APART = 0.3  # of its length: a step this near to a pending or failed point would tell nothing new
+STEEP = 30, 3  # times what a constraint's slope explains: a near point is cut to it, a far one left
+FLATTEST = 1e-3  # of the largest curvature: a flatter direction stretches the shape no faster
+NEGLIGIBLE = (
+    1e-3,
+    0.1,
+)  # of the largest effect: an open variable with less is stretched, to have this
+LATTICE_CLOUD = 30, 0.7  # random points to rate, and their distance in radii from the relaxed step
+LATTICE_REACH = 0.22, 2.1  # radii: the least from a known point, and the most from the centre
+RESTARTS = (0, 0, 1.5), (2, 5, 1), (0, 0, 3), (math.inf, 3, 1)  # see `Descents`
+STALL = 1e-7  # of its progress so far: a smaller gain is polishing
+PURSUIT = 0.3  # of its distance behind the best point, which it must gain to go on
+RIDGE_STEP = (
+    0.1,
+    0.9,
+    1.1,
+)  # in first frames; its factors after a line that rose, and that fell long
+DILATION = 2.5  # Shor's α; from 2 to 4 is usual
+FADE = 0.6  # of a front point's claim to the next descent, with each one that it has had
+END = 1.0  # the first claim of an end of the front, as a gap of this share of its extent
+
+# A surrogate
+REHEARSALS = 100, 50, 10  # units: of cheap points at first, and later; of true ones in between
+CONCORDANT = 0.7  # the share of pairs that it must rank rightly in an output; chance gives a half
+PRIMING = 8  # adaptations of a descent's shape to it, as after so many steps
+
+# Noise
+LARGE_DOUBT = 3  # deviations of the noise, from which cross-validation scales an estimate's error
+REPLICATE_EVERY = 6  # trials, while the best setting is in doubt
+CAUTION = 0.5  # standard errors to the bad side, by which settings compete to be the best
