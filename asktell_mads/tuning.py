@@ -14,33 +14,27 @@ COARSE_STEP = 0.049  # up to twenty steps leave a descent nothing to refine,
 COARSE_NOISE = 0.02  # and so does noise of this share of the spread
 
 # The scheduler
-WORTHWHILE = (
-    0.02  # of the spread: such a gain keeps any turn going, whatever the others have earned
-)
+# Of the spread: such a gain keeps any turn going, whatever the others have earned.
+WORTHWHILE = 0.02
 WORTH_REFINING = 1e-3  # likewise, for a descent
+HOPE = 1e-6  # what is left, after a round in vain, of the hope of an unseen basin
 STANDING = 0.125, 0.25  # of a method's patience: the least, and before it has had a turn
 COARSE_PATIENCE = 4  # times as long for the Gaussian process, where there is nothing to refine
 GLOBAL_PATIENCE = 2.5  # units
 REGIONAL_PATIENCE = 4, 8  # units, and more if every result fails or breaks a flag
 JUMP_PATIENCE = 3  # units
-DESCENT_PATIENCE = (
-    1,
-    2.5,
-    7.5,
-)  # units: if its models expect no more; if they do; if nothing competes
-FIRST_TURN = (
-    3  # units at most, after the design: on an easy problem the descent should not wait long
-)
+# Units: if its models expect no more; if they do; if nothing competes.
+DESCENT_PATIENCE = 1, 2.5, 7.5
+# Units at most, after the design: on an easy problem the descent should not wait long.
+FIRST_TURN = 3
 LAST_TURN = 3  # units: about what a descent needs for its first digits
 LATE = 4  # more points of patience for each pending step, which answers an old question
 MOST_OUT = 2  # units of one descent's points; further evaluators are better spent on exploring
 
 # The design
 DESIGN = 2.5, 0.1  # points for each variable, and the most as a share of the budget
-FEW_LEVELS = (
-    0.05,
-    0.1,
-)  # steps: from the first to the second, a variable's ends come to be tried first
+# Steps: from the first to the second, a variable's ends come to be tried first.
+FEW_LEVELS = 0.05, 0.1
 EVENNESS = 0.25  # γ: how much pairs of variables count, beside single ones
 ORTHOGONALITY = 0.06  # enough to choose among points that are about equally even
 
@@ -54,10 +48,8 @@ LOW_BEND = 1.0, 1.5  # of the warp, beside what the skew of the readings suggest
 HIGH_BEND = 1.0, 1.5
 NUGGET = 1e-3, 2.0  # without noise: what the kernel cannot follow
 NOISE = 0.03, 2.5  # with noise, whose size is anybody's guess
-ADDED_NOISE = (
-    5.0,
-    1.5,
-)  # the odds that noise is even in the user's units, and not on the warp's scale
+# The odds that noise is even in the user's units, and not on the warp's scale.
+ADDED_NOISE = 5.0, 1.5
 ADDED_NUGGET = 0.2, 1.5
 CHAIN_STEPS = 10, 40  # of Metropolis for each point, up to so many rows; then θ is better known
 
@@ -70,7 +62,8 @@ SHAKES = 0.2, 0.08, 0.03, 0.01  # of the reach: the sizes of the candidates' mov
 CANDIDATES = 200, 150, 80, 6  # at random; near the best results; in each round; that survive one
 CHANGED = 1.5, 0.3  # further variables that most moves change; the share that change all
 JUMP = 0.3, 0.5  # its typical size, and how many further variables it changes
-SHUN = 1, 30  # on the logarithm of worse than even odds; once a trial has been declined
+SHUN = 1  # on the logarithm of worse than even odds of a failure
+SHUN_DECLINED = 30  # the same, once the user has declined a trial
 BEYOND = 0.3, 0.5  # of a front's extent, or of the results': how far past it a point still counts
 BASIN = 0.2  # a restart nearer than this to an earlier descent's end would repeat it
 
@@ -79,7 +72,6 @@ FIRST_RADIUS = 0.25  # of a first frame, once the global search has done the coa
 RATIOS = 0.1, 0.7  # of the true gain to the forecast: below the first is bad, above the second good
 SHRINK = 0.92  # after a bad step; any faster, and the region collapses at a kink
 SHRINK_AT_FIRST = 0.5  # until a descent has moved, since its first radius is only a guess
-INNER = 0.5
 REPAIRS = 12  # the most steps of a descent into a gap, that has left the constraints
 SHRINK_GENTLY = 0.7  # toward a short good step, or when its points are all known
 SHRINK_FAST = 0.3  # when the models see no gain at this scale
@@ -88,34 +80,30 @@ ABOVE_NOISE = 4  # standard deviations, by which the objective should vary in th
 SHAPE_RATE = 0.1  # how far the region's shape moves toward the models' curvature with each step
 FORGET = 0.1  # of the last Hessian, before each fit, so that a far region's curvature fades
 EASILY_LEARNT = 8  # variables; in more, a Hessian takes longer to learn, and both are slower
-COVERAGE = (
-    0.3,
-    0.6,
-)  # of the worst direction: too poor for a first step; good enough after a bad one
+# Of the worst direction: too poor for a first step; good enough after a bad one.
+COVERAGE = 0.3, 0.6
 OUTLIER = 5  # a rise of so many times the median one is a cliff, and not curvature
 MARGIN = 0.5  # of a constraint model's recent error: steps aim this far inside
+PENALTY_DECAY = 0.3  # the least that is left of a penalty after a step
 LONGER_STEPS = 2, 4  # radii: for further evaluators, while the step of one radius is out
 WALLED = 0.35  # from this share of failed steps on, they keep to the good side of the failures
-JITTER = 0.02, 0.1  # of a step and of a probe, for each failure in a row, to miss an accident
+AFTER_FAILURE = 0.92  # of a step, for each failure in a row, so as to miss an accident
 FIT_POINTS = 1.2, 130  # for each term of a quadratic, and the most: a fit costs their number cubed
 CLUSTER = 0.32  # radii: an earlier descent's points this near would only show its last digits
 APART = 0.3  # of its length: a step this near to a pending or failed point would tell nothing new
 STEEP = 30, 3  # times what a constraint's slope explains: a near point is cut to it, a far one left
 FLATTEST = 1e-3  # of the largest curvature: a flatter direction stretches the shape no faster
-NEGLIGIBLE = (
-    1e-3,
-    0.1,
-)  # of the largest effect: an open variable with less is stretched, to have this
+# Of the largest effect: an open variable with less is stretched, to have this.
+NEGLIGIBLE = 1e-3, 0.1
 LATTICE_CLOUD = 30, 0.7  # random points to rate, and their distance in radii from the relaxed step
 LATTICE_REACH = 0.22, 2.1  # radii: the least from a known point, and the most from the centre
-RESTARTS = (0, 0, 1.5), (2, 5, 1), (0, 0, 3), (math.inf, 3, 1)  # see `Descents`
+# In turn: how many variables a restart shakes, by how many first frames, and its radius.
+RESTARTS = (0, 0, 1.5), (2, 5, 1), (0, 0, 3), (math.inf, 3, 1)
 STALL = 1e-7  # of its progress so far: a smaller gain is polishing
 PURSUIT = 0.3  # of its distance behind the best point, which it must gain to go on
-RIDGE_STEP = (
-    0.1,
-    0.9,
-    1.1,
-)  # in first frames; its factors after a line that rose, and that fell long
+# In first frames; its factors after a line that rose, and that fell long.
+RIDGE_STEP = 0.1, 0.9, 1.1
+RIDGE_PATIENCE = 7.5  # times n + 3 lines with no gain
 DILATION = 2.5  # Shor's α; from 2 to 4 is usual
 FADE = 0.6  # of a front point's claim to the next descent, with each one that it has had
 END = 1.0  # the first claim of an end of the front, as a gap of this share of its extent

@@ -20,7 +20,7 @@ INGREDIENTS = {
     "the warp": {"LOW_BEND": STRAIGHT, "HIGH_BEND": STRAIGHT},
     "the additive and the items' terms": {"ADDITIVE_WEIGHT": ABSENT, "ITEM_WEIGHT": ABSENT},
     "keeping off the bounds": {"EDGE": 0},
-    "shunning likely failures": {"SHUN": (0, 0)},
+    "shunning likely failures": {"SHUN": 0},
     "crossing a constraint": {"CROSSING": 0},
     "exploring longer where little can be refined": {"COARSE_PATIENCE": 1},
     "the region's shape": {"SHAPE_RATE": 0},
@@ -29,12 +29,8 @@ INGREDIENTS = {
     "fast shrinking at first": {"SHRINK_AT_FIRST": tuning.SHRINK},
     "aiming inside limits": {"MARGIN": 0},
     "damping outliers": {"OUTLIER": 1e9, "STEEP": (1e9, 1e9)},
-    "jitter after failures": {"JITTER": (0, 0)},
     "learning a scale": {"NEGLIGIBLE": (0, 0)},
     "giving up a descent that lags": {"PURSUIT": 0},
-    "cluster": {"CLUSTER": 0},
-    "inner": {"INNER": 0},
-    "steep": {"STEEP": (1e9, 1e9)},
 }
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from asktell_mads import Choice, Optimizer, Problem, Real
 
+from . import shapes
 from .common import in_parallel, main, publish
 
 RUNS = 60
@@ -64,34 +65,24 @@ def noise():
     publish("noise", header, rows)
 
 
-def covered(shape, seed):
-    """The share of truths within two standard errors: anywhere, where tried, and at the best."""
-    variables, function = experiment(shape, (3, 1), seed)
-    if seed % 2:
-        variables[:3] = [Real(variable.name, 0, 1) for variable in variables[:3]]
-    rng, run = (
-        np.random.default_rng(seed),
-        Optimizer(Problem(variables, noisy=True), budget=RUNS, seed=seed),
-    )
-    in_batches(run, lambda x: function(x) + 0.1 * rng.normal())
-    anywhere = [
-        np.append(rng.random(3), rng.integers(len(variables[3].choices))) for _ in range(30)
-    ]
-    tried = [run.history[row].x for row in rng.choice(RUNS, 30)]
-
-    def holds(x, estimate):
-        return abs(estimate.value - function(x)) <= 2 * estimate.standard_error
-
-    shares = [np.mean([holds(x, run.predict(x)["f"]) for x in xs]) for xs in (anywhere, tried)]
-    return *shares, holds(run.best.x, run.best)
+def honesty(make, seed):
+    """Of `predict`: how often two errors hold the truth, and their highest end. Then of `best`."""
+    shape, rng = make(seed), np.random.default_rng(seed)
+    *_, run = shapes.campaign(shape, seed, runs=30, batch=3)
+    settings = [shapes.anywhere(shape.variables, rng) for _ in range(50)]
+    values, errors = np.transpose([run.predict(x)["yield"] for x in settings])
+    holds = np.abs(values - [shape.truth(x) for x in settings]) <= 2 * errors
+    miss = (run.best.value - shape.truth(run.best.x)) / run.best.standard_error
+    return 100 * holds.mean(), (values + 2 * errors).max(), miss, 100 * (abs(miss) <= 2)
 
 
 def errors():
     rows = []
-    for shape in SHAPES:
-        shares = np.mean(in_parallel(covered, [shape] * 40, range(40)), axis=0)
-        rows.append([shape, *(f"{100 * share:.0f}" for share in shares)])
-    publish("errors", ["", "anywhere", "where tried", "`best`"], rows)
+    for make in (shapes.peak, shapes.plateau, shapes.cliff, shapes.product):
+        held, top, bias, best = np.mean(in_parallel(honesty, [make] * 40, range(40)), axis=0)
+        rows.append([make.__name__, f"{held:.0f}", f"{top:.0f}", f"{best:.0f}", f"{bias:+.2f}"])
+    header = ["", "`predict` holds, %", "highest end", "`best` holds, %", "its bias, in errors"]
+    publish("errors", header, rows)
 
 
 if __name__ == "__main__":

@@ -328,3 +328,18 @@ def test_several_starts_come_first_even_after_a_restore_and_are_checked():
     for start, fault in (([0.5, 1], "between steps"), ([4, 1], "limits"), ([1, 9], "bounds")):
         with pytest.raises(InputError, match=fault):
             Optimizer(problem, starts=[start])
+
+
+def test_a_start_is_asked_again_once_its_result_is_taken_back_and_it_is_released():
+    optimizer = square(starts=[[1, 1], [0.5, 0.5]])
+    optimizer.tell(first := optimizer.ask(), 1)
+    optimizer.retract(first)
+    optimizer.release(first)
+    assert optimizer.ask().params == first.params
+
+
+def test_a_declined_trial_takes_no_result_until_that_is_retracted():
+    optimizer = square()
+    optimizer.decline(trial := optimizer.ask())
+    with pytest.raises(ValueError, match="was declined; retract"):
+        optimizer.tell(trial, 1)

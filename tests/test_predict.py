@@ -81,3 +81,34 @@ def test_results_that_lie_close_together_count(ends):
         optimizer.add([x], (x - 500) ** 2)
     value, error = optimizer.predict([504.5])["f"]
     assert (abs(value - 4.5**2) < 2 * error + 0.01, error < 3) == (True, True)
+
+
+def plateau(x):
+    return 100 * (1 - np.exp(-(0.1 + 4.9 * x[0]) * np.exp((100 * x[1] - 50) / 15)))
+
+
+def peak(x):
+    return 100 * np.exp(-((x - [0.6, 0.35]) ** 2).sum() / 0.1)
+
+
+def noisy_run(truth, noise, seed):
+    problem = Problem.box([0.5, 0.5], 0, 1, maximize=True, noisy=True)
+    optimizer, rng = Optimizer(problem, budget=30, seed=seed), np.random.default_rng(seed)
+    while trials := optimizer.ask_many(3):
+        for trial in trials:
+            optimizer.tell(trial, truth(trial.x) + noise * rng.normal())
+    return optimizer
+
+
+def test_the_errors_on_a_plateau_are_of_use_and_hold_the_truth():
+    settings, held, tops = np.random.default_rng(0).random((40, 2)), [], []
+    for run in (noisy_run(plateau, 1, seed) for seed in range(6)):
+        values, errors = np.transpose([run.predict(x)["f"] for x in settings])
+        held.append(np.abs(values - [plateau(x) for x in settings]) <= 2 * errors)
+        tops.append((values + 2 * errors).max())
+    assert np.mean(held) > 0.7 and np.mean(tops) < 160
+
+
+def test_the_best_of_a_noisy_peak_is_not_too_high_on_average():
+    bests = [noisy_run(peak, 3, seed).best for seed in range(12)]
+    assert abs(np.mean([(best.value - peak(best.x)) / best.standard_error for best in bests])) < 0.8

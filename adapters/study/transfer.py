@@ -34,10 +34,9 @@ def bring_in(old: Study, optimizer: Optimizer) -> None:
             _add(optimizer, entry)
         else:
             x = read_setting(problem, entry.params, "a trial")
-            trial, refusal = (
-                attrs.evolve(entry, problem=problem, x=x.tobytes()),
-                declined.get(entry.id),
-            )
+            is_cheap = entry.surrogate and bool(problem.surrogate)
+            trial = attrs.evolve(entry, problem=problem, x=x.tobytes(), surrogate=is_cheap)
+            refusal = declined.get(entry.id)
             if refusal and history.space.contains(x) and history.space.holds(x):
                 history.extend([trial, refusal_of(trial, refusal.reason or "", refusal.note)])
             else:

@@ -44,7 +44,7 @@ def estimated_leaders(history: History) -> list[Evaluation]:
     """
     if not (estimate := history.derived(Estimate).current()).is_ready:
         return []
-    points, problem = estimate.tried()[0], history.space.problem
+    points, problem = estimate.tried().points, history.space.problem
     return [
         _with_estimates(problem, history.results[points[row].id][0], means, errors)
         for row, means, errors in zip(estimate.leaders(), *estimate.of_leaders(), strict=True)

@@ -187,7 +187,7 @@ class Machine:
             return given_up
         else:
             reason = self.engine.stop
-        if reason is None or (history.best is not None and history.best.feasible):
+        if reason is None or ((best := self.best()) is not None and best.feasible):
             return reason
         only_declined = history.declined and not history.evaluations
         return StopReason.DECLINED if only_declined else StopReason.INFEASIBLE
@@ -221,6 +221,7 @@ class Machine:
 
     def _new_engine(self, level: int) -> None:
         self.engine = engine_for(self.setup.strategy, self.context, level)
+        self._starts = _checked_starts(self.setup, self.context.space)
         self._look_ahead()
 
     def _minimized(self, evaluations: list[Evaluation]) -> Floats:

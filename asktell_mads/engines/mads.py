@@ -31,6 +31,7 @@ from ..problem.problem import has_several_objectives
 from ..record.comparison import differs_by_rounding
 from ..record.context import Context
 from ..record.front import Front
+from ..record.markers import Markers
 from ..record.point import Point
 from ..searches import Batch, Search, Speculative, View
 from ..searches.protocol.view import Move
@@ -158,14 +159,24 @@ class Mads:
             self.outcome = max(self.outcome, outcome)
 
     def _read_history(self, context: Context) -> None:
-        points = context.history.points
-        while self.points_read < len(points):
-            self._take(points[self.points_read])
-            self.points_read += 1
+        new = context.history.points[self.points_read :]
+        self.points_read += len(new)
+        if new and context.problem.constraints:
+            new = self._without_false_successes(context, new)
+        for point in new:
+            self._take(point)
         if self.stop is not None and self.outcome is Outcome.SUCCESS:
             # A better point has turned up after the end: go on at the scale of its distance.
             level = min(self._level_of_success(), self.mesh.level - 1)
             self.stop, self.mesh = None, self.mesh.at(max(level, 0))
+
+    def _without_false_successes(self, context: Context, new: list[Point]) -> list[Point]:
+        """If a centre has turned out to be one, the barrier starts over with all results."""
+        markers = context.history.derived(Markers).current()
+        if any(map(markers.is_false_success, self.incumbents.centers())):
+            self.incumbents = type(self.incumbents)(copy.deepcopy(self.strategy.barrier))
+            new = context.history.points
+        return [point for point in new if not markers.is_false_success(point)]
 
     def _collect(self, context: Context, lane: Lane) -> None:
         for point in lane.collect(context.history):

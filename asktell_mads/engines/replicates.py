@@ -47,8 +47,8 @@ class Replicates:
         """A setting that might be the best, and is not out already; or `anyway`, the least out."""
         history, space = context.history, context.space
         if (estimate := history.derived(Estimate).current()).is_ready:
-            points, _ = estimate.tried()
-            leaders = [points[row] for row in estimate.worth_repeating()]
+            points = estimate.tried().points
+            leaders = [points[row] for row in estimate.worth_repeating(anyway)]
         else:
             leaders = [history.best] if anyway and history.best else []
         declined = {packed_setting(evaluation) for evaluation in history.declined}

@@ -122,7 +122,7 @@ class Observations:
     def _matrix(self, kernel: Floats, theta: Floats, warped: _Warped) -> Floats:
         matrix = kernel + _OFFSET
         noise = _noise(theta) * warped.unevenness / self.counts
-        matrix.ravel()[:: len(matrix) + 1] += noise + _LEAST_NOISE
+        matrix.flat[:: len(matrix) + 1] += noise + _LEAST_NOISE
         return matrix
 
 

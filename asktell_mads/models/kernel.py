@@ -71,10 +71,12 @@ class Pairs:
     def gradient(self, theta: Floats, sensitivity: Floats) -> Floats:
         """Σᵢⱼ sensitivityᵢⱼ · ∂kᵢⱼ / ∂θ, for the kernel's part of θ. Both sets must be the same."""
         weights, (s, each) = _weights(theta), self._distances(theta)
-        slope = weights[0] * matern_slope(s)
+        is_joint = self._gaps is None  # then the additive term is the joint one again
+        slope = (weights[0] + is_joint * weights[1]) * matern_slope(s)
         lengths = by_length(self._first, self._choice, _scales(theta), slope * sensitivity)
-        own = (matern_slope(each) * sensitivity * each * each).sum(axis=(1, 2))
-        lengths += weights[1] / len(self._choice) * own
+        if not is_joint:
+            own = (matern_slope(each) * sensitivity * each * each).sum(axis=(1, 2))
+            lengths += weights[1] / len(self._choice) * own
         terms = matern(s), matern(each).mean(axis=0), self._same_items
         sums = np.array([(term * sensitivity).sum() for term in terms])
         return np.append(lengths, (weights * (sums - weights @ sums))[1:])

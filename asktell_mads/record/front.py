@@ -19,7 +19,7 @@ class Front:
     """Follows the history's points. Equal results are both on it, since neither dominates."""
 
     _read: int
-    _revision: int
+    _revision: bytes
 
     def __init__(self, space: HasProblem, points: Sequence[Point]) -> None:
         self._history, self._markers = points, Markers(space, points)

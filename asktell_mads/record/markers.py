@@ -77,9 +77,6 @@ class Markers:
         self.least: Floats = np.full(len(self._outputs), np.inf)
         self.flags: Mask = np.zeros(len(self._outputs), bool)
         self.found = False  # any of either
-        self.revision = (
-            0  # it counts the changes of `least`, which may turn old results into failures
-        )
 
     def current(self) -> "Markers":
         if self._read < len(self._points):
@@ -91,11 +88,14 @@ class Markers:
             self._read = len(self._points)
             self.flags = np.array([output.is_flag() for output in self._outputs])
             self.flags[self.columns.objectives] = False
-            least = np.array([output.least_marker() for output in self._outputs])
-            self.revision += not np.array_equal(least, self.least)
-            self.least = least
+            self.least = np.array([output.least_marker() for output in self._outputs])
             self.found = bool(self.flags.any() or self.least.min() < np.inf)
         return self
+
+    @property
+    def revision(self) -> bytes:
+        """It changes when old results turn out to have been failures, or not to have been."""
+        return self.least.tobytes()
 
     def masked(self, outputs: Floats) -> Floats:
         """With NaN for each marker, but for those of flags, which only fail."""
@@ -103,6 +103,10 @@ class Markers:
 
     def is_marked(self, point: Point) -> bool:
         return self.found and bool((self.columns.of(point) >= self.least).any())
+
+    def is_false_success(self, point: Point) -> bool:
+        """A crash may leave its constraints at 0, and would then beat every infeasible result."""
+        return point.feasible and self.is_marked(point)
 
     def blocks(self, point: Point, base: Point) -> bool:
         """Whether `point` lacks a value, or has a marker or fails a flag where `base` does not."""

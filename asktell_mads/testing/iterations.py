@@ -110,6 +110,8 @@ class Iterations:
         history, before, after = self._context.history, iteration.mesh.level, engine.mesh.level
         if not engine.incumbents.centers() and not (history.best and history.best.feasible):
             return  # there is nothing to poll around
+        if history.best and history.derived(Markers).current().is_marked(history.best):
+            return  # what was a success may since have turned out to be a crash
         earlier, new = (
             history.points[: iteration.first_result],
             history.points[iteration.first_result :],

@@ -200,3 +200,20 @@ def test_a_decline_holds_for_both_functions(start):
     assert len(set(declined)) == len(declined)
     assert optimizer.best.value == pytest.approx(-0.6, abs=0.01)
     assert through_json(optimizer).declined == optimizer.declined
+
+
+def test_taking_a_result_back_does_not_begin_the_rehearsal_again():
+    optimizer = Optimizer(Problem.box([1, 1], -2, 2, surrogate=True), budget=60)
+
+    def cheap_trials_until(count):
+        cheap = 0
+        while len(optimizer.history) < count:
+            trial = optimizer.ask()
+            optimizer.tell(trial, -bowl(trial.x) if trial.surrogate else bowl(trial.x))
+            cheap += trial.surrogate
+        return cheap
+
+    assert cheap_trials_until(20) > 100
+    optimizer.retract(optimizer.history[-1])
+    optimizer.release(optimizer.pending[0])
+    assert cheap_trials_until(25) < 30

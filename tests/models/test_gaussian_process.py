@@ -19,7 +19,7 @@ def observed(n, rows=20, columns=2):
     return Observations(points, choice, values, counts, scatter, counts - 1), prior
 
 
-@pytest.mark.parametrize("n", [3, 40])
+@pytest.mark.parametrize("n", [3, 66])
 def test_the_gradient_is_that_of_the_likelihood(n):
     data, (theta, _) = observed(n)
     for direction in np.eye(len(theta)):

@@ -217,3 +217,11 @@ def test_a_crash_value_in_one_objective_is_a_failure_everywhere():
     assert min(evaluation.x[0] for evaluation in marked.front) >= 0.2
     assert marked.best.x[0] == pytest.approx(failed.best.x[0], abs=0.1)
     assert len(marked.history) > 0.7 * len(failed.history)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ridge_is_not_followed_again_for_the_last_digits(seed):
+    run = Optimizer(Problem.box([1.0, -1, 0.5], -2, 2), seed=seed)
+    while trial := run.ask():
+        run.tell(trial, np.abs(trial.x - 0.3).max())
+    assert run.best.value < 1e-5 and len(run.history) < 1500

@@ -141,3 +141,19 @@ def test_readings_of_any_size(scale):
     for x in np.linspace(-1, 1, 21):
         optimizer.add([x], scale * (1 + bowl([x]) + rng.normal() / 100))
     assert (optimizer.best.x[0], optimizer.best.value / scale) == pytest.approx((0.3, 1), abs=0.11)
+
+
+def test_a_variable_without_bounds_is_tried_early():
+    rng = np.random.default_rng(0)
+    variables = [Real("a", 0, 1), Real("b", 0, None), Integer("c", 0, 4), Choice("d", [*"xyz"])]
+    optimizer = Optimizer(Problem(variables, noisy=True), budget=20)
+    drive(optimizer, lambda x: (x[0] - 0.5) ** 2 + (x[1] - 3) ** 2 + rng.normal() / 20)
+    assert len({result.params["b"] for result in optimizer.history}) > 5
+
+
+def test_once_all_settings_are_tried_the_runner_up_is_repeated_too():
+    rng = np.random.default_rng(0)
+    optimizer = Optimizer(Problem([Choice("a", range(4))], noisy=True), budget=40)
+    trials = drive(optimizer, lambda x: [0, 0.7, 6, 9][int(x[0])] + rng.normal())
+    counts = np.bincount([trial.params["a"] for trial in trials])
+    assert counts[:2].min() >= 10 and counts[2:].sum() <= 8

@@ -9,7 +9,6 @@ import numpy as np
 
 from ... import tuning
 from ..protocol.batch import Batch
-from ..tables.gaps import front_of
 from ..tables.summary import Summary
 from .gp.candidates import Candidates, first_new
 from .method import Method
@@ -22,9 +21,7 @@ class Jumps(Method):
         return 0 if traits.is_ending else tuning.JUMP_PATIENCE * standing * traits.room
 
     def propose(self, traits: Traits) -> Batch | None:
-        view, center = traits.view, traits.leader
-        if traits.several and (front := front_of(view)[0]):
-            center = front[view.rng.integers(len(front))]
+        view, center = traits.view, traits.any_leader()
         ranges = view.derived(Summary).cube.widened_at(center.z).ranges(view.space.n)
         radius = np.where(view.space.bounded, np.inf, ranges / 2)
         return first_new(view, Candidates(view, center, view.free, radius).jumps(), "jump")

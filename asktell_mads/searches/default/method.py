@@ -24,8 +24,7 @@ class Method(ABC):
 
     def bar(self, traits: Traits, rival: float) -> float:
         """What it must gain, if another method would gain `rival` in a unit."""
-        noise = 0 if traits.several else traits.noise[OBJECTIVE]
-        return max(min(rival, tuning.WORTHWHILE * traits.spread), noise)
+        return usual_bar(traits, rival)
 
     def mark(self, traits: Traits) -> Any:
         """Where it stands now, for `gain_since`."""
@@ -44,6 +43,11 @@ class Method(ABC):
     def catch_up(self, traits: Traits) -> int:
         """Take in new results. Return how many more it needs before it can be judged."""
         return 0
+
+
+def usual_bar(traits: Traits, rival: float) -> float:
+    noise = 0 if traits.several else traits.noise[OBJECTIVE]
+    return max(min(rival, tuning.WORTHWHILE * traits.spread), noise)
 
 
 def run_gain(traits: Traits, count: int) -> float:

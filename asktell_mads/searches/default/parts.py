@@ -93,6 +93,6 @@ class GlobalSearch(_Modelling):
         traits = Traits(view)
         if not (view.restarts or view.spare) and view.round > POLL_AFTER * traits.unit:
             return None
-        moving = view.free & (view.space.bounded | view.problem.noisy | bool(self.reach))
+        moving = view.free if self.reach else traits.explorable
         designs = traits.asked < traits.design_size(int(np.count_nonzero(moving)))
         return most_promising(traits, self._chains, moving, self.reach, designs=designs)

@@ -23,9 +23,11 @@ from .descent.descents import Descents
 from .descent.gaps import GapDescents
 from .gp.methods import Global, Regional
 from .jumps import Jumps
-from .method import Method, run_gain
+from .method import Method, run_gain, usual_bar
 from .scatter import new_random_point
 from .traits import Traits
+
+_FIRST = 0  # in a round: the global search
 
 
 @attrs.define(eq=False)
@@ -63,8 +65,10 @@ class Scheduler:
             if batch := self._go_on(traits):
                 return batch
             self._end_turn(traits)
-            if self.current == 0 and not self._end_round(traits) and not view.spare:
-                return None
+            if self.current == _FIRST:
+                self._end_round(traits)
+                if self.idle_rounds and not view.spare:
+                    return None
         return new_random_point(view) if view.spare else None
 
     def refine(self, view: View, point: Point) -> None:
@@ -77,7 +81,7 @@ class Scheduler:
 
     def _open_accounts(self, traits: Traits) -> None:
         if not self.accounts:
-            descents = GapDescents() if traits.several else Descents(self.adapts)
+            descents = GapDescents(self.adapts) if traits.several else Descents(self.adapts)
             self.accounts = [Account(Global(), 1), Account(descents, 1)]
             self.accounts += [Account(kind(), tuning.STANDING[1]) for kind in (Regional, Jumps)]
 
@@ -93,7 +97,7 @@ class Scheduler:
             return batch
         if self._has_stalled(traits, out):
             return None
-        mark, is_first_design = method.mark(traits), self.current == 0 and traits.needs_design
+        mark, is_first_design = method.mark(traits), self.current == _FIRST and traits.needs_design
         if (batch := method.propose(traits)) and not is_first_design:
             self.marks.append(mark)
         return batch
@@ -114,23 +118,21 @@ class Scheduler:
         if traits.is_ending:
             return 0.0
         others = (a.rate for a in self.accounts if a is not self.accounts[self.current])
-        hope = traits.overview * tuning.WORTH_REFINING ** (2 * self.idle_rounds)
-        return max(*others, hope and hope * traits.spread)
+        hope = traits.overview * tuning.HOPE**self.idle_rounds
+        return max(*others, hope * traits.spread if hope else 0)  # the spread takes time to find
 
     def _end_turn(self, traits: Traits) -> None:
         account, rival = self.accounts[self.current], self._rival(traits)
         gain = run_gain(traits, self.turn_began or 0) if self.marks else 0.0
         account.rate = gain * traits.unit / max(len(self.marks), traits.unit)
-        if self.marks:
-            has_paid = gain > Method.bar(account.method, traits, rival)
+        if self.marks and len(traits.view.points) > (self.turn_began or 0):  # else nothing is back
+            has_paid = gain > usual_bar(traits, rival)
             account.standing = 1 if has_paid else max(account.standing / 2, tuning.STANDING[0])
         account.method.end_turn(traits, rival)
         self.current, self.marks = (self.current + 1) % len(self.accounts), []
         self.turn_began = None
 
-    def _end_round(self, traits: Traits) -> bool:
-        """Whether it has made a worthwhile gain."""
+    def _end_round(self, traits: Traits) -> None:
         has_paid = run_gain(traits, self.round_began) > tuning.WORTHWHILE * traits.spread
         self.idle_rounds = 0 if has_paid else self.idle_rounds + 1
         self.round_began = len(traits.view.points)
-        return has_paid

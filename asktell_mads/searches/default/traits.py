@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from ... import tuning
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...models.quadratic import OBJECTIVE
 from ...problem.problem import has_several_objectives
 from ...record.point import Point
 from ..estimates.estimate import Estimate
 from ..protocol.view import View
+from ..tables.gaps import front_of
 from ..tables.repeats import Repeats
 from ..tables.summary import Summary, Table, markers_of, table_of
 
@@ -54,15 +55,25 @@ class Traits:
         """The best point. Under noise it is not the one with the luckiest reading."""
         if self.view.problem.noisy and (estimate := self.view.derived(Estimate).current()).is_ready:
             for row in estimate.leaders()[:1]:
-                return estimate.tried()[0][int(row)]
+                return estimate.tried().points[int(row)]
         return self.view.incumbent
+
+    def any_leader(self) -> Point:
+        """That, or a random point of the front."""
+        front = front_of(self.view)[0] if self.several else []
+        return front[self.view.rng.integers(len(front))] if front else self.leader
+
+    @cached_property
+    def _grain(self) -> float:
+        """The finest step, over one that leaves nothing to refine."""
+        cube = self.view.derived(Summary).cube
+        steps = np.where(cube.choice, 1, cube.steps * cube.bounded)[self.view.free[cube.variables]]
+        return float(steps.min(initial=1) / tuning.COARSE_STEP)
 
     @cached_property
     def coarseness(self) -> float:
         """From 0 to 1: how little the steps, or the noise, leave for a descent to refine."""
-        cube = self.view.derived(Summary).cube
-        steps = np.where(cube.choice, 1, cube.steps * cube.bounded)[self.view.free[cube.variables]]
-        grain = steps.min(initial=1) / tuning.COARSE_STEP
+        grain = self._grain
         if self.view.problem.noisy and self.table.valued.any():
             columns = self.table.objectives
             values = self.table.outputs[self.table.valued, columns]
@@ -80,7 +91,7 @@ class Traits:
         """
         view = self.view
         bands = [c for c in view.problem.constraints if None not in (c.lower, c.upper)]
-        if not bands or view.space.stepped[view.free].all():
+        if not bands:
             return 1.0
         columns = markers_of(view).columns
         room, uppers = 1.0, self.table.outputs[:, columns.constraints][:, columns.bands[:, 0]]
@@ -90,7 +101,7 @@ class Traits:
             width = upper - lower + 2 * band.tolerance
             if width < tuning.NARROW * seen:
                 room = min(room, width / (tuning.NARROW * seen))
-        return room
+        return max(room, min(self._grain, 1))  # across coarse steps, no step is small
 
     @property
     def sight(self) -> float:
@@ -100,8 +111,14 @@ class Traits:
     @property
     def overview(self) -> float:
         """The same for a search of the whole problem, which takes bounds."""
-        has_bounds = self.view.space.bounded[self.view.free].any()
-        return self.sight if self._explores and has_bounds else 0.0
+        bounded = np.count_nonzero(self.view.space.bounded[self.view.free]) / max(self.unit - 1, 1)
+        return self.sight * bounded if self._explores else 0.0
+
+    @property
+    def explorable(self) -> Mask:
+        """The variables with bounds. Under noise all, since a descent's turn may come late."""
+        view = self.view
+        return view.free & (view.space.bounded | view.problem.noisy)
 
     @property
     def roughness(self) -> float:
@@ -141,8 +158,9 @@ class Traits:
         if self.converges:
             return True
         last_turn = tuning.LAST_TURN * self.unit
-        is_late = self.view.remaining < last_turn and not self.several
-        return is_late and self.view.remaining < last_turn * (1 - self.coarseness)
+        if self.several or self.view.remaining >= last_turn:  # which spares `coarseness` its work
+            return False
+        return self.view.remaining < last_turn * (1 - self.coarseness)
 
     @property
     def poll_is_due(self) -> bool:

@@ -36,6 +36,14 @@ class Estimated(NamedTuple):
     errors: Floats
 
 
+class Tried(NamedTuple):
+    """The allowed settings that gave every output."""
+
+    points: list[Point]
+    estimated: Estimated
+    as_read: Mask  # where an estimate is the mean of the setting's own readings
+
+
 class _Distinct(Summary):
     close = 0.0
 
@@ -55,6 +63,7 @@ class Estimate:
         self._best_read: Point | None = None
         self.table = self._summary.table(self._markers, 0)
         self.models: list[OutputModel] = []  # one for each column
+        self._at_tried: Tried | None = None
 
     def current(self) -> "Estimate":
         if self._count != len(self._history):
@@ -64,7 +73,7 @@ class Estimate:
             self._count = len(self._history)
             self.table = self._summary.table(self._markers.current())
             self.models = self._fitted(_models_of(self.table))
-            self._at_tried: tuple[list[Point], Estimated] | None = None
+            self._at_tried = None
         return self
 
     @property
@@ -84,21 +93,21 @@ class Estimate:
             ..., 0
         ]
 
-    def tried(self) -> tuple[list[Point], Estimated]:
-        """The allowed settings that gave a value, and their estimates."""
+    def tried(self) -> Tried:
         if self._at_tried is None:
             table, best = self.table, self._best_read
-            points = table.pick(np.flatnonzero(table.valued & table.allowed)).points
+            is_whole = ~np.isnan(table.outputs).any(axis=1)
+            points = table.pick(np.flatnonzero(is_whole & table.allowed)).points
             # It may have been joined with its neighbours, and yet be measurably better.
             is_joined = best and all(point.site.key != best.site.key for point in points)
             if best and is_joined and not self._markers.is_marked(best):
                 points.append(best)
-            self._at_tried = points, self._with_own_readings(points)
+            self._at_tried = self._with_own_readings(points)
         return self._at_tried
 
     def leaders(self) -> Ints:
         """Rows of `tried`: the best, or all that the estimates of several objectives leave."""
-        means, objectives = self.tried()[1].means, self.table.objectives
+        means, objectives = self.tried().estimated.means, self.table.objectives
         rows = np.flatnonzero((means[:, self.table.constraints] <= 0).all(axis=1))
         if objectives.stop == 1 or not rows.size:
             return self._ranking(tuning.CAUTION)[:1]
@@ -106,9 +115,9 @@ class Estimate:
 
     def of_leaders(self) -> Estimated:
         """Their estimates. That of a single best allows for its having been chosen."""
-        rows, (points, tried), model = self.leaders(), self.tried(), self.models[OBJECTIVE]
+        rows, (points, tried, as_read), model = self.leaders(), self.tried(), self.models[OBJECTIVE]
         means, errors = tried.means[rows], tried.errors[rows]
-        if self.table.objectives.stop > 1 or not rows.size or self._as_read[rows[0], OBJECTIVE]:
+        if self.table.objectives.stop > 1 or not rows.size or as_read[rows[0], OBJECTIVE]:
             return Estimated(means, errors)
         feasible = (tried.means[:, self.table.constraints] <= 0).all(axis=1)
         ids = {points[row].id for row in np.flatnonzero(feasible)}
@@ -119,22 +128,27 @@ class Estimate:
             errors[:, OBJECTIVE] = np.hypot(errors[:, OBJECTIVE], error)
         return Estimated(means, errors)
 
-    def worth_repeating(self) -> Ints:
-        """Rows of `tried` that might be the best, or else the front's, the least known first."""
+    def worth_repeating(self, only_repeats: bool) -> Ints:
+        """Rows of `tried` that might be the best, or else the front's, the least known first.
+
+        Where `only_repeats` are left, they go to the closest calls, and not all to the leader.
+        """
         if self.table.objectives.stop == 1:
-            return self._ranking(caution=-1)
-        rows, points = self.leaders(), self.tried()[0]
+            return self._closest_calls() if only_repeats else self._ranking(caution=-1)
+        rows, points = self.leaders(), self.tried().points
         counts = [self._repeats.at(points[row])[0][OBJECTIVE] for row in rows]
         return rows[np.argsort(counts, kind="stable")]
 
     def is_in_doubt(self) -> bool:
         """Whether a repeat could teach anything: the noise is little known, or hides the best."""
-        (means, errors), count = self.tried()[1], self.table.objectives.stop
+        (means, errors), count = self.tried().estimated, self.table.objectives.stop
         if self._repeats.current().freedom[OBJECTIVE] < _REPEATS or len(means) < 2:
             return True
         if count > 1:
             return bool(errors[self.leaders()].any())
         best, second = self._ranking(caution=0)[:2]
+        if (means[best, count:] > 2 * self._repeats.deviation[count:]).any():
+            return False  # it is surely infeasible, whatever its value
         gaps = np.append(means[second, OBJECTIVE] - means[best, OBJECTIVE], means[best, count:])
         return bool((np.abs(gaps) < 2 * self._repeats.deviation).any())
 
@@ -146,7 +160,7 @@ class Estimate:
 
     def _ranking(self, caution: float) -> Ints:
         """Rows of `tried`, best first, judged `caution` standard errors to the bad side."""
-        (means, errors), constraints = self.tried()[1], self.table.constraints
+        (means, errors), constraints = self.tried().estimated, self.table.constraints
         judged = means + caution * errors
         doubtful = np.count_nonzero(judged[:, constraints] > 0, axis=1) > 0
         judged[doubtful, constraints] = means[doubtful, constraints]
@@ -154,19 +168,32 @@ class Estimate:
         ranking: Ints = order[doubtful[order].argsort(kind="stable")]
         return ranking
 
-    def _with_own_readings(self, points: list[Point]) -> Estimated:
+    def _closest_calls(self) -> Ints:
+        """By the gap to the best of the others, in standard errors (Chen et al. 2000)."""
+        order, (means, errors) = self._ranking(caution=0), self.tried().estimated
+        could_win = order[((means - errors)[order, self.table.constraints] <= 0).all(axis=1)]
+        if len(could_win) < 2:
+            return order
+        values = means[could_win, OBJECTIVE]
+        gaps = np.abs(values - np.append(values[1], np.full(len(values) - 1, values[0])))
+        with np.errstate(all="ignore"):
+            calls: Ints = could_win[(gaps / errors[could_win, OBJECTIVE]).argsort(kind="stable")]
+        return calls
+
+    def _with_own_readings(self, points: list[Point]) -> Tried:
         """The models' estimates, but a setting's own readings where those say more."""
         if not points:
-            return Estimated(*np.empty((2, 0, len(self.models))))
+            none = np.empty((0, len(self.models)))
+            return Tried([], Estimated(none, none), none > 0)
         means, errors = self.at(np.array([point.z for point in points]))
         repeats = self._repeats.current()
         counts, own = (np.array(part) for part in zip(*map(repeats.at, points), strict=True))
         own_errors = repeats.at_most / np.sqrt(np.maximum(counts, 1))
         is_finer = (own_errors < errors) | (np.abs(means - own) > _MISFIT * own_errors)
         exact = self._exact_outputs()
-        as_read = self._as_read = exact | (is_finer & (repeats.deviation > 0))
+        as_read = exact | (is_finer & (repeats.deviation > 0))
         errors = np.where(as_read & (repeats.freedom > 0), own_errors, errors)
-        return Estimated(np.where(as_read, own, means), errors)
+        return Tried(points, Estimated(np.where(as_read, own, means), errors), as_read)
 
     def _exact_outputs(self) -> Mask:
         """Those that show no noise. One repeat may agree by the luck of a coarse reading."""
@@ -184,7 +211,8 @@ class Estimate:
         stage = math.ceil(_GROWTH ** math.floor(math.log(self._count, _GROWTH)))
         if stage != self._stage:
             markers = Markers(self._space, self._history[:stage]).current()
-            self._stage, staged = stage, _models_of(self._staged.table(markers, stage))
+            self._stage = stage
+            staged = _models_of(self._staged.table(markers, stage))
             self._thetas = [most_probable(model.observations, self._prior) for model in staged]
         thetas = self._thetas or [self._prior.mean] * len(models)
         return [model.fitted(t, self._prior) for model, t in zip(models, thetas, strict=True)]

@@ -33,7 +33,7 @@ def correction(model: OutputModel, rivals: Mask, caution: float) -> tuple[float,
     misses = fitted[winners] - unwarped(refits[winners, np.arange(_DRAWS)])
     residuals = model.readings[rivals, 0] - fitted
     best = int(fitted.argmin())
-    noise = unwarped(means[best] + process.noises()[rivals][best] * counts[best] ** 0.5)[0]
-    near = fitted <= noise
+    within_noise = unwarped(means[best] + process.noises()[rivals][best] * counts[best] ** 0.5)[0]
+    near = fitted <= within_noise
     shift = misses.mean() + np.average(residuals[near], weights=counts[near])
     return float(shift), float(np.hypot.reduce(misses - misses.mean())) / math.sqrt(_DRAWS)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats
-from ...record.columns import Columns
+from ...record.markers import Markers
 from ...record.point import Point
 from ..protocol.positions import Positions
 
@@ -16,13 +16,20 @@ class Repeats:
     """By column: the noise's `deviation`, pooled over settings, and its degrees of `freedom`."""
 
     def __init__(self, space: Positions, points: Sequence[Point]) -> None:
-        self._columns, self._history, self._read = Columns(space.problem), points, 0
+        self._history, self._markers = points, Markers(space, points)
+        self._start_over()
+
+    def _start_over(self) -> None:
+        self._read, self._revision = 0, self._markers.revision
         self._settings: dict[bytes, tuple[Floats, Floats]] = {}  # the count and mean of each
-        self._scatter, self.freedom = np.zeros((2, self._columns.count))
+        self._scatter, self.freedom = np.zeros((2, self._markers.columns.count))
 
     def current(self) -> "Repeats":
+        markers = self._markers.current()
+        if markers.revision != self._revision:
+            self._start_over()
         for point in self._history[self._read :]:
-            readings = self._columns.of(point)
+            readings = markers.masked(markers.columns.of(point))
             known = ~np.isnan(readings)
             counts, means = self._settings.setdefault(point.site.key, (0 * self.freedom, readings))
             gaps = np.nan_to_num(readings - means)

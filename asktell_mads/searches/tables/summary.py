@@ -30,7 +30,11 @@ class Summary:
 
     def __init__(self, space: Positions, points: Sequence[Point]) -> None:
         self.cube, self.noisy = Cube(space), space.problem.noisy
-        self._columns, self._history, self._read = Columns(space.problem), points, 0
+        self._columns, self._history = Columns(space.problem), points
+        self._start_over(b"")
+
+    def _start_over(self, revision: bytes) -> None:
+        self._read, self._revision = 0, revision
         rows, columns = self.capacity + 1, self._columns.count
         self._points: list[Point] = []  # for each row, the result that represents it
         self._places = np.zeros((rows, self.cube.n))
@@ -40,10 +44,12 @@ class Summary:
 
     def table(self, markers: Markers, count: int | None = None) -> "Table":
         """Of the first `count` results or more, by default all. Markers are missing values."""
+        if self.noisy and markers.revision != self._revision:  # a mean may hold one by now
+            self._start_over(markers.revision)
         for point in self._history[self._read : count]:
             self._read += 1
             if point.allowed or self.cube.is_near(point.z):
-                self._add(point)
+                self._add(point, markers)
         places, outputs, *rest = (column[: len(self._points)].copy() for column in self._arrays())
         objectives, points = self._columns.objectives, list(self._points)
         close = 0 if self.noisy else self.close
@@ -52,13 +58,16 @@ class Summary:
     def _arrays(self) -> tuple[Floats, ...]:
         return self._places, self._outputs, self._counts, self._repeats, self._scatter
 
-    def _add(self, point: Point) -> None:
+    def _add(self, point: Point, markers: Markers) -> None:
         row = len(self._points)
         self._points.append(point)
         self._places[row], self._outputs[row] = self.cube.places(point.z), self._columns.of(point)
         self._counts[row], self._repeats[row], self._scatter[row] = 1, 0, 0
         # A failure is never joined with a value, nor an allowed setting with one that is not.
-        self._kinds[row] = point.allowed + 2 * point.usable + 4 * bool(point.objectives)
+        has_value = bool(point.objectives)
+        if self.noisy and markers.is_marked(point):
+            has_value, self._outputs[row] = False, markers.masked(self._outputs[row])
+        self._kinds[row] = point.allowed + 2 * point.usable + 4 * has_value
         self._update_costs(row)
         nearest = int(self._costs[row].argmin())
         if self._costs[row, nearest] <= (0 if self.noisy else self.close**2):

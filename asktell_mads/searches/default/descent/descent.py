@@ -35,6 +35,7 @@ from .steps import (
     least_covered_axes,
     onto_near_bounds,
     random_direction,
+    repair,
     step_within,
     walled,
 )
@@ -61,7 +62,7 @@ class Descent:
     models: Models
     adapts: bool
     since: int  # the length of the history when it began
-    revision: int  # of the markers, when its models last began
+    revision: bytes  # of the markers, when its models last began
     out: list[Sent] = attrs.Factory(list)
     sent: int = 0
     probes_due: int = 0
@@ -73,6 +74,7 @@ class Descent:
     ended: bool = False
     scaled: bool = False  # every variable has shown an effect, or been stretched all it may be
     has_moved: bool = False
+    noise: float = 0.0  # of the objective
     expected: float = math.inf  # the gain that the models have lately seen in the region
 
     @classmethod
@@ -105,13 +107,16 @@ class Descent:
             elif not view.is_new(sent.site):
                 self._review(sent, view.point(sent.site), markers)
         self.out = waiting
+        self.ended |= markers.is_false_success(self.center) and bool(self.merit.penalties.size)
         self.ended |= not self.center.usable and self.failures_in_a_row > len(self.metric.shape)
 
     @np.errstate(all="ignore")
     def consider(self, point: Point) -> None:
         if not self.center.usable and point.usable:
             self.merit.suit_units_to(point)
-        if self.merit.gain(point, self.center) > 0:
+        # A lucky reading must not keep the centre outside a limit.
+        is_nearer = point.h + point.hard < (self.center.h + self.center.hard) / 4
+        if self.merit.gain(point, self.center) + is_nearer * tuning.ABOVE_NOISE * self.noise > 0:
             self.has_moved |= self.center.usable
             self.center = point
 
@@ -119,7 +124,7 @@ class Descent:
         metric, outputs = self.metric, self.merit.at(point)
         if self.models.is_wild(outputs, self.merit.at(sent.base)) and not point.feasible:
             metric.radius *= tuning.SHRINK_GENTLY**2
-        else:
+        elif not markers.is_false_success(point):
             self.consider(point)
         failed = point is not self.center and markers.blocks(point, sent.base)
         self.failures_in_a_row = self.failures_in_a_row + 1 if failed else 0
@@ -201,6 +206,7 @@ class Descent:
         if (region := self.region(traits)) is None:
             self.ended = True
             return None
+        self.noise = float(region.noise[OBJECTIVE])
         if not self.center.usable or not self._is_poised(region):
             return self._probe(view, region, None)
         fit = self.models.fit(region)
@@ -244,11 +250,13 @@ class Descent:
             ):
                 self._shrink_unless_pending(tuning.SHRINK_GENTLY)
             return batch
+        if not self.center.feasible and abs(fit.at(u)[OBJECTIVE]) < self.noise:
+            # The objective's part of the step is then luck, and would spoil the constraints' part.
+            short = repair(region, fit, self.models.margins(fit, 0, self.merit.bands))
+            u = u if is_near(region.pending, short) else short
         if is_near(region.pending, u):
             return self._longer_step(view, region, fit)
-        if self.failures_in_a_row:
-            jitter = tuning.JITTER[0] * self.failures_in_a_row * math.sqrt(u @ u)
-            u = tuning.SHRINK * u + jitter * random_direction(view.rng, region.n)
+        u = u * tuning.AFTER_FAILURE**self.failures_in_a_row
         self.expected = self._forecast(fit, u).gain
         if not (batch := self._send_step(view, region, fit, u)):
             self._shrink_unless_pending(tuning.SHRINK_FAST)
@@ -262,10 +270,6 @@ class Descent:
         eigen = np.linalg.eigh(fit.hessian[OBJECTIVE])
         u, multipliers = best_step(fit, self.models.margins(fit, radius, bands), halfspaces, eigen)
         if multipliers.any():
-            if u @ u < tuning.INNER:  # a short step needs smaller margins
-                length = radius * max(math.sqrt(u @ u), _SHORTEST_STEP)
-                margins = self.models.margins(fit, length, bands)
-                u, multipliers = best_step(fit, margins, halfspaces, eigen)
             eigen = np.linalg.eigh(np.tensordot(np.append(1, multipliers), fit.hessian, 1))
         if multipliers.size:
             self.merit.update_penalties(fit, multipliers)
@@ -332,9 +336,6 @@ class Descent:
             directions = least_covered_axes(region, self._probes_per_fit())
         else:
             directions = np.linalg.eigh(region.coverage())[1].T[:count]
-        if self.failures_in_a_row:
-            jitter = tuning.JITTER[1] * self.failures_in_a_row
-            directions = directions + jitter * random_direction(view.rng, region.n)
         self.next_probes = [both_sides(region, row, self.merit, fit) for row in directions]
         for length in (1, 1.3, 1.6):  # of random ones, when those are all known
             if batch := self._next_probe(view):

@@ -40,6 +40,7 @@ class Descents(Method):
     seen: Point | None = None  # the best point, at the last call
     ends: list[Point] = attrs.Factory(list)  # of the latest descents
     restarts: int = 0
+    shakes: int = 0  # those of them that were not scouted
     scout: Global = attrs.Factory(Global)
     ridge: Ridge | None = None  # from where the last descent of a converging run has ended
 
@@ -50,16 +51,17 @@ class Descents(Method):
     def begin(self, traits: Traits, center: Point, radius: float) -> Descent:
         view, merit = traits.view, Merit.of(Columns(traits.view.problem))
         self.current = Descent.begin(view, center, merit, radius, self.adapts)
-        self.seen, self.first_value, self.ridge = view.incumbent, math.inf, None
+        self.seen, self.first_value = view.incumbent, math.inf
         return self.current
 
     def begin_turn(self, traits: Traits, idle_rounds: int) -> None:
-        view, best, paused, self.current = traits.view, traits.leader, self.paused, None
+        view, best, paused = traits.view, traits.leader, self.paused
+        self.current = None
         if self.follows_ridge or not (
             best.usable or view.is_new(best.site) or view.is_pending(best.site)
         ):
             return  # or the start has failed, and the others look around
-        is_due = idle_rounds or traits.is_ending or traits.overview < 0.5
+        is_due = idle_rounds or traits.is_ending or view.rng.random() > traits.overview
         if self.refined and differs_by_rounding(view.incumbent, self.refined):
             self.refined = view.incumbent
         if paused and self.refined is view.incumbent and is_due:
@@ -107,8 +109,15 @@ class Descents(Method):
             descent.metric.moving = smooth
         if objective_gain(view.incumbent, descent.center) <= 0 or traits.converges:
             self.paused = None if descent.ended else descent
-        if traits.converges and descent.ended:
+        if traits.converges and descent.ended and self._has_left_the_ridge(traits):
             self.ridge = Ridge.begin(view, view.incumbent, descent.merit)
+
+    def _has_left_the_ridge(self, traits: Traits) -> bool:
+        """Another would begin with long steps again, which is not worth it for some last digits."""
+        if self.ridge is None or not self.ridge.best.feasible:
+            return True
+        gain = objective_gain(traits.view.incumbent, self.ridge.best)
+        return gain > tuning.STALL * traits.spread
 
     # What it must gain
 
@@ -157,13 +166,13 @@ class Descents(Method):
     def _restart(self, traits: Traits) -> None:
         view, center = traits.view, traits.leader
         self.restarts += 1
-        is_scouted = self.restarts % 2 and traits.overview > 0.5
+        is_scouted = self.restarts % 2 and view.rng.random() < traits.overview
         if is_scouted and (pointed := self.scout.explore(traits, away_from=self.ends)):
             self.begin(traits, view.point(pointed.sites[0]), tuning.FIRST_RADIUS)
             return
         # As in variable neighbourhood search. Each series shakes harder, up to the whole range.
-        shakes = (self.restarts - 1) // (2 if traits.overview > 0.5 else 1)
-        series, turn = divmod(shakes, len(tuning.RESTARTS))
+        series, turn = divmod(self.shakes, len(tuning.RESTARTS))
+        self.shakes += 1
         variables, size, radius = tuning.RESTARTS[turn]
         shaken = view.rng.permutation(view.space.n) < variables
         z = latin_hypercube(view.space, view.rng, 1, center.z, size * (1 + series % 4))

@@ -30,6 +30,7 @@ _MOST_COUNTED = 1000  # points, the latest: so that the saved state stays small
 
 @attrs.define(eq=False)
 class GapDescents(Method):
+    adapts: bool = True  # the shape of a region, while nothing is feasible
     counts: dict[int, int] = attrs.Factory(dict)  # of the descents from each point, by its id
     at_ends: list[int] = attrs.Factory(list)  # likewise, from the end in each objective
     running: list[Descent] = attrs.Factory(list)
@@ -56,9 +57,9 @@ class GapDescents(Method):
         no_limits = np.full(columns.objectives.stop, np.inf)
         if not points:  # then it is to meet the constraints
             best, merit = view.incumbent, Merit.of(columns, levels=no_limits)
-            return (
-                Descent.begin(view, best, merit, view.frame_radius, True) if best.usable else None
-            )
+            if not best.usable:
+                return None
+            return Descent.begin(view, best, merit, view.frame_radius, self.adapts)
         self.at_ends = self.at_ends or [0] * columns.objectives.stop
         had = np.array([self.counts.get(point.id, 0) for point in points])
         claims = np.log(isolation(values) + 1e-9) + had * np.log(tuning.FADE)
@@ -89,7 +90,7 @@ def _is_unfinished(view: View, descent: Descent) -> bool:
     """One step is enough, unless the region has held it back, or it has left the constraints."""
     if descent.center.feasible:
         steps, metric = descent.sent - view.space.n, descent.metric
-        return metric.radius > 0.9 * 2.0**steps * metric.first_radius
+        return metric.radius * 0.5**steps > 0.9 * metric.first_radius
     has_front = view.derived(Front).current().points
     return not has_front or descent.sent < view.space.n + tuning.REPAIRS
 

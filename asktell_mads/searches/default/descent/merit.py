@@ -82,4 +82,4 @@ class Merit:
         slopes = np.sqrt((fit.gradient**2).sum(axis=1))
         alone = (slopes[OBJECTIVE] + 1 / LARGEST) / np.maximum(slopes[CONSTRAINTS], LARGEST**-2)
         wanted = np.maximum(2 * multipliers, alone / 2)
-        self.penalties = np.clip(wanted, tuning.SHRINK_FAST * self.penalties, LARGEST**2)
+        self.penalties = np.clip(wanted, tuning.PENALTY_DECAY * self.penalties, LARGEST**2)

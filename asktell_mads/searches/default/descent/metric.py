@@ -44,7 +44,7 @@ class Metric:
     def covariance(self, space: Positions, center: Point) -> tuple[Floats, Mask]:
         """In the modelled variables that are not frozen, and which those are."""
         covariance, variables = self.radius**2 * self.shape, modelled(space)
-        diagonal = covariance.ravel()[:: len(covariance) + 1]
+        diagonal = np.einsum("ii->i", covariance)  # a view, to write through
         if space.stepped.any():
             diagonal += space.spacing(center.x)[variables] ** 2
         diagonal *= 1 + 1e-13  # so that rounding leaves it positive definite

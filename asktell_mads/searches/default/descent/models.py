@@ -42,7 +42,7 @@ class Models:
         no_value = np.isnan(center[OBJECTIVE])
         rises[:, OBJECTIVE] = 0 if no_value else _compressed(rises[:, OBJECTIVE])
         known = region.known
-        if self.errors.size and len(known) > 1 and tuning.STEEP:
+        if self.errors.size and len(known) > 1:
             known, rises = self._without_outliers(region, np.nan_to_num(rises))
         whole = region.n == self.hessians.shape[1]
         block = np.s_[:] if whole else np.s_[:, region.active[:, None], region.active]

@@ -15,6 +15,7 @@ from ..traits import Traits
 from .merit import Merit
 
 _IN_SIGHT = 1e-24, 1e12  # squared radii: nearer is the centre, and farther would swamp a fit
+_MOST_FAILED = 65  # points, that a wall is fitted to
 
 
 class Region:
@@ -59,7 +60,7 @@ class Region:
         if markers.found and not markers.is_marked(center):
             missing |= ((outputs >= markers.least) & ~markers.flags).any(axis=1)
         refused = missing | (outputs[:, passed] > 0).any(axis=1)
-        failed = _nearest(squared, relevant & refused, tuning.FIT_POINTS[1] // 2)
+        failed = _nearest(squared, relevant & refused, _MOST_FAILED)
         self.failed = u[failed[index[failed].argsort()]]
         near = _nearest(squared, relevant & ~missing, points_for_a_fit(n))
         self.known = np.concatenate([np.zeros((1, n)), u[near]])

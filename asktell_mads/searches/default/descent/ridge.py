@@ -25,6 +25,7 @@ from ....record.point import Point
 from ...protocol.batch import Batch
 from ...protocol.view import View
 from ...tables.samples import modelled
+from ...tables.summary import markers_of
 from ..planned import next_planned
 from ..scatter import new_random_point
 from .descent import least_step
@@ -127,7 +128,7 @@ class Ridge:
             self.height = float(self.merit.value(at_best))
             self.phase = Phase.LINE if _has_kink(outputs, at_best) else Phase.ENDED
             self.gradient = None if self.ended else view.rng.normal(size=len(self.z))
-        elif np.isnan(merits).any():
+        elif np.isnan(merits).any() or any(map(markers_of(view).is_marked, points)):
             self.phase = Phase.ENDED
         elif self.phase is Phase.GRADIENT:
             self._dilate(view, (merits - self.height) / (_DIFFERENCE * self.step))
@@ -147,12 +148,12 @@ class Ridge:
         assert self.gradient is not None
         change = gradient - self.gradient
         self.idle_lines = 0 if view.incumbent is not self.best else self.idle_lines + 1
-        self.best, self.on_line, n = view.incumbent, 0, len(self.z)
-        least, size = least_step(view), math.hypot(*change)
+        self.best, self.on_line = view.incumbent, 0
+        n, least, size = len(self.z), least_step(view), math.hypot(*change)
         if (
             not (gradient.any() and 0 < size < math.inf)
             or self.step * np.abs(self.basis).max() < max(least, _FINEST_MESH / _DIFFERENCE)
-            or self.idle_lines > tuning.DESCENT_PATIENCE[2] * (n + 3)
+            or self.idle_lines > tuning.RIDGE_PATIENCE * (n + 3)
         ):
             self.phase = Phase.ENDED
             return

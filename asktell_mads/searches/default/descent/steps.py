@@ -37,6 +37,13 @@ def step_within(radius: float, region: Region, fit: Quadratics, margins: Floats)
     return radius * best_step(scaled, margins, (radius * normals, distances), eigen)[0]
 
 
+def repair(region: Region, fit: Quadratics, margins: Floats) -> Floats:
+    """The shortest step that meets the models of the constraints."""
+    gradient, hessian = fit.gradient.copy(), fit.hessian.copy()
+    gradient[OBJECTIVE], hessian[OBJECTIVE] = 0, np.eye(region.n)
+    return step_within(1, region, Quadratics(fit.value, gradient, hessian), margins)
+
+
 def walled(region: Region, halfspaces: Halfspaces) -> Halfspaces:
     """With one more between the points that were accepted and those that failed, if one fits."""
     sides = region.known[region.accepted], region.failed
@@ -106,11 +113,12 @@ def _retuned(region: Region, models: Quadratics, u: Floats, smooth: Ints) -> Flo
 def both_sides(region: Region, direction: Floats, merit: Merit, fit: Quadratics | None) -> Floats:
     """The positions on either side along `direction`: the one with room first, else the better.
 
-    A bound leaves no room, and neither does a point that has failed.
+    A bound leaves no room, and neither does a point that has failed or is out.
     """
     z = region.positions(np.array([direction, -direction]))
     u = region.local(z)
-    room = np.abs(u @ direction) * [0.1 if is_near(region.failed, side) else 1 for side in u]
+    taken = np.concatenate([region.failed, region.pending])
+    room = np.abs(u @ direction) * [0.1 if is_near(taken, side) else 1 for side in u]
     if room.min() < 0.7 * room.max():
         first = int(room.argmax())
     else:

@@ -49,15 +49,18 @@ class Candidates:
 
     def jumps(self) -> Floats:
         """A few copies of the centre, each with one variable or a few changed."""
-        return self._allowed(self._shaken(self._center[None], 8, *tuning.JUMP))
+        size, others = tuning.JUMP
+        return self._allowed(self._shaken(self._center[None], 8, size, (others, 0)))
 
-    def _shaken(self, parents: Floats, count: int, size: float, others: float = 0) -> Floats:
-        """Each has one variable changed, and so many `others` on average, or else as is tuned."""
+    def _shaken(
+        self, parents: Floats, count: int, size: float, more: tuple[float, float] = tuning.CHANGED
+    ) -> Floats:
+        """Each has one variable changed. `more` is a mean number of others, and a chance of all."""
         if not len(parents):
             return parents
         space, rng = self._view.space, self._view.rng
         z, (moving,) = parents[np.arange(count) % len(parents)], self._moving.nonzero()
-        few, share_of_all = (others, 0) if others else tuning.CHANGED
+        few, share_of_all = more
         chances = np.where(rng.random((count, 1)) < share_of_all, 1, few / len(moving))
         changed = rng.random(z.shape) < chances
         changed[np.arange(count), rng.choice(moving, count)] = True

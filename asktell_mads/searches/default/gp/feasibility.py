@@ -37,7 +37,8 @@ class Feasibility:
         valued = table.valued & complete
         self._require("failures", np.ones(len(valued), bool), valued)
         self._failed = table.places[~valued]
-        self._shun = tuning.SHUN[any(point.declined for point in table.points)]
+        has_declined = any(point.declined for point in table.points)
+        self._shun = tuning.SHUN_DECLINED if has_declined else tuning.SHUN
         for column in np.flatnonzero(flags):
             self._require(f"flag {column}", valued, outputs[:, column] <= 0)
 
@@ -56,8 +57,8 @@ class Feasibility:
             limit = model.process.warp.applied(np.zeros(mean.shape[1]))
             total += log_probability_below((limit - mean) / deviation).sum(axis=1)
         for classifier in self._classifiers:
-            odds = classifier.log_probability(places)
-            total += odds + self._shun * np.minimum(odds - EVEN_ODDS, 0)
+            log_chance = classifier.log_probability(places)
+            total += log_chance + self._shun * np.minimum(log_chance - EVEN_ODDS, 0)
         if len(self._failed):  # a failure this near to another is joined with it, and not learnt
             gaps = self._table.cube.squared_distances(places, self._failed).min(axis=1)
             total += (1 + self._shun) * EVEN_ODDS * (gaps < self._table.close**2)

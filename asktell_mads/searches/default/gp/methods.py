@@ -10,7 +10,6 @@ from .... import tuning
 from ....models.quadratic import OBJECTIVE
 from ....record.point import Point
 from ...protocol.batch import Batch
-from ...tables.gaps import front_of
 from ...tables.summary import FineSummary, table_of
 from ..method import Method, run_gain
 from ..traits import Traits
@@ -47,7 +46,7 @@ class Global(Method):
         self.is_first_turn = False
 
     def explore(self, traits: Traits, away_from: Sequence[Point] = ()) -> Batch | None:
-        moving, designs = traits.view.free & traits.view.space.bounded, traits.needs_design
+        moving, designs = traits.explorable, traits.needs_design
         return most_promising(traits, self.chains, moving, designs=designs, away_from=away_from)
 
 
@@ -77,14 +76,14 @@ def _center(traits: Traits) -> Point:
 
     That is the second centre of the progressive barrier. It leads across an infeasible ridge.
     """
-    view, best = traits.view, traits.leader
-    if traits.several and (front := front_of(view)[0]):
-        return front[view.rng.integers(len(front))]
+    view, best = traits.view, traits.any_leader()
+    if traits.several or not best.feasible:
+        return best
     table = table_of(view, FineSummary)
     leads = best.f - table.outputs[:, OBJECTIVE]
     broken = np.count_nonzero(~(table.outputs[:, table.constraints] <= 0), axis=1)
     (rows,) = ((leads > 0) & (broken == 1) & table.allowed).nonzero()
-    if not (best.feasible and rows.size and view.rng.random() < tuning.CROSSING):
+    if not (rows.size and view.rng.random() < tuning.CROSSING):
         return best
     weights = (leads[rows] / leads[rows].max()) ** 8  # mostly the largest leads
     return table.points[int(view.rng.choice(rows, p=weights / weights.sum()))]

@@ -60,7 +60,7 @@ def most_promising(
 
 def _is_telling(table: Table) -> bool:
     """Whether enough results differ in what is sought: the objective, or else feasibility."""
-    found_feasible = any(point.feasible for point in table.points)
+    found_feasible = any(table.points[row].feasible for row in np.flatnonzero(table.valued))
     guides = table.outputs[:, table.objectives if found_feasible else table.constraints]
     guides = guides[~np.isnan(guides).any(axis=1)]
     return len(guides) >= LEAST_RESULTS and bool(np.ptp(guides, axis=0).any())

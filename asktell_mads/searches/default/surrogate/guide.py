@@ -9,7 +9,6 @@ surrogate is soon ignored, though the run goes on from the points that it has le
 
 import attrs
 
-from .... import tuning
 from ....models.quadratic import OBJECTIVE
 from ....record.comparison import objective_gain
 from ...protocol.batch import Batch
@@ -52,7 +51,7 @@ class Guide:
 
     def _prime(self, view: View, cheap: View, search: Scheduler) -> Batch | None:
         descent = search.descents.current if search.descents else None
-        if descent is None or not (descent.center.usable and tuning.PRIMING):
+        if descent is None or not descent.center.usable:
             return None
         if descent.since > self.primed:
             self.primed, is_trusted = descent.since, Agreement(view, cheap).trusted[OBJECTIVE]

@@ -13,6 +13,7 @@ from ...protocol.view import View
 from ...tables.summary import markers_of, table_of
 from ..planned import next_planned
 from ..scheduler import Scheduler
+from ..traits import Traits
 from .agreement import Agreement
 
 _TRIES = 3  # of the best cheap points, while the truth refuses them
@@ -43,10 +44,10 @@ class Rehearsal:
         return self._try_leaders(view)
 
     def _begin_act(self, view: View) -> None:
-        cheap, unit = view.on_surrogate(), int(np.count_nonzero(view.free)) + 1
+        cheap, unit = view.on_surrogate(), Traits(view).unit
         first, later, between = tuning.REHEARSALS
-        if not self.next_at or Agreement(view, cheap).trusted.all():
-            length = min(unit * (later if self.next_at else first), between * view.remaining)
+        if not cheap.history or Agreement(view, cheap).trusted.all():
+            length = min(unit * (later if cheap.history else first), between * view.remaining)
             self.ends_at = len(cheap.points) + int(length)
         self.next_at = len(view.history) + between * unit
 
