@@ -33,7 +33,7 @@ MOST_OUT = 2  # units of one descent's points; further evaluators are better spe
 
 # The design
 DESIGN = 2.5, 0.1  # points for each variable, and the most as a share of the budget
-# Steps: from the first to the second, a variable's ends come to be tried first.
+# Steps: from the first to the second, a range's ends go from shunned to tried first.
 FEW_LEVELS = 0.05, 0.1
 EVENNESS = 0.25  # γ: how much pairs of variables count, beside single ones
 ORTHOGONALITY = 0.06  # enough to choose among points that are about equally even

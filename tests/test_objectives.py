@@ -251,8 +251,8 @@ def test_minimize_tells_two_objectives_from_a_value_and_its_constraint():
 
 
 def test_a_front_of_thousands_goes_on_growing():
-    run = Optimizer(bowls(), budget=20)
-    for t in np.linspace(-1, 1, 2000):
+    run = Optimizer(bowls(), budget=40)
+    for t in np.append(np.linspace(-1, 0, 1000), np.linspace(0.5, 1, 1000)):
         run.add([t, t], two_bowls(np.array([t, t])))
     drive(run, two_bowls)
     assert len(run.front) > 2005

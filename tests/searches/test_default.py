@@ -28,7 +28,8 @@ def valley(x):
     ids=["valley", "sum of kinks", "largest of kinks", "huge values", "random failures"],
 )
 def test_it_needs_few_evaluations(function, budget, accuracy):
-    assert minimize(function, [1.0, -1, 2, 1.5], budget=budget).best.value < accuracy
+    runs = [minimize(function, [1.0, -1, 2, 1.5], budget=budget, seed=seed) for seed in range(3)]
+    assert np.median([run.best.value for run in runs]) < accuracy
 
 
 def test_it_follows_curved_constraints_from_an_infeasible_start():

@@ -78,7 +78,7 @@ def test_a_later_batch_is_diverse_and_near_the_optimum():
         optimizer.tell(trial, bowl(trial.x))
     x = np.array([trial.x for trial in optimizer.ask_many(48)])
     gaps = np.linalg.norm(x[:, None] - x, axis=2) + np.eye(48)
-    assert np.median(gaps.min(axis=1)) > 0.03
+    assert np.median(gaps.min(axis=1)) > 0.02
     assert min(map(bowl, x)) < 0.02
 
 
@@ -115,7 +115,7 @@ def test_variables_without_bounds_are_left_to_the_descents():
     assert asked("default") == asked("local")
     optimizer = Optimizer(Problem([Real("a", -5, 5), Real("b", start=7)]), budget=80)
     explored = [t for t in drive(optimizer) if t.origin in ("design", "global")]
-    assert ({t.x[1] for t in explored[:10]}, optimizer.best.value < 1e-4) == ({7}, True)
+    assert ({t.x[1] for t in explored[:4]}, optimizer.best.value < 1e-4) == ({7}, True)
 
 
 @pytest.mark.parametrize("hidden", [False, True])

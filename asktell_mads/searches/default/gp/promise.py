@@ -29,7 +29,8 @@ class Promise:
         # different: most of their settings are on some bound. So, often, is a front.
         tied = {name for linear in view.problem.linear for name in linear.coefficients_by_name}
         alone = np.array([v.name not in tied for v in view.problem.variables])[cube.variables]
-        self._edged = cube.bounded & ~cube.coarse & alone & (shuns_edges and not several)
+        edged = cube.bounded & ~cube.choice & alone & (shuns_edges and not several)
+        self._edges = tuning.EDGE * edged * np.interp(cube.steps, tuning.FEW_LEVELS, [1, 0])
 
         self._log_feasibility = Feasibility(view, table, chains)
         self.leaders = [table.points[row] for row in best_first(table.outputs, table.constraints)]
@@ -42,7 +43,7 @@ class Promise:
     def __call__(self, z: Floats) -> Floats:
         places = self._cube.places(z)
         total = self._log_feasibility(places)
-        total -= tuning.EDGE * ((2 * places[:, self._edged] - 1) ** 8).sum(axis=1)
+        total -= (2 * places.clip(0, 1) - 1) ** 8 @ self._edges
         if self._improvement is not None:
             return total + self._improvement(places)
         # The likeliest place would be the one just tried.
