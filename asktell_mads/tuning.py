@@ -105,6 +105,7 @@ PURSUIT = 0.3  # of its distance behind the best point, which it must gain to go
 RIDGE_STEP = 0.1, 0.9, 1.1
 RIDGE_PATIENCE = 7.5  # times n + 3 lines with no gain
 DILATION = 2.5  # Shor's α; from 2 to 4 is usual
+GAPS_TURN = 1.5  # units
 FADE = 0.6  # of a front point's claim to the next descent, with each one that it has had
 END = 1.0  # the first claim of an end of the front, as a gap of this share of its extent
 

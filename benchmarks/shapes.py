@@ -12,6 +12,7 @@ class Shape(NamedTuple):
     variables: list
     truth: Callable  # of a setting, with a choice as its index
     noise: float  # the standard deviation of a reading
+    linear: tuple = ()
 
 
 def numbers(count, seed):
@@ -63,9 +64,76 @@ def product(seed):
     return Shape([*variables, Choice("item", [*"abcd"])], truth, 2)
 
 
+def failing(seed):
+    """It rises with the first variable, and every run beyond some value of that fails."""
+    _, variables, center = placed(seed)
+
+    def truth(x):
+        value = 30 + 70 * x[0] - 150 * ((x - center)[1:] ** 2).sum()
+        return np.nan if x[0] > center[0] + 0.15 else value
+
+    return Shape(variables, truth, 2)
+
+
+def reaction(seed):
+    """Two numbers have a best value that moves with the catalyst. Time levels off."""
+    rng = np.random.default_rng([seed, 23])
+    catalysts, bases = int(rng.integers(4, 8)), 3 * (seed % 2) or 1
+    activity, boost = (
+        rng.permutation([1, *rng.uniform(0.2, 0.8, k - 1)]) for k in (catalysts, bases)
+    )
+    best, width = (
+        rng.uniform(0.3, 0.7, 2) + rng.normal(0, 0.07, (catalysts, 2)),
+        rng.uniform(0.25, 0.5),
+    )
+
+    def truth(x):
+        catalyst, base = int(x[3]), int(x[4]) if bases > 1 else 0
+        rate = 3.5 * np.exp(-(((x[:2] - best[catalyst]) / width) ** 2).sum())
+        return 95 * activity[catalyst] * boost[base] * (1 - np.exp(-rate * (0.1 + x[2])))
+
+    choices = [Choice("catalyst", range(catalysts)), *[Choice("base", range(bases))] * (bases > 1)]
+    return Shape([*numbers(3, 1), *choices], truth, 2)
+
+
+def noise(seed):
+    return Shape(placed(seed)[1], lambda x: 50.0, 5)
+
+
+def ridge(seed):
+    """Two variables must rise together."""
+    rng, variables, center = placed(seed)
+    width = rng.uniform(0.15, 0.3)
+
+    def truth(x):
+        along, across = (x - center)[:2].sum(), (x - center)[0] - (x - center)[1]
+        return 90 * np.exp(-((across / width) ** 2) - along**2 - 2 * ((x - center)[2:] ** 2).sum())
+
+    return Shape(variables, truth, 2)
+
+
+def two_peaks(seed):
+    """The higher one is the narrower."""
+    _, variables, center = placed(seed)
+    other = (center + 0.5) % 1
+
+    def truth(x):
+        narrow, wide = (((x - top) ** 2).sum() for top in (center, other))
+        return max(100 * np.exp(-narrow / 0.06), 70 * np.exp(-wide / 0.25))
+
+    return Shape(variables, truth, 2)
+
+
+def with_an_idle_variable(shape, seed):
+    """A number or a choice, as the last."""
+    idle = Choice("lot", [*"pqr"]) if seed % 3 == 0 else Real("stirring", 0, 1, step=0.05)
+    return shape._replace(variables=[*shape.variables, idle], truth=lambda x: shape.truth(x[:-1]))
+
+
 def campaign(shape, seed, runs, batch):
     """Yields the optimizer after each batch."""
-    problem = Problem(shape.variables, objective="yield", maximize=True, noisy=True)
+    options = {"objective": "yield", "maximize": True, "noisy": bool(shape.noise)}
+    problem = Problem(shape.variables, linear=shape.linear, **options)
     optimizer, rng = Optimizer(problem, budget=runs, seed=seed), np.random.default_rng(seed)
     while trials := optimizer.ask_many(batch):
         for trial in trials:

@@ -3,6 +3,8 @@
 import os
 from argparse import Namespace
 
+from asktell_mads import InputError
+
 from ..files.export import write_file
 from ..files.values import name_in
 from ..lab import prompt
@@ -25,6 +27,8 @@ def serve(args: Namespace) -> None:
 def report(args: Namespace) -> None:
     from ..lab import pages
 
+    if len(args.map or ()) > 2:
+        raise InputError("--map takes one variable or two")
     with Study.open(args.study) as study:
         names = [variable.name for variable in study.problem.variables]
         mapped = [names.index(name_in(name, names, "variable")) for name in args.map or ()]

@@ -172,6 +172,21 @@ def build_parser() -> argparse.ArgumentParser:
     option("--json", action="store_true", help="print it as JSON")
 
     option = command(
+        "insights",
+        "insights",
+        "say what was learnt: effects, limits, and whether more runs pay",
+        "my.study",
+        "my.study --what-if temperature=80 solvent=water",
+    )
+    option("--json", action="store_true", help="print it as JSON")
+    option(
+        "--what-if",
+        nargs="+",
+        metavar="NAME=VALUE",
+        help="predict this setting instead; the rest is as in the best run",
+    )
+
+    option = command(
         "export",
         "summary",
         "write the history as CSV or JSON, or the problem as TOML",
@@ -190,7 +205,7 @@ def build_parser() -> argparse.ArgumentParser:
         "report", "lab", "write one page with plots and the history", "my.study report.html"
     )
     option("file", type=Path, metavar="FILE.html")
-    option("--map", nargs=2, metavar="NAME", help="map these two variables, not the weightiest")
+    option("--map", nargs="+", metavar="NAME", help="map these one or two, not the weightiest")
     return parser
 
 

@@ -15,7 +15,7 @@ from ..extras import needs
 from ..files.export import set_aside
 from ..files.problem_file import ProblemFile, programs, read_problem_file
 from ..files.problem_writer import write_problem_file
-from ..files.values import seconds
+from ..files.values import counted, seconds
 from ..nomad.parameter_file import is_parameter_file, read_parameter_file
 from ..running import driver
 from ..running.dask import DaskExecutor
@@ -39,7 +39,9 @@ def init(args: Namespace) -> None:
     create(args.study, file, optimizer).close()
     source = args.old or "NOMAD's cache"
     brought = (
-        f", with {len(optimizer.history)} results from {source}" if args.old or file.earlier else ""
+        f", with {counted(len(optimizer.history), 'result')} from {source}"
+        if args.old or file.earlier
+        else ""
     )
     print(f"Created {args.study}{brought}.")
 

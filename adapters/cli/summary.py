@@ -13,9 +13,13 @@ from asktell_mads.record.trial import binding_of
 
 from ..files import export as files
 from ..files.problem_writer import write_problem_file
-from ..files.values import duration, setting_as_text, with_units
+from ..files.values import counted, duration, setting_as_text, with_units
 from ..lab import sheets
 from ..lab.digits import shown_readings, shown_values
+from ..lab.insights import wording
+from ..lab.insights.as_json import limits_json
+from ..lab.insights.findings import Findings
+from ..lab.insights.limits import Limit
 from ..programs.workspace import kept_folder
 from ..study.pending import Waiting, waiting
 from ..study.setting_up import problem_file_of
@@ -26,7 +30,7 @@ _MOST_OF_FRONT_SHOWN = 12
 
 
 def status(args: Namespace) -> None:
-    with Study.open(args.study) as study, store_of(study).transaction(write=False):
+    with Study.open(args.study) as study, store_of(study).transaction(write=False) as optimizer:
         data = {
             "best": study.best and files.as_json(study.best),
             "evaluations": len(study.history),
@@ -36,6 +40,7 @@ def status(args: Namespace) -> None:
             "stop_reason": study.stop_reason,
             "front": [files.as_json(evaluation) for evaluation in study.front],
             "declined": len(study.declined),
+            **({"limits": limits_json(Findings(optimizer))} if study.problem.constraints else {}),
         }
         print(json.dumps(data) if args.json else describe(study))
 
@@ -52,7 +57,7 @@ def export(args: Namespace) -> None:
             return
         if args.file.is_file() and not _is_export(args.file):
             sheets.require_all_stored(study, args.file)
-        print(f"Wrote {files.export(study, args.file)} evaluations to {args.file}.")
+        print(f"Wrote {counted(files.export(study, args.file), 'evaluation')} to {args.file}.")
 
 
 def _is_export(path: Path) -> bool:
@@ -60,11 +65,12 @@ def _is_export(path: Path) -> bool:
         return path.suffix.lower() != ".csv" or b",origin" in file.readline(2**20)
 
 
-def describe(study: Study) -> str:
+def describe(study: Study, in_short: bool = False) -> str:
+    """`in_short`, it leaves out the front and the pending trials."""
     with store_of(study).transaction(write=False) as optimizer:
         problem, best, pending = study.problem, study.best, waiting(store_of(study))
         failed = sum(evaluation.failed for evaluation in study.history)
-        count = f"{len(study.history)} evaluations, {failed} failed"
+        count = f"{counted(len(study.history), 'evaluation')}, {failed} failed"
         if study.declined:
             count += f", {len(study.declined)} declined"
         if study.budget is not None:
@@ -72,11 +78,16 @@ def describe(study: Study) -> str:
         if not study.done and (beyond := machine_of(optimizer).beyond_budget()):
             count += f". With the pending trials, late results pass it by {beyond}"
         lines = [f"{count}. {study.stop_message or ''}".strip()]
+        lines += [end[1] for end in [wording.ending(optimizer)] if end and in_short]
         front = study.front if has_several_objectives(problem) else []
+        findings = Findings(optimizer)
+        doubts = wording.doubts(findings)
+        limits = [wording.limit(findings, limit) for limit in _of_note(findings, in_short)]
+        remarks = {e.id: wording.overruled_readings(optimizer, e) for e in front}
     if best is None:
         lines.append("No usable result yet.")
     else:
-        outputs, title = shown_readings(best), "Best balance" if front else "Best"
+        outputs, title = shown_readings(problem, best), "Best balance" if front else "Best"
         title = title if best.feasible else "Nothing is feasible. Least violating"
         lines += [
             f"{title} (trial {best.id}): {with_units(problem, outputs)}",
@@ -84,14 +95,21 @@ def describe(study: Study) -> str:
         ]
         if best.standard_errors:
             lines.append("  These are estimates; after ± comes the standard error.")
-        lines += _scenario_lines(problem, best)
+        lines += [f"  {doubt}" for doubt in doubts] + _scenario_lines(problem, best)
         if folder := _kept_folder(study, best):
             lines.append(f"  Its files are in {folder}")
-    lines += _front_lines(problem, front)
-    if pending:
+    lines += limits + ([] if in_short else _front_lines(problem, front, remarks))
+    if pending and not in_short:
         lines.append(f"{len(pending)} pending:")
         lines += [_job_line(problem, job) for job in pending]
     return "\n".join(lines)
+
+
+def _of_note(findings: Findings, every: bool) -> list[Limit]:
+    """While some run is feasible, only the limits that hold the best one back."""
+    is_feasible = findings.best is not None and findings.best.feasible
+    limits = findings.limits if findings.best else []
+    return [limit for limit in limits if every or limit.holds_back or not is_feasible]
 
 
 def report_new_bests(study: Study) -> Callable[[], None]:
@@ -113,7 +131,7 @@ def report_new_bests(study: Study) -> Callable[[], None]:
             kind = "on the front" if has_several_objectives(problem) else "new best"
             print(
                 f"After {count}: {kind if new.feasible else 'least violating'} "
-                f"(trial {new.id}): {with_units(problem, shown_readings(new))}",
+                f"(trial {new.id}): {with_units(problem, shown_readings(problem, new))}",
                 flush=True,
             )
         known = {evaluation.id for evaluation in latest}
@@ -149,7 +167,9 @@ def _job_line(problem: Problem, job: Waiting) -> str:
     return f"  {job.trial.id}: {with_units(problem, job.trial.params)} ({'; '.join(details)})"
 
 
-def _front_lines(problem: Problem, front: list[Evaluation]) -> list[str]:
+def _front_lines(
+    problem: Problem, front: list[Evaluation], remarks: dict[int, list[str]]
+) -> list[str]:
     """Of a long front, points at even steps from one end to the other."""
     if not front:
         return []
@@ -158,5 +178,8 @@ def _front_lines(problem: Problem, front: list[Evaluation]) -> list[str]:
     rest = f", of which these are {count}; --json has all" if count < len(front) else ""
     return [f"{len(front)} on the front{rest}:"] + [
         f"  {e.id}: {with_units(problem, shown_values(e))} at {with_units(problem, e.params)}"
+        + "".join(
+            f" ({remark}, but is estimated to be within its limit)" for remark in remarks[e.id]
+        )
         for e in shown
     ]

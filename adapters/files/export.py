@@ -19,7 +19,8 @@ from asktell_mads.record.evaluations import Evaluations, column_names
 from asktell_mads.record.trial import binding_of
 
 from ..study.study import Study, store_of
-from .values import show, with_choices_as_given
+from .values import show, units, with_choices_as_given
+from .workbooks import workbook_bytes
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -34,30 +35,52 @@ def export(study: Study, path: Path) -> int:
     return length
 
 
-def export_bytes(study: Study, suffix: str) -> bytes:
-    """Each evaluation with its time and, if there are several objectives, `on_front`."""
+def export_bytes(study: Study, suffix: str, in_full: bool = False) -> bytes:
+    """Each evaluation with its time and, if there are several objectives, `on_front`.
+
+    `in_full`, it also has the declined runs, a mark on the best one, and the units.
+    """
+    problem = study.problem
     with store_of(study).transaction(write=False) as optimizer:
         counted = {point.id for point in machine_of(optimizer).history.points}
-        history, several = study.history, has_several_objectives(study.problem)
-        record = store_of(study).timed_record()
-        times = {e.id: timestamp(time) for time, e in record if isinstance(e, Evaluation)}
-        front = {evaluation.id for evaluation in study.front} if several else set()
+        runs = [*study.history, *(study.declined if in_full else ())]
+        more = _more_columns(study, runs, in_full)
     # One that is out of bounds is never the best, whatever its constraints read.
-    as_shown = [e if e.id in counted else attrs.evolve(e, feasible=False) for e in history]
-    history = Evaluations(study.problem, as_shown)
-    names = ["time", "on_front"][: 1 + several]
-    more = [dict(zip(names, (times[e.id], e.id in front), strict=False)) for e in history]
+    history = Evaluations(
+        problem, [e if e.id in counted else attrs.evolve(e, feasible=False) for e in runs]
+    )
+    unit = {name: text for name, text in units(problem).items() if text and in_full}
+    extras = [dict(zip(more, cells, strict=True)) for cells in zip(*more.values(), strict=True)]
     if suffix == ".json":
-        data = [as_json(e) | extra for e, extra in zip(history, more, strict=True)]
+        labelled = {"units": unit} if unit else {}
+        data = [as_json(e) | extra | labelled for e, extra in zip(history, extras, strict=True)]
         text = json.dumps(data, indent=1, ensure_ascii=False, allow_nan=False)
         return text.encode("utf-8", "replace")
-    pairs = zip(history.rows(), more, strict=True)
-    scenarios = _scenario_columns(study.problem, history)
+    if unit and suffix == ".csv":  # programs find its columns by their bare names
+        more["units"] = ["; ".join(f"{name}: {text}" for name, text in unit.items())] * len(runs)
+    scenarios = _scenario_columns(problem, history)
+    titles = [*column_names(problem, *more), *scenarios]
     rows = [
-        [*with_choices_as_given(study.problem, row).values(), *extra.values(), *cells]
-        for (row, extra), *cells in zip(pairs, *scenarios.values(), strict=True)
+        [*with_choices_as_given(problem, row).values(), *cells]
+        for row, *cells in zip(history.rows(), *more.values(), *scenarios.values(), strict=True)
     ]
-    return csv_bytes([[*column_names(study.problem, *names), *scenarios], *rows], mark=False)
+    if suffix == ".csv":
+        return csv_bytes([titles, *rows], mark=False)
+    return workbook_bytes([[f"{t} ({unit[t]})" if t in unit else t for t in titles], *rows])
+
+
+def _more_columns(study: Study, runs: list[Evaluation], in_full: bool) -> dict[str, list[Any]]:
+    record = store_of(study).timed_record()
+    times = {e.id: timestamp(time) for time, e in record if isinstance(e, Evaluation)}
+    columns: dict[str, list[Any]] = {"time": [times[run.id] for run in runs]}
+    if has_several_objectives(study.problem):
+        front = {evaluation.id for evaluation in study.front}
+        columns["on_front"] = [run.id in front for run in runs]
+    if in_full:
+        best = study.best.id if study.best and study.best.feasible else None
+        columns["best"] = [run.id == best for run in runs]
+        columns["declined"] = [run.declined for run in runs]
+    return columns
 
 
 def _scenario_columns(problem: Problem, history: Evaluations) -> dict[str, list[float | None]]:

@@ -134,6 +134,10 @@ def seconds(given: object, what: str) -> float:
     return sum(float(n) * _SECONDS[letter or word] for n, letter, word in re.findall(_SPAN, text))
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
+
+
 def duration(seconds: float) -> str:
     """In the largest unit of which it has two."""
     unit = next((unit for unit in ("d", "h", "min") if seconds >= 2 * _SECONDS[unit]), "s")

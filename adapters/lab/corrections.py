@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from asktell_mads import InputError
+from asktell_mads import InputError, Optimizer
+from asktell_mads.arrays import Floats
 from asktell_mads.optimizer import known_id, machine_of
 from asktell_mads.problem.problem import output_names, required_outputs
 from asktell_mads.problem.reading import read_setting
@@ -17,11 +18,21 @@ from .receipt import Receipt, refusal
 from .rows import Row, RowReader
 from .sameness import outputs_of
 from .settings import breaches
+from .spellings import typed_setting
 
 
 def typed_row(label: str, texts: Mapping[str, Cell]) -> Row:
     cells = {name: cell for name, cell in texts.items() if cell != ""}
     return Row(label, cells, {name: name.strip() for name in (ID, FAILED, NOTE)})
+
+
+def typed_setting_of(optimizer: Optimizer, texts: Mapping[str, str]) -> Floats:
+    """What is left blank is as in the best run."""
+    problem, params = optimizer.problem, dict(optimizer.best.params if optimizer.best else {})
+    for variable in problem.variables:
+        if text := texts.get(variable.name):
+            params[variable.name] = typed_setting(variable, text, values.TYPED)
+    return read_setting(problem, params, "the setting")
 
 
 def correct(study: Study, id: int, texts: Mapping[str, str]) -> Receipt:

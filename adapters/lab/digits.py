@@ -1,11 +1,16 @@
 """Estimates with the digits that count."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
-from asktell_mads import Evaluation
+from asktell_mads import Constraint, Evaluation, Problem, Real
 from asktell_mads.record.trial import readings_of
 
-from ..files.values import rounded
+from ..files.values import rounded, show, with_choices_as_given
+
+_SETTING_DIGITS = 5  # of a variable with no step: nobody can make more
+_TYPED_DIGITS = 7  # a number with no more is a reading, and not an estimate
 
 
 def with_error(value: float, error: float) -> str:
@@ -32,10 +37,33 @@ def shown_values(evaluation: Evaluation) -> dict[str, str | None]:
     }
 
 
-def shown_readings(evaluation: Evaluation) -> dict[str, str | None]:
+def shown_readings(problem: Problem, evaluation: Evaluation) -> dict[str, str | None]:
     """Every output. Where the objectives are estimates, so are the constraints."""
     shown = {n: None if v is None else rounded(v) for n, v in readings_of(evaluation).items()}
     if evaluation.standard_errors:
-        shown |= {name: roughly(value) for name, value in evaluation.constraints.items()}
+        measured = evaluation.constraints
+        shown |= {c.name: beside_its_limit(measured[c.name], c) for c in problem.constraints}
         shown |= shown_values(evaluation)
+    return shown
+
+
+def beside_its_limit(value: float, limit: Constraint) -> str:
+    """A short number as it is; else three digits, or enough to show its distance from the limit."""
+    if not (value and math.isfinite(value)) or float(f"{value:.{_TYPED_DIGITS}g}") == value:
+        return rounded(value)
+    distance = min(abs(value - end) for end in (limit.lower, limit.upper) if end is not None)
+    last = math.floor(math.log10(distance or abs(value))) - 1
+    digits = min(max(math.floor(math.log10(abs(value))) - last + 1, 3), 15)
+    return show(float(f"{value:.{digits}g}"))
+
+
+def shown_settings(
+    problem: Problem, params: Mapping[str, Any], digits: int = _SETTING_DIGITS
+) -> dict[str, str]:
+    """A variable with no step gets `digits` of its range."""
+    shown = {name: rounded(value) for name, value in with_choices_as_given(problem, params).items()}
+    for v in (v for v in problem.variables if isinstance(v, Real) and v.step is None):
+        span = math.inf if v.lower is None or v.upper is None else v.upper - v.lower
+        more = math.ceil(math.log10(max(abs(params[v.name]) / (span or 1), 1)))
+        shown[v.name] = rounded(float(f"{params[v.name]:.{digits + more}g}"))
     return shown

@@ -6,62 +6,57 @@ import warnings
 from collections.abc import Sequence
 from itertools import combinations
 
-from asktell_mads import Optimizer
-
 from ..extras import needs
 from .canvas import Canvas
 from .insights import figures
-from .insights.lessons import Lesson, Lessons
+from .insights.findings import Findings, Lesson
 from .plots import plot, plot_names
 
 with needs("lab"):
     import matplotlib
 
-_MAPPED = 3  # variables, whose pairs get a map unless the user chooses two
+_MAPPED = 3  # variables, whose pairs get a map unless the user chooses
 _LAB_WORDS = {"feasible": "a result", "infeasible": "outside a limit"}
 _DRAWING = threading.Lock()  # Matplotlib is not safe in threads
 
 
-def picture_names(optimizer: Optimizer, lessons: Lessons) -> list[str]:
-    """Those of a lesson end in the number of its objective."""
-    names = plot_names(optimizer.problem)
-    for k, lesson in enumerate(lessons.by_objective):
-        names += [f"left-out-{k}"] * bool(len(lesson.trust.measured))
-        names += [f"effects-{k}", f"map-{k}"][: len(lesson.effects)]
+def picture_names(findings: Findings) -> list[str]:
+    """Those of a lesson end in the number of its output. Only objectives have maps."""
+    names = plot_names(findings.problem)
+    for k, lesson in enumerate(findings.lessons):
+        is_objective = k < len(findings.problem.objectives)
+        names += [f"left-out-{k}"] * (is_objective and bool(len(lesson.trust.measured)))
+        names += [f"effects-{k}", f"map-{k}"][: min(len(lesson.curves), 1 + is_objective)]
     return names
 
 
-def mapped_pairs(lesson: Lesson, chosen: Sequence[int]) -> list[Sequence[int]]:
-    weightiest = [effect.variable for effect in lesson.effects]
-    if len(set(chosen) & set(weightiest)) == 2:
-        return [chosen]
-    return list(combinations(weightiest[:_MAPPED], 2))
+def mapped_pairs(lesson: Lesson, chosen: Sequence[int]) -> Sequence[Sequence[int]]:
+    """A variable that is chosen alone is mapped against the weightiest others."""
+    weightiest = [effect.variable for effect in lesson.curves]
+    chosen = [index for index in dict.fromkeys(chosen) if index in weightiest]
+    if len(chosen) == 1:
+        return [(*chosen, other) for other in weightiest if other not in chosen][: _MAPPED - 1]
+    return [chosen] if chosen else list(combinations(weightiest[:_MAPPED], 2))
 
 
-def svg(
-    optimizer: Optimizer, lessons: Lessons, name: str, mapped: Sequence[int], narrow: bool = False
-) -> bytes:
+def svg(findings: Findings, name: str, mapped: Sequence[int], narrow: bool = False) -> bytes:
     with _DRAWING, warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
         warnings.simplefilter("ignore")  # of missing glyphs: the browser draws the text
-        canvas = _drawn(optimizer, lessons, name, mapped, narrow)
-        for line in (line for panel in canvas.panels for line in panel.get_lines()):
-            line.set_label(_LAB_WORDS.get(str(line.get_label()), line.get_label()))
+        canvas = _drawn(findings, name, mapped, narrow)
+        for mark in canvas.marks():
+            mark.set_label(_LAB_WORDS.get(str(mark.get_label()), mark.get_label()))
         blank = dict.fromkeys(["Creator", "Type", "Date", "Format"])
         canvas.finished().savefig(buffer := io.BytesIO(), format="svg", metadata=blank)
         return buffer.getvalue()
 
 
-def _drawn(
-    optimizer: Optimizer, lessons: Lessons, name: str, mapped: Sequence[int], narrow: bool
-) -> Canvas:
+def _drawn(findings: Findings, name: str, mapped: Sequence[int], narrow: bool) -> Canvas:
     kind, _, number = name.rpartition("-")
-    if not kind or (best := optimizer.best) is None:
-        return plot(optimizer, name, narrow)
-    lesson = lessons.by_objective[int(number)]
+    if not kind:
+        return plot(findings.optimizer, name, narrow)
+    lesson, best = findings.lessons[int(number)], findings.best
+    if kind == "left-out" or best is None:
+        return figures.left_out(findings, lesson, narrow)
     if kind == "map":
-        return figures.maps(lesson, best, mapped_pairs(lesson, mapped), narrow)
-    return (
-        figures.effects(lesson, best, narrow)
-        if kind == "effects"
-        else figures.left_out(lesson, narrow)
-    )
+        return figures.maps(findings, lesson, best, mapped_pairs(lesson, mapped), narrow)
+    return figures.effects(findings, lesson, best, narrow)

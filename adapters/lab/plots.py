@@ -1,6 +1,5 @@
 """Pictures of a run's results."""
 
-import math
 from collections.abc import Sequence
 from itertools import combinations, product
 from typing import TYPE_CHECKING, Any
@@ -8,22 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asktell_mads import Choice, Evaluation, Optimizer, Problem
+from asktell_mads.arrays import Floats
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import has_several_objectives, recorded_outputs
 from asktell_mads.record.trial import frame_size_of
 
 from ..study.study import Study, up_to_date
-from .canvas import BEST, BLUE, GREEN, INK, Canvas, scale_for
+from .canvas import BEST, BLUE, GREEN, INK, MARKS, Canvas, kind_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_LABELS = 25
-_STYLES: dict[str, dict[str, Any]] = {
-    "feasible": {"marker": "o", "color": BLUE},
-    "infeasible": {"marker": "^", "color": "#c96a00", "markerfacecolor": "none"},
-    "failed": {"marker": "x", "color": "#b3261e"},
-}
+_APART = 0.06  # of a panel, between the points of the front that bear their ids
 
 
 def plots(optimizer: Optimizer | Study) -> "dict[str, Figure]":
@@ -66,10 +61,19 @@ def _front(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Canvas
             panel.plot(xs, ys, "D", color=GREEN, markersize=6, label="front")
             balanced = np.array([best.values[across], best.values[up]])
             panel.plot(*balanced, **BEST | {"label": "best balance"})
-        for k in range(0, len(front), math.ceil(len(front) / _MOST_LABELS) or 1):
+        for k in _with_room_for_a_label(panel, xs, ys):
             panel.annotate(str(front[k].id), (xs[k], ys[k]), (5, 5), textcoords="offset points")
         canvas.label(panel, across, up)
     return canvas
+
+
+def _with_room_for_a_label(panel: Any, xs: Floats, ys: Floats) -> list[int]:
+    places = np.transpose([xs / np.ptp(panel.get_xlim()), ys / np.ptp(panel.get_ylim())])
+    kept: list[int] = []
+    for k, place in enumerate(places):
+        if (np.abs(places[kept] - place).max(axis=1, initial=0) > _APART).all():
+            kept.append(k)
+    return kept
 
 
 def _progress(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Canvas:
@@ -96,7 +100,7 @@ def _variables(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Ca
         if best is not None and best.feasible and _fits(best.values[name]):
             panel.plot(best.x[index], np.array(best.values[name]), **BEST)
         if runs or isinstance(variable, Choice):
-            scale_for(panel, variable)
+            canvas.scale(panel, variable)
         canvas.label(panel, variable.name, name)
     return canvas
 
@@ -106,8 +110,7 @@ def _constraints(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> 
     canvas = Canvas(optimizer.problem, len(constraints), narrow)
     for constraint, panel in zip(constraints, canvas.panels, strict=False):
         _mark(panel, runs, [e.id for e in runs], [e.constraints.get(constraint.name) for e in runs])
-        for limit in {end for end in (constraint.lower, constraint.upper) if end is not None}:
-            panel.axhline(limit, color=INK, linestyle="--", label="limit")
+        canvas.draw_limits(panel, constraint.name)
         canvas.label(panel, None, constraint.name)
     return canvas
 
@@ -149,8 +152,8 @@ def _fits(value: float | None) -> bool:
 def _mark(
     panel: Any, runs: Sequence[Evaluation], xs: Sequence[Any], ys: Sequence[float | None]
 ) -> None:
-    kinds = ["failed" if e.failed else "feasible" if e.feasible else "infeasible" for e in runs]
-    for kind, style in _STYLES.items():
+    kinds = [kind_of(run) for run in runs]
+    for kind, style in MARKS.items():
         points = [(x, y) for x, y, k in zip(xs, ys, kinds, strict=True) if k == kind]
         options = style | {"linestyle": "", "markersize": 6, "label": kind}
         if shown := [(x, y) for x, y in points if _fits(y)]:

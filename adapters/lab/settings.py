@@ -1,17 +1,21 @@
 """The settings that a run was really made at, beside those that were asked for and allowed."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asktell_mads import Choice, Optimizer, Problem, Real
 from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.forbidden import Rule
 from asktell_mads.problem.reading import read_setting
+from asktell_mads.problem.variables import Variable
 
-from ..files.values import range_of, rounded, show, with_units
+from ..files.values import as_given, range_of, rounded, show, with_units
 
 _FAR = 0.05  # of a range: more than a slip of the scales or the thermostat
 _MOSTLY = 0.7  # of the settings
+_SIGNS = {"above": ">", "at_least": "≥", "below": "<", "at_most": "≤"}
 
 
 class Entered(NamedTuple):
@@ -94,6 +98,24 @@ def limits_text(limited: Any) -> str:
         return show(limited.lower)
     ends = (("at least", limited.lower), ("at most", limited.upper))
     return " and ".join(f"{side} {show(end)}" for side, end in ends if end is not None)
+
+
+def allowed_text(variable: Variable) -> str:
+    if isinstance(variable, Choice):
+        return "; ".join(map(as_given, variable.choices))
+    step = f", in steps of {show(variable.step)}" if variable.step else ""
+    return range_of(variable) + step + ", on a log scale" * variable.log
+
+
+def rule_text(rule: Rule) -> str:
+    """As the set-up form takes it."""
+    conditions = []
+    for name, condition in rule.items():
+        if isinstance(condition, Mapping):
+            conditions += [f"{name} {_SIGNS[key]} {show(end)}" for key, end in condition.items()]
+        else:
+            conditions.append(f"{name} = {' or '.join(map(as_given, condition))}")
+    return " and ".join(conditions)
 
 
 def _sum_is(linear: Any, params: dict[str, Any]) -> str:

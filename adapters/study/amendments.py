@@ -12,7 +12,7 @@ from asktell_mads.problem.reading import params_of
 from asktell_mads.problem.variables import Variable, grid_of, level_numbers, to_number
 
 from ..files.problem_file import checked_batch_size
-from ..files.values import range_of, show
+from ..files.values import counted, range_of, show
 from .study import Study, store_of
 
 
@@ -35,7 +35,9 @@ def set_budget(study: Study, budget: int) -> str:
                 f"the budget must be at least {used}: so many runs are made or pending"
             )
         optimizer.budget = budget
-        return _logged(study, f"The budget is now {budget} runs (it was {before or 'open'}).")
+        return _logged(
+            study, f"The budget is now {counted(budget, 'run')} (it was {before or 'open'})."
+        )
 
 
 def widen(study: Study, index: int, lower: float | None, upper: float | None) -> str:

@@ -1,6 +1,5 @@
 """The Gaussian process's estimates, in the user's terms."""
 
-import math
 from typing import NamedTuple
 
 import attrs
@@ -8,9 +7,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..problem.errors import InputError
-from ..problem.outputs import excesses
 from ..problem.problem import Problem, output_names
-from ..record.comparison import as_minimized
+from ..record.columns import modelled_outputs
 from ..record.history import History
 from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting, result_of
 from ..searches.estimates.estimate import Estimate
@@ -68,17 +66,7 @@ def _with_estimates(
 
 
 def _as_outputs(problem: Problem, means: Floats, errors: Floats) -> list[Prediction]:
-    """The models see objectives minimised, and each constraint as its excess over each limit."""
-    outputs = [
-        Prediction(as_minimized(objective, float(means[k])), float(errors[k]))
-        for k, objective in enumerate(problem.objectives)
+    return [
+        Prediction(float(output.as_read(means)[output.column]), float(errors[output.column]))
+        for output in modelled_outputs(problem)
     ]
-    column = len(outputs)
-    for constraint in problem.constraints:
-        at_zero = excesses(constraint, 0)
-        side = int(np.abs(at_zero).argmin())  # a far limit would swallow the output's digits
-        is_upper = excesses(constraint, math.inf)[side] > 0
-        excess = float(means[column + side]) - at_zero[side]
-        outputs.append(Prediction(excess if is_upper else -excess, float(errors[column + side])))
-        column += len(at_zero)
-    return outputs

@@ -172,6 +172,15 @@ class GaussianProcess:
             variance[:, 0] -= np.einsum("ij,ij->i", shared, shared)
         return mean, self._signal * np.sqrt(np.maximum(variance, _LEAST_NOISE**2))
 
+    def drawn(self, places: Floats, luck: Floats) -> Floats:
+        """Whole functions from the first column's posterior, one for each column of `luck`."""
+        links = self._links(places)
+        covariance = self._covariance(places, places) - (links * self._precisions[:, 0]) @ links.T
+        sizes, axes = np.linalg.eigh(covariance)
+        root = (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T
+        draws: Floats = self.at(places)[0][:, :1] + self._signal[0] * root @ luck
+        return draws
+
     def noises(self) -> Floats:
         """The standard deviation of each observation."""
         shares = self._warped.unevenness / self._observations.counts

@@ -1,13 +1,14 @@
 """A result as a row of numbers: each objective, to be minimised, and then each c <= 0."""
 
 import math
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..problem.outputs import excesses
 from ..problem.problem import Problem
+from .comparison import as_minimized
 from .point import Point
 
 _LARGEST = 1e300  # outputs are clipped to this, so that their differences are finite
@@ -17,6 +18,34 @@ class HasProblem(Protocol):
     """What a table that is derived from the history needs of the space."""
 
     problem: Problem
+
+
+class Output(NamedTuple):
+    """An objective or a constraint. Its reading is sign * (the number in its column) + offset."""
+
+    name: str
+    unit: str | None
+    column: int
+    sign: float
+    offset: float
+
+    def as_read(self, values: Floats) -> Floats:
+        return self.sign * values + self.offset
+
+
+def modelled_outputs(problem: Problem) -> list[Output]:
+    outputs = [
+        Output(objective.name, objective.unit, column, as_minimized(objective, 1), 0)
+        for column, objective in enumerate(problem.objectives)
+    ]
+    column = len(outputs)
+    for limit in problem.constraints:
+        at_zero = excesses(limit, 0)
+        side = int(np.abs(at_zero).argmin())  # a far limit would swallow the output's digits
+        sign = 1 if excesses(limit, math.inf)[side] > 0 else -1
+        outputs.append(Output(limit.name, limit.unit, column + side, sign, -sign * at_zero[side]))
+        column += len(at_zero)
+    return outputs
 
 
 class Columns:

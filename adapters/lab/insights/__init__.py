@@ -1,1 +1,1 @@
-"""What a campaign has taught, from the model behind `predict`."""
+"""What a campaign has taught. `findings` has it all as data, and `wording` puts that into words."""

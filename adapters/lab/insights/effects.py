@@ -1,77 +1,134 @@
-"""Which variables matter, and what each does.
-
-A variable's *share* is its total effect (Sobol' 1993; Jansen 1999): the part of the model's
-variation over all the ranges that goes with it, alone or together with others.
-"""
+"""Which variables an output depends on, and by how much."""
 
 import math
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from asktell_mads.arrays import Floats
+from asktell_mads.models.hyperparameters import most_probable
+from asktell_mads.models.kernel import Prior
+from asktell_mads.record.columns import Output
+from asktell_mads.searches.estimates.outputs import OutputModel
 
+from .chances import Chances
+from .posterior import Posterior
 from .surface import Predicted, Surface
+from .trust import Level, Trust
 
-_SAMPLE = 192  # settings
-_MATTERS = 0.1  # from this share on
-_IDLE = 0.01  # below this share; or below the first, if the results are as likely without it
-_EVIDENCE = 1.0  # in the logarithm of the likelihood
+_SURE = 0.9  # the probability of an effect, from which a variable matters
+_RULED_OUT = 0.06  # and below which it may be idle
+_AT_AN_END = 0.1  # of a variable's range
+_GOOD = 0.25  # of the range of the readings, from the best one
+_NEARLY_ALL = 0.98  # of the variation: a model that explains so much leaves nothing to hide
+_SIZEABLE = 0.2  # of the range of the readings
+_CLEAR = 3  # standard errors
+_LEAST_FAILURES = 2
+
+
+class Verdict(StrEnum):
+    MATTERS = "matters"
+    UNCLEAR = "unclear"
+    IDLE = "idle"
+    NOT_VARIED = "not varied"
 
 
 class Effect(NamedTuple):
-    variable: int
-    share: float
-    verdict: str
-    values: Floats  # of the variable; the others are as in the best run
-    curve: Predicted
+    """Of one variable on one output. The curve is with the others as in the best run."""
 
-    def swing(self) -> tuple[float, float]:
+    variable: int
+    verdict: Verdict
+    values: Floats  # of the variable
+    curve: Predicted | None = None  # None if the model cannot be trusted
+    probability: float | None = None  # that the output depends on it
+
+    @property
+    def change(self) -> tuple[float, float] | None:
         """From the curve's lowest point to its highest, and the standard error of that."""
-        values, errors = self.curve
-        if np.isnan(values).all():
-            return 0.0, 0.0
+        if self.curve is None or np.isnan(self.curve.values).all():
+            return None
+        values, errors = self.curve.values, self.curve.errors
         low, high = np.nanargmin(values), np.nanargmax(values)
         return float(values[high] - values[low]), math.hypot(errors[low], errors[high])
 
+    @property
+    def clear_change(self) -> tuple[float, float] | None:
+        """Only of a variable that matters, and only if it shows beside the best run."""
+        change = self.change if self.verdict is Verdict.MATTERS else None
+        return change if change and change[0] > 2 * change[1] else None
 
-def effects_on(surface: Surface, best: Floats) -> list[Effect]:
-    """Of each variable that is free, the weightiest first."""
-    first, second = (surface.spread_over_the_ranges(_SAMPLE, seed) for seed in (0, 1))
-    base, (free,) = surface.at(first).values, surface.space.free.nonzero()
-    changes = np.array(
-        [
-            surface.at(surface.with_values(first, {i: second[:, i]})).values - base
-            for i in free.tolist()
-        ]
-    )
-    totals = np.nansum(changes**2, axis=1) / np.maximum((~np.isnan(changes)).sum(axis=1), 1)
-    totals *= surface.varied[free]
-    effects = []
-    for place, (i, share) in enumerate(
-        zip(free.tolist(), totals / (totals.sum() or 1), strict=True)
+
+def without_a_model(surface: Surface, output: Output) -> list[Effect]:
+    tried = surface.tried[~np.isnan(surface.table.outputs[:, output.column])]
+    return [
+        Effect(i, Verdict.UNCLEAR if is_varied else Verdict.NOT_VARIED, np.empty(0))
+        for i, is_varied in enumerate((tried != tried[:1]).any(axis=0).tolist())
+    ]
+
+
+def effects_on(
+    chances: Chances, output: Output, trust: Trust, posterior: Posterior, best: Floats
+) -> list[Effect]:
+    """Of each variable, the weightiest first."""
+    surface = chances.surface
+    effects, tried = without_a_model(surface, output), _telling_runs(surface, output, trust)
+    extent = float(np.ptp(surface.estimate.models[output.column].readings))
+    for i, probability in zip(
+        surface.table.cube.variables.tolist(), posterior.inclusion, strict=True
     ):
-        values = surface.along(i)
-        curve = surface.at(surface.with_values(best, {i: values}))
-        effects.append(Effect(i, float(share), _verdict(surface, i, place, share), values, curve))
-    return sorted(effects, key=lambda e: (not e.verdict.startswith("matters"), -e.share))
+        if effects[i].verdict is Verdict.UNCLEAR:
+            values = surface.along(i)
+            x = surface.with_values(best, {i: values})
+            curve = Predicted(*np.where(chances.likely_fails(x), np.nan, surface.at(x, output)))
+            effect = Effect(i, Verdict.UNCLEAR, values, curve, float(probability))
+            effect = effect._replace(verdict=_verdict(surface, effect, trust, tried, extent))
+            effects[i] = effect if trust.is_usable else effect._replace(curve=None)
+    order = list(Verdict)
+    return sorted(effects, key=lambda e: (order.index(e.verdict), -(e.change or (0, 0))[0]))
 
 
-def _verdict(surface: Surface, index: int, place: int, share: float) -> str:
-    if not surface.varied[index]:
-        return "not varied yet"
-    polytope = surface.space.polytope  # the others of a mixture could stand in for it
-    is_tied = polytope is not None and polytope.rows[: polytope.equations, index].any()
-    if share >= _IDLE and (is_tied or _evidence(surface, place) >= _EVIDENCE):
-        return "matters" if share >= _MATTERS else "matters a little"
-    if not surface.explored[index]:
-        return "hardly varied yet"
-    return "unclear: more runs will tell" if share >= _MATTERS else "idle: no effect found"
+def _telling_runs(surface: Surface, output: Output, trust: Trust) -> Floats:
+    """The settings that can clear a variable. A poor result may be its fault, or hide its effect."""
+    model = surface.estimate.models[output.column]
+    readings, tried = model.readings[:, 0], surface.tried[model.rows]
+    is_objective = output.column < surface.table.objectives.stop
+    if not is_objective or trust.level is Level.COMPLETE or trust.explained >= _NEARLY_ALL:
+        return tried
+    good: Floats = tried[readings <= readings.min() + _GOOD * np.ptp(readings)]
+    return good
 
 
-def _evidence(surface: Surface, place: int) -> float:
-    """How much likelier the results are with the variable than without it."""
-    model = surface.estimate.models[surface.column]
-    points = model.observations.points
-    without = model.observed_at(np.where(np.arange(points.shape[1]) == place, 0, points))
-    return model.observations.log_likelihood(model.theta) - without.log_likelihood(model.theta)
+def _verdict(
+    surface: Surface, effect: Effect, trust: Trust, tried: Floats, extent: float
+) -> Verdict:
+    (change, error), probability = effect.change or (0, math.inf), effect.probability or 0
+    polytope, i = surface.space.polytope, effect.variable
+    if polytope is not None and polytope.rows[: polytope.equations, i].any():
+        # The other parts of a mixture can stand in for it, so only its curve can tell.
+        is_clear = trust.is_usable and change > max(_CLEAR * error, _SIZEABLE * extent)
+        return Verdict.MATTERS if is_clear else Verdict.UNCLEAR
+    if probability >= _SURE:
+        return Verdict.MATTERS
+    if surface.space.choice[i]:
+        is_explored = len(np.unique(tried[:, i])) == len(effect.values)
+    else:
+        shares = surface.shares(tried)[:, i]
+        is_explored = max(shares.min(), 1 - shares.max()) <= _AT_AN_END + 1e-9
+    is_small = probability <= _RULED_OUT and change + 2 * error < _SIZEABLE * extent
+    is_known = is_explored and trust.level in (Level.GOOD, Level.COMPLETE)
+    return Verdict.IDLE if is_small and is_known else Verdict.UNCLEAR
+
+
+def behind_failures(chances: Chances) -> list[int]:
+    """The variables on which it clearly depends whether a run gives a result."""
+    table, failed = chances.surface.table, ~chances.gave_result
+    if min(failed.sum(), (~failed).sum()) < _LEAST_FAILURES:
+        return []
+    none = np.zeros(len(failed))
+    labels = table._replace(
+        outputs=failed[:, None] * 1.0, counts=none + 1, repeats=none, scatter=none[:, None]
+    )
+    model, prior = OutputModel(labels, [0]), Prior.of(table.cube.choice, table.cube.coarse, True)
+    posterior = Posterior(model.fitted(most_probable(model.observations, prior), prior))
+    return [int(i) for i in table.cube.variables[posterior.inclusion >= _SURE]]

@@ -16,11 +16,11 @@ from ...study.study import Study, store_of
 from .. import pages, sheets
 from ..corrections import typed_row
 from ..header import FAILED, ID, NOTE
+from ..insights.findings import USUAL_BATCH
 from ..keeper import Batch, store
 from ..receipt import Receipt
 from .site import done, keep_typed, site, visitor
 
-USUAL_BATCH = 4
 routes = Blueprint("bench", __name__)
 
 
@@ -30,7 +30,7 @@ def page(error: str | None = None, doubtful: bool = False) -> str:
         return pages.campaign(
             "bench.html",
             study,
-            site().lessons(),
+            site().findings(),
             error=error,
             doubtful=doubtful,
             notices=guest.take_notices(),
@@ -56,7 +56,7 @@ def go() -> Any:
     """A link that keeps what has been typed."""
     keep_typed()
     to = request.form.get("to", "")
-    return redirect(to if re.fullmatch(r"/(runs/\d+|add|amend|#map-\d)", to) else "/", 303)
+    return redirect(to if re.fullmatch(r"/(runs/\d+|add|amend|what-if|#map-\d)", to) else "/", 303)
 
 
 @routes.post("/ask")

@@ -13,8 +13,9 @@ from ...files import values
 from ...study import amendments
 from ...study.study import Study, store_of
 from .. import corrections, pages
+from ..insights.findings import USUAL_BATCH
 from ..spellings import new_choice, without_unit
-from .bench import USUAL_BATCH, typed_texts
+from .bench import typed_texts
 from .site import done, site
 
 routes = Blueprint("changes", __name__)

@@ -23,13 +23,13 @@ def attachment(name: str, content: bytes | str) -> Response:
 
 @routes.get("/plots/<name>.svg")
 def plot(name: str) -> Response:
-    with store_of(site().study).transaction(write=False) as optimizer:
-        lessons, narrow = site().lessons(), "narrow" in request.args
-        if name not in picture_names(optimizer, lessons):
+    with store_of(site().study).transaction(write=False):
+        findings, narrow = site().findings(), "narrow" in request.args
+        if name not in picture_names(findings):
             abort(404)
         mapped = _mapped() if name.startswith("map") else ()
         if (key := (name, mapped, narrow)) not in site().pictures:
-            site().pictures[key] = svg(optimizer, lessons, name, mapped, narrow)
+            site().pictures[key] = svg(findings, name, mapped, narrow)
         return Response(site().pictures[key], mimetype="image/svg+xml")
 
 
@@ -42,7 +42,12 @@ def runs(kind: str) -> Response:
 @routes.get("/results.<any(csv, json):kind>")
 def results(kind: str) -> Response:
     mark = codecs.BOM_UTF8 if kind == "csv" else b""  # by which Excel knows the encoding
-    return attachment(f"results.{kind}", mark + export_bytes(site().study, f".{kind}"))
+    return attachment(f"results.{kind}", mark + export_bytes(site().study, f".{kind}", True))
+
+
+@routes.get("/results.xlsx")
+def workbook() -> Response:
+    return attachment("results.xlsx", export_bytes(site().study, ".xlsx", in_full=True))
 
 
 @routes.get("/report.html")
@@ -56,6 +61,6 @@ def problem() -> Response:
 
 
 def _mapped() -> tuple[int, ...]:
-    """The two variables that the user has chosen for the map, if any."""
-    chosen = tuple(request.args.get(axis, -1, type=int) for axis in ("across", "up"))
-    return chosen if all(0 <= k < len(site().study.problem.variables) for k in chosen) else ()
+    """The variables that the user has chosen for the map, if any."""
+    chosen = (request.args.get(axis, -1, type=int) for axis in ("across", "up"))
+    return tuple(k for k in chosen if 0 <= k < len(site().study.problem.variables))

@@ -17,7 +17,7 @@ from ...files.cells import MOST_MEGABYTES
 from ...study.database import StudyError
 from ...study.study import Study
 from ..pages import render
-from . import bench, changes, downloads, setup
+from . import bench, changes, downloads, setup, what_if
 from .guards import guard, is_loopback
 from .site import Site, remember_visitor, visitor
 
@@ -69,7 +69,7 @@ def create_app(study: Study | Path, host: str, token: str | None) -> Flask:
     app.config["MAX_CONTENT_LENGTH"], app.request_class = _MOST_BYTES, _LargeForms
     app.extensions["site"] = site = Site(study)
     guard(app, host, token)
-    for pages in (bench, changes, downloads, setup):
+    for pages in (bench, changes, downloads, setup, what_if):
         app.register_blueprint(pages.routes)
     app.after_request(remember_visitor)
 

@@ -9,10 +9,12 @@ from typing import Any
 import attrs
 from flask import Response, current_app, g, redirect, request
 
+from asktell_mads import Trial
 from asktell_mads.optimizer import machine_of
 
+from ...study.amendments import batch_size
 from ...study.study import Study, store_of
-from ..insights.lessons import Lessons, lessons_of
+from ..insights.findings import Findings
 from ..sheets import Sheet
 
 _COOKIE = "asktell-mads"
@@ -38,8 +40,8 @@ class Site:
         self._study = study if isinstance(study, Study) else None
         self.path = store_of(study).path if isinstance(study, Study) else study.absolute()
         self._visitors: dict[str, Visitor] = {}
-        self._lessons: tuple[object, Lessons] | None = None
-        self.pictures: dict[object, bytes] = {}  # of the study as those lessons saw it
+        self._findings: tuple[object, Findings] | None = None
+        self.pictures: dict[object, bytes] = {}  # of the study as those findings saw it
         self._lock = threading.Lock()
 
     def exists(self) -> bool:
@@ -51,12 +53,14 @@ class Site:
             self._study = self._study or Study.open(self.path)
             return self._study
 
-    def lessons(self) -> Lessons:
+    def findings(self) -> Findings:
+        """Use them in the transaction that got them, since they read the study on demand."""
         with store_of(self.study).transaction(write=False) as optimizer:
-            revision = optimizer, len(machine_of(optimizer).history.record)
-            if self._lessons is None or self._lessons[0] != revision:
-                self._lessons, self.pictures = (revision, lessons_of(optimizer)), {}
-            return self._lessons[1]
+            entries, batch = machine_of(optimizer).history.record, batch_size(self.study)
+            revision = optimizer, sum(not isinstance(e, Trial) for e in entries), batch
+            if self._findings is None or self._findings[0] != revision:
+                self._findings, self.pictures = (revision, Findings(optimizer, batch)), {}
+            return self._findings[1]
 
     def visitor(self, name: str) -> Visitor:
         with self._lock:

@@ -8,10 +8,11 @@ import numpy as np
 
 from ... import tuning
 from ...arrays import Floats, Ints, Mask
+from ...models.acquisition import log_probability_below
 from ...models.hyperparameters import most_probable
 from ...models.kernel import Prior
 from ...models.quadratic import OBJECTIVE
-from ...record.columns import best_first
+from ...record.columns import Columns, best_first
 from ...record.comparison import is_better
 from ...record.front import undominated
 from ...record.markers import Markers
@@ -85,13 +86,21 @@ class Estimate:
         columns = [model.unwarped(*self._warped_at(model, z)) for model in self.models]
         return Estimated(*(np.hstack(part) for part in zip(*columns, strict=True)))
 
-    def band(self, z: Floats, column: int) -> Floats:
-        """The values two deviations below and above. It is wider on the side that is in doubt."""
+    def of_column(self, z: Floats, column: int) -> Floats:
+        """The estimates, their errors, and the values two deviations below and above.
+
+        That band is wider on the side that is in doubt.
+        """
         model = self.models[column]
         mean, deviation = self._warped_at(model, z)
-        return model.process.warp.undone(np.array([mean - 2 * deviation, mean + 2 * deviation]))[
-            ..., 0
-        ]
+        band = model.process.warp.undone(np.array([mean - 2 * deviation, mean + 2 * deviation]))
+        return np.concatenate([model.unwarped(mean, deviation), band])[..., 0]
+
+    def chance_below_zero(self, z: Floats, column: int) -> Floats:
+        model = self.models[column]
+        mean, deviation = self._warped_at(model, z)
+        scores = (model.process.warp.applied(np.zeros(1)) - mean) / deviation
+        return np.exp(log_probability_below(scores[:, 0]))
 
     def tried(self) -> Tried:
         if self._at_tried is None:
@@ -216,6 +225,18 @@ class Estimate:
             self._thetas = [most_probable(model.observations, self._prior) for model in staged]
         thetas = self._thetas or [self._prior.mean] * len(models)
         return [model.fitted(t, self._prior) for model, t in zip(models, thetas, strict=True)]
+
+
+class SettledEstimate(Estimate):
+    """Slower, but the same in whatever order the results came. It is for one moment only."""
+
+    def __init__(self, space: Positions, points: Sequence[Point]) -> None:
+        columns = Columns(space.problem)
+        ordered = sorted(points, key=lambda point: (point.site.key, columns.of(point).tobytes()))
+        super().__init__(space, ordered)
+
+    def _fitted(self, models: list[OutputModel]) -> list[OutputModel]:
+        return [m.fitted(most_probable(m.observations, self._prior), self._prior) for m in models]
 
 
 def _models_of(table: Table) -> list[OutputModel]:

@@ -1,11 +1,12 @@
 """The Gaussian process of some of a table's outputs."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
 
 from ... import tuning
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...models.gaussian_process import GaussianProcess, Observations
 from ...models.kernel import Prior
 from ..tables.summary import Table
@@ -23,10 +24,18 @@ class OutputModel:
         # A run may travel many nominal ranges along a variable that has no bounds.
         self._spans = np.where(table.cube.bounded, 1, np.maximum(np.ptp(table.places, axis=0), 1))
         self._table, self._columns = table, columns
-        self.observations = self.observed_at(table.places / self._spans)
+        self.observations = self._observed()
 
-    def observed_at(self, points: Floats) -> Observations:
+    def seeing(self, variables: Mask) -> "OutputModel":
+        """A copy to which the other variables make no difference."""
+        model = copy.copy(self)
+        model._spans = np.where(variables, self._spans, np.inf)
+        model.observations = model._observed()
+        return model
+
+    def _observed(self) -> Observations:
         table, scatter = self._table, self._table.scatter[:, self._columns]
+        points = table.places / self._spans
         return Observations(
             points, table.cube.choice, self.readings, table.counts, scatter, table.repeats
         )
@@ -42,6 +51,10 @@ class OutputModel:
     def at(self, places: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation, on the scale of the process's warp."""
         return self.process.at(places / self._spans)
+
+    def drawn(self, places: Floats, luck: Floats) -> Floats:
+        """See `GaussianProcess.drawn`."""
+        return self.process.drawn(places / self._spans, luck)
 
     def unwarped(self, mean: Floats, deviation: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation in the readings' units, by Gauss's quadrature."""

@@ -36,7 +36,11 @@ class GapDescents(Method):
     running: list[Descent] = attrs.Factory(list)
 
     def patience(self, traits: Traits, standing: float, bar: float) -> float:
-        return tuning.DESCENT_PATIENCE[1]
+        return tuning.GAPS_TURN
+
+    def bar(self, traits: Traits, rival: float) -> float:
+        """A front always has a gap to fill, so the others would never get to find a better one."""
+        return math.inf
 
     def propose(self, traits: Traits) -> Batch | None:
         view = traits.view

@@ -1,0 +1,86 @@
+"""How the runs stand to each limit."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell_mads import Constraint, Evaluation, Optimizer
+from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.outputs import excesses
+from asktell_mads.record.comparison import as_minimized
+from asktell_mads.record.markers import Markers
+from asktell_mads.searches.tables.repeats import Repeats
+
+_CLEARLY = 2  # deviations, by which a noisy reading must be better
+_AT_THE_LIMIT = 0.05  # of the runs' median distance from a limit
+
+
+class Limit(NamedTuple):
+    constraint: Constraint
+    measured: int  # runs
+    met: int
+    best_seen: Evaluation | None  # the run that is furthest inside it, or least outside
+    value: float | None  # at the best run
+    margin: float | None  # likewise; below 0 if it is missed
+    holds_back: bool  # the best run, which meets all limits
+    rival: Evaluation | None  # a better run, that breaks only this limit
+
+
+def limits_of(optimizer: Optimizer, best: Evaluation | None) -> list[Limit]:
+    history, limits = machine_of(optimizer).history, list(optimizer.problem.constraints)
+    markers = history.derived(Markers).current()
+    measured = (
+        [p for p in history.points if p.usable and not markers.is_marked(p)] if limits else []
+    )
+    runs = [history.results[point.id][0] for point in measured]
+    better = _better_than(optimizer, best, runs) if best and best.feasible else []
+    return [
+        _limit(limit, runs, best, [(r, broken_by(r, limits)) for r in better]) for limit in limits
+    ]
+
+
+def margin_of(limit: Constraint, value: float) -> float:
+    return -max(excesses(limit, value)) + 0.0
+
+
+def broken_by(run: Evaluation, limits: Sequence[Constraint]) -> list[Constraint]:
+    """None, for a run that failed."""
+    return [c for c in limits if not run.failed and margin_of(c, run.constraints[c.name]) < 0]
+
+
+def _limit(
+    limit: Constraint,
+    runs: list[Evaluation],
+    best: Evaluation | None,
+    better: list[tuple[Evaluation, list[Constraint]]],
+) -> Limit:
+    def margin_at(run: Evaluation) -> float:
+        return margin_of(limit, run.constraints[limit.name])
+
+    margins = np.array([margin_at(run) for run in runs])
+    counts = len(runs), int((margins >= 0).sum()), max(runs, key=margin_at, default=None)
+    if best is None or not runs:
+        return Limit(limit, *counts, None, None, False, None)
+    rival = max((run for run, broken in better if broken == [limit]), key=margin_at, default=None)
+    # Where two limits meet, every better run may break both.
+    is_tight = margin_at(best) <= _AT_THE_LIMIT * np.median(np.abs(margins))
+    holds_back = rival is not None or (is_tight and any(limit in broken for _, broken in better))
+    value = best.constraints[limit.name]
+    return Limit(limit, *counts, value, margin_at(best), bool(holds_back), rival)
+
+
+def _better_than(
+    optimizer: Optimizer, best: Evaluation, runs: list[Evaluation]
+) -> list[Evaluation]:
+    """In every objective, and by more than noise."""
+    history, problem = machine_of(optimizer).history, optimizer.problem
+    noise = history.derived(Repeats).current().deviation * problem.noisy
+    bars = [
+        as_minimized(objective, best.values[objective.name] or 0)
+        - _CLEARLY * math.hypot(noise[k], best.standard_errors.get(objective.name, 0))
+        for k, objective in enumerate(problem.objectives)
+    ]
+    values = ((run, history.results[run.id][1].objectives) for run in runs)
+    return [run for run, ours in values if ours and np.less(ours, bars).all()]
