@@ -35,13 +35,15 @@ _TICK = 20  # likewise, of a choice's
 
 
 class Canvas:
-    def __init__(self, problem: Problem, count: int, narrow: bool, height: float = 2.6) -> None:
+    def __init__(
+        self, problem: Problem, count: int, narrow: bool, height: float = 2.6, most_abreast: int = 2
+    ) -> None:
         self._problem, self._units, self._narrow = problem, units(problem), narrow
         self._names = dict(
             zip(self._units, _told_apart([*self._units], 2 * _LINE - 10), strict=True)
         )
         count = min(count, _MOST_PANELS)
-        columns = 1 if narrow else min(count, 2)
+        columns = 1 if narrow else min(count, most_abreast)
         rows = math.ceil(count / columns)
         size = 4 if narrow else 8, 0.4 + height * rows
         self._figure = Figure(figsize=size, layout="constrained")
@@ -121,7 +123,8 @@ def _told_apart(texts: list[str], most: int) -> list[str]:
         ]
         shared = max((_letters_in_common(text, other) for other in twins), default=0)
         if twins and len(text) > most:
-            text = f"{text[: most // 3]}…{text[min(shared, len(text) - most // 2) :]}"
+            word = text.rfind(" ", max(shared - most // 3, 0), shared) + 1 or shared
+            text = f"{text[: most // 3]}…{text[min(word, len(text) - most // 2) :]}"
         labels.append(text if len(text) <= most else f"{text[: most - 1]}…")
     return labels
 

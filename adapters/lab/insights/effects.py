@@ -89,7 +89,7 @@ def effects_on(
 
 
 def _telling_runs(surface: Surface, output: Output, trust: Trust) -> Floats:
-    """The settings that can clear a variable. A poor result may be its fault, or hide its effect."""
+    """Those that can clear a variable. A poor result may be its fault, or hide its effect."""
     model = surface.estimate.models[output.column]
     readings, tried = model.readings[:, 0], surface.tried[model.rows]
     is_objective = output.column < surface.table.objectives.stop

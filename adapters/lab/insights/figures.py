@@ -1,6 +1,7 @@
 """Pictures of what was learnt about one output."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from ..canvas import BEST, BLUE, INK, MARKS, Canvas, kind_of
 from .findings import Findings, Lesson
 
 _POINTS_OF_A_MAP = 25  # along each side
+_SHORT_LABEL = 10  # letters; longer ones leave no room for two maps abreast
+_LIKELY_BROKEN = 0.35  # below even odds, so that nothing is shaded on a toss-up
 _ZONES: dict[str, dict[str, Any]] = {
     "likely to break a limit": {"facecolor": "#fbe3c4", "edgecolor": "#c96a00", "hatch": "//"},
     "likely to fail": {"facecolor": "#f6d5d2", "edgecolor": "#b3261e", "hatch": "xx"},
@@ -68,7 +71,9 @@ def maps(
     """The other variables are as in the best run. Only settings that should work get a colour."""
     surface, variables, output = findings.surface, findings.problem.variables, lesson.output
     height = 4.4 if len(pairs) == 1 and not narrow else 3
-    canvas = Canvas(findings.problem, len(pairs), narrow, height)
+    items = (getattr(variables[up], "choices", ()) for _, up in pairs)
+    is_wordy = any(len(str(item)) > _SHORT_LABEL for item in chain(*items))
+    canvas = Canvas(findings.problem, len(pairs), narrow, height, most_abreast=1 if is_wordy else 2)
     for (across, up), panel in zip(pairs, canvas.panels, strict=True):
         sides = [surface.along(index, _POINTS_OF_A_MAP) for index in (across, up)]
         xs, ys = np.meshgrid(*sides)
@@ -112,7 +117,7 @@ def _zones(findings: Findings, best: Evaluation, changes: dict[int, Floats]) -> 
     # An equality is met only on a line, which a picture cannot show.
     limits = {c.name for c in findings.problem.constraints if c.lower != c.upper}
     each = [chance for name, chance in chances.of_each_limit(x).items() if name in limits]
-    breaks = allowed & ~fails & (np.min([np.ones(len(x)), *each], axis=0) < 0.5)
+    breaks = allowed & ~fails & (np.min([np.ones(len(x)), *each], axis=0) < _LIKELY_BROKEN)
     return dict(zip(_ZONES, (breaks, fails, ~allowed), strict=True))
 
 

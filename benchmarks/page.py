@@ -1,4 +1,4 @@
-"""What the lab says was learnt, beside the truth of made-up campaigns; and its speed."""
+"""How long the lab's page takes."""
 
 import re
 import time
@@ -7,18 +7,14 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from asktell_mads.adapters import Study
-from asktell_mads.adapters.lab.insights.lessons import lessons_of
 from asktell_mads.adapters.lab.web import create_app
 
-from asktell_mads import Choice, Optimizer, Problem, Real
+from asktell_mads import Choice, Problem, Real
 
-from .common import in_parallel, main, publish
+from .common import main, publish
 
 NUMBERS = [Real(name, 0, 1, step=0.02) for name in "abc"]
 PROBLEM = Problem([*NUMBERS, Choice("kind", [*"xyz"]), Choice("lot", [*"pq"])], noisy=True)
-SEEDS = 60
-RESULTS = (12, 24, 48)
-NOISES = {"a tenth": 0.1, "a third": 0.33, "all": None}  # of the response's standard deviation
 
 
 def response(rng):
@@ -31,36 +27,6 @@ def response(rng):
         return bump + (slope + twist * (a - 0.5)) * (b - 0.5) + offsets[int(kind)]
 
     return of, np.std([of(*rng.random(2), rng.integers(3)) for _ in range(300)])
-
-
-def campaign(noise, seed):
-    """At each number of results: is it ranked, are the strong first, and which are called idle."""
-    rng = np.random.default_rng([seed, 7])
-    optimizer, (truth, spread), found = Optimizer(PROBLEM, budget=48, seed=seed), response(rng), []
-    while trials := optimizer.ask_many(4):
-        for trial in trials:
-            signal = 0 if noise is None else -truth(*trial.x[[0, 1, 3]])
-            optimizer.tell(trial, signal + (noise or 1) * spread * rng.normal())
-        if len(optimizer.history) in RESULTS:
-            effects = lessons_of(optimizer).by_objective[0].effects
-            idle = {effect.variable for effect in effects if effect.verdict.startswith("idle")}
-            first = {effect.variable for effect in effects[:2]} == {0, 1}
-            found.append([bool(effects), first, len(idle & {2, 4}) / 2, len(idle & {0, 1, 3}) / 3])
-    return found
-
-
-def rankings():
-    rows = []
-    for name, noise in NOISES.items():
-        runs = np.array(in_parallel(campaign, [noise] * SEEDS, range(SEEDS)), float)
-        for count, (ranked, *rest) in zip(RESULTS, runs.transpose(1, 2, 0), strict=True):
-            known = noise is not None and ranked.any()
-            shares = [
-                f"{100 * column.sum() / ranked.sum():.0f}" if known else "" for column in rest
-            ]
-            rows.append([name, count, f"{100 * ranked.mean():.0f}", *shares])
-    header = ["noise", "results", "ranked", "the strong two first", "idle, and called so"]
-    publish("insights", [*header, "active, and called idle"], rows)
 
 
 def load_time(results):
@@ -90,4 +56,4 @@ def page():
 
 
 if __name__ == "__main__":
-    main(__doc__, rankings, page)
+    main(__doc__, page)
