@@ -64,8 +64,8 @@ class Observations:
     ) -> None:
         self.points, self.choice, self.counts, self.repeats = points, choice, counts, repeats
         self.values, self._scatter = values, scatter
-        # A single setting's readings have an extent too.
-        reach = scatter if len(values) == 1 else 0
+        # Readings have an extent too if all settings have the same mean, as a single one has.
+        reach = scatter * (np.ptp(values, axis=0) == 0)
         self._extent = Extent(np.concatenate([values - reach, values + reach]))
         self.varies: Mask = self._extent.high > self._extent.low
         self.pairs = Pairs(points, points, choice)

@@ -176,3 +176,11 @@ def test_patience_counts_results_since_the_last_gain():
     assert (run.stop_reason, through_json(run).stop_reason) == ("patience", "patience")
     run.patience = 7
     assert len(drive(run, lambda _: 7)) == 2
+
+
+def test_a_mixture_starts_outside_a_rule():
+    parts = ["oil", "water", "wax"]
+    mixture = [Linear(dict.fromkeys(parts, 1), lower=100, upper=100)]
+    variables = [Real(name, 0, 100) for name in parts]
+    run = Optimizer(Problem(variables, linear=mixture, forbidden=[{"oil": {"above": 10}}]))
+    assert run.ask().params["oil"] <= 10

@@ -3,10 +3,13 @@
 import math
 from typing import Any
 
+from asktell_mads import Problem
 from asktell_mads.problem.reading import params_of
+from asktell_mads.problem.variables import to_value
 
 from ...files.export import as_json, json_safe
 from .effects import Effect
+from .failures import Zone
 from .findings import Findings, Lesson
 from .forecast import Forecast
 from .limits import Limit
@@ -32,7 +35,7 @@ def findings_json(findings: Findings) -> dict[str, Any]:
         "failures": {
             "failed": failures.failed,
             "declined": failures.declined,
-            "depend_on": [names[i] for i in failures.variables],
+            "zones": [_zone(problem, zone) for zone in failures.zones],
         },
         "on_bounds": {names[i]: "lower" if is_low else "upper" for i, is_low in findings.bounds},
         "doubtful_repeats": repeats and repeats._asdict(),
@@ -54,6 +57,11 @@ def forecast_json(forecast: Forecast) -> dict[str, Any]:
         "untried": forecast.untried,
         "allowed": not forecast.breaches,
     }
+
+
+def _zone(problem: Problem, zone: Zone) -> dict[str, Any]:
+    variable = problem.variables[zone.variable]
+    return zone._asdict() | {"variable": variable.name, "value": to_value(variable, zone.value)}
 
 
 def _effect(effect: Effect) -> dict[str, Any]:

@@ -7,10 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell_mads.arrays import Floats
-from asktell_mads.models.hyperparameters import most_probable
-from asktell_mads.models.kernel import Prior
 from asktell_mads.record.columns import Output
-from asktell_mads.searches.estimates.outputs import OutputModel
 
 from .chances import Chances
 from .posterior import Posterior
@@ -21,10 +18,9 @@ _SURE = 0.9  # the probability of an effect, from which a variable matters
 _RULED_OUT = 0.06  # and below which it may be idle
 _AT_AN_END = 0.1  # of a variable's range
 _GOOD = 0.25  # of the range of the readings, from the best one
-_NEARLY_ALL = 0.98  # of the variation: a model that explains so much leaves nothing to hide
+_NEARLY_ALL = 0.98  # of the variation: if the model explains so much, middling runs tell too
 _SIZEABLE = 0.2  # of the range of the readings
 _CLEAR = 3  # standard errors
-_LEAST_FAILURES = 2
 
 
 class Verdict(StrEnum):
@@ -93,9 +89,10 @@ def _telling_runs(surface: Surface, output: Output, trust: Trust) -> Floats:
     model = surface.estimate.models[output.column]
     readings, tried = model.readings[:, 0], surface.tried[model.rows]
     is_objective = output.column < surface.table.objectives.stop
-    if not is_objective or trust.level is Level.COMPLETE or trust.explained >= _NEARLY_ALL:
+    if not is_objective or trust.level is Level.COMPLETE:
         return tried
-    good: Floats = tried[readings <= readings.min() + _GOOD * np.ptp(readings)]
+    share = 1 - _GOOD if trust.explained >= _NEARLY_ALL else _GOOD
+    good: Floats = tried[readings <= readings.min() + share * np.ptp(readings)]
     return good
 
 
@@ -118,17 +115,3 @@ def _verdict(
     is_small = probability <= _RULED_OUT and change + 2 * error < _SIZEABLE * extent
     is_known = is_explored and trust.level in (Level.GOOD, Level.COMPLETE)
     return Verdict.IDLE if is_small and is_known else Verdict.UNCLEAR
-
-
-def behind_failures(chances: Chances) -> list[int]:
-    """The variables on which it clearly depends whether a run gives a result."""
-    table, failed = chances.surface.table, ~chances.gave_result
-    if min(failed.sum(), (~failed).sum()) < _LEAST_FAILURES:
-        return []
-    none = np.zeros(len(failed))
-    labels = table._replace(
-        outputs=failed[:, None] * 1.0, counts=none + 1, repeats=none, scatter=none[:, None]
-    )
-    model, prior = OutputModel(labels, [0]), Prior.of(table.cube.choice, table.cube.coarse, True)
-    posterior = Posterior(model.fitted(most_probable(model.observations, prior), prior))
-    return [int(i) for i in table.cube.variables[posterior.inclusion >= _SURE]]

@@ -12,7 +12,8 @@ from asktell_mads.searches.estimates.estimate import SettledEstimate
 
 from .cautions import OnBound, Repeated, on_bounds, repeats_of
 from .chances import Chances
-from .effects import Effect, Verdict, behind_failures, effects_on, without_a_model
+from .effects import Effect, Verdict, effects_on, without_a_model
+from .failures import Failures, failures_of
 from .limits import Limit, limits_of
 from .outlook import Outlook, Pays, Prospects, Why, candidates, outlook_from, untested_near
 from .posterior import Posterior
@@ -37,12 +38,6 @@ class Lesson(NamedTuple):
         return [effect for effect in self.effects if effect.curve is not None]
 
 
-class Failures(NamedTuple):
-    failed: int
-    declined: int
-    variables: list[int]  # on which they clearly depend
-
-
 class Findings:
     """Of the results at this moment. `batch` is the number of runs that are made at a time."""
 
@@ -63,6 +58,10 @@ class Findings:
         repeats = self.best and repeats_of(self.optimizer, self.best)
         return repeats if repeats and repeats.is_worrying else None
 
+    @cached_property
+    def failures(self) -> Failures:
+        return failures_of(self.optimizer)
+
     # From models
 
     @cached_property
@@ -80,13 +79,6 @@ class Findings:
         """Of each objective, and then of each constraint."""
         with np.errstate(all="ignore"):
             return [self._lesson(output) for output in modelled_outputs(self.problem)]
-
-    @cached_property
-    def failures(self) -> Failures:
-        failed = sum(evaluation.failed for evaluation in self._history.evaluations)
-        can_tell = not self.has_too_many_variables and self.surface.table.cube.n
-        variables = behind_failures(self.chances) if can_tell else []
-        return Failures(failed, len(self._history.declined), variables)
 
     @cached_property
     def bounds(self) -> list[OnBound]:

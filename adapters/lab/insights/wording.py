@@ -10,11 +10,12 @@ from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.reading import params_of
 from asktell_mads.problem.variables import to_value
 
-from ...files.values import counted, rounded, with_units
+from ...files.values import as_given, counted, rounded, with_units
 from ..digits import beside_its_limit, roughly, shown_settings, with_error
 from ..settings import limits_text
 from .cautions import overruled
 from .effects import Effect, Verdict
+from .failures import Zone
 from .findings import MOST_VARIABLES, Findings, Lesson
 from .forecast import Forecast
 from .limits import Limit
@@ -103,14 +104,21 @@ def outlook(findings: Findings) -> str:
 
 
 def failures(findings: Findings) -> str | None:
-    failed, declined, variables = findings.failures
+    failed, declined, zones = findings.failures
     counts = [f"{counted(failed, 'run')} failed"] * bool(failed)
     counts += [f"{counted(declined, 'run')} could not be made"] * bool(declined)
     if not counts:
         return None
-    names = _listed([findings.problem.variables[i].name for i in variables])
-    cause = f" Whether a run gives a result depends on {names}." if variables else ""
-    return f"{', and '.join(counts)}.{cause}"
+    return " ".join([f"{', and '.join(counts)}.", *(_zone(findings.problem, z) for z in zones)])
+
+
+def _zone(problem: Problem, zone: Zone) -> str:
+    variable = problem.variables[zone.variable]
+    value = to_value(variable, zone.value)
+    text = as_given(value) if isinstance(variable, Choice) else roughly(value, 5)
+    more = {"at least": " or more", "at most": " or less", "is": ""}[zone.side]
+    where = f"with {variable.name} = {_in(text, variable.unit)}{more}"
+    return f"Of the {counted(zone.runs, 'run')} {where}, {zone.lost} gave no result."
 
 
 # Beside the best run
