@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from asktell_mads import Optimizer
 
 from ..files.values import name_and_text, with_units
-from ..lab.corrections import typed_setting_of
+from ..lab.corrections import typed_settings
 from ..lab.digits import shown_settings
 from ..lab.insights import wording
 from ..lab.insights.as_json import findings_json, forecast_json
@@ -36,7 +36,7 @@ def insights(args: Namespace) -> None:
 def _forecast(optimizer: Optimizer, pairs: list[str]) -> Forecast:
     names = [variable.name for variable in optimizer.problem.variables]
     texts = dict(name_and_text(pair, names, "variable") for pair in pairs)
-    return Forecaster(optimizer).at(typed_setting_of(optimizer, texts))
+    return Forecaster(optimizer).at_changes(typed_settings(optimizer.problem, texts))
 
 
 def _what_if(findings: Findings, forecast: Forecast) -> str:

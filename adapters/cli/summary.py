@@ -18,6 +18,7 @@ from ..lab import sheets
 from ..lab.digits import shown_readings, shown_values
 from ..lab.insights import wording
 from ..lab.insights.as_json import limits_json
+from ..lab.insights.failures import with_crashes_as_failures
 from ..lab.insights.findings import Findings
 from ..lab.insights.limits import Limit
 from ..programs.workspace import kept_folder
@@ -69,7 +70,7 @@ def describe(study: Study, in_short: bool = False) -> str:
     """`in_short`, it leaves out the front and the pending trials."""
     with store_of(study).transaction(write=False) as optimizer:
         problem, best, pending = study.problem, study.best, waiting(store_of(study))
-        failed = sum(evaluation.failed for evaluation in study.history)
+        failed = sum(evaluation.failed for evaluation in with_crashes_as_failures(optimizer))
         count = f"{counted(len(study.history), 'evaluation')}, {failed} failed"
         if study.declined:
             count += f", {len(study.declined)} declined"

@@ -1,9 +1,9 @@
 """Single runs that a person types: a correction, or a run of their own."""
 
 from collections.abc import Mapping
+from typing import Any
 
-from asktell_mads import InputError, Optimizer
-from asktell_mads.arrays import Floats
+from asktell_mads import InputError, Problem
 from asktell_mads.optimizer import known_id, machine_of
 from asktell_mads.problem.problem import output_names, required_outputs
 from asktell_mads.problem.reading import read_setting
@@ -26,13 +26,10 @@ def typed_row(label: str, texts: Mapping[str, Cell]) -> Row:
     return Row(label, cells, {name: name.strip() for name in (ID, FAILED, NOTE)})
 
 
-def typed_setting_of(optimizer: Optimizer, texts: Mapping[str, str]) -> Floats:
-    """What is left blank is as in the best run."""
-    problem, params = optimizer.problem, dict(optimizer.best.params if optimizer.best else {})
-    for variable in problem.variables:
-        if text := texts.get(variable.name):
-            params[variable.name] = typed_setting(variable, text, values.TYPED)
-    return read_setting(problem, params, "the setting")
+def typed_settings(problem: Problem, texts: Mapping[str, str]) -> dict[str, Any]:
+    """Those that are not blank."""
+    given = (variable for variable in problem.variables if texts.get(variable.name))
+    return {v.name: typed_setting(v, texts[v.name], values.TYPED) for v in given}
 
 
 def correct(study: Study, id: int, texts: Mapping[str, str]) -> Receipt:

@@ -11,6 +11,7 @@ import attrs
 from asktell_mads import Evaluation, Optimizer
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import output_names
+from asktell_mads.record.markers import Markers
 from asktell_mads.record.trial import Noted, Released, Retracted, Trial, readings_of
 
 from ..extras import needs
@@ -139,6 +140,10 @@ def entries_of(study: Study) -> list[Entry]:
 def _status(optimizer: Optimizer, result: Evaluation) -> str:
     if result.failed:
         return "declined" if result.declined else "failed"
-    if not machine_of(optimizer).history.space.contains(result.x):
+    history = machine_of(optimizer).history
+    stands = history.results.get(result.id)
+    if stands and history.derived(Markers).current().is_marked(stands[1]):
+        return "a crash value"
+    if not history.space.contains(result.x):
         return "out of bounds"
     return "ok" if result.feasible else "outside a limit"

@@ -14,6 +14,7 @@ from asktell_mads.record.trial import frame_size_of
 
 from ..study.study import Study, up_to_date
 from .canvas import BEST, BLUE, GREEN, INK, MARKS, Canvas, kind_of
+from .insights.failures import with_crashes_as_failures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +42,8 @@ def plot_names(problem: Problem) -> list[str]:
 
 
 def plot(optimizer: Optimizer, name: str, narrow: bool = False) -> Canvas:
-    return _PLOTS[name](optimizer, sorted(optimizer.history, key=lambda e: e.id), narrow)
+    runs = sorted(with_crashes_as_failures(optimizer), key=lambda run: run.id)
+    return _PLOTS[name](optimizer, runs, narrow)
 
 
 def _front(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Canvas:

@@ -22,6 +22,7 @@ _FEW = 3  # values, which say little of an output's range
 _GAP = 20  # times the range of the other values, for a value that has come twice
 _HUGE_GAP = 1e6  # times their size: then a few of them will do
 _PLAIN_GAP = 1e12  # likewise, and then once is enough
+_HUGE = 1e9
 _PASSES = 3  # equal ones, before a constraint counts as a flag
 
 
@@ -99,7 +100,10 @@ class Markers:
 
     def masked(self, outputs: Floats) -> Floats:
         """With NaN for each marker, but for those of flags, which only fail."""
-        return np.where((outputs >= self.least) & ~self.flags, np.nan, outputs)
+        marked = (outputs >= self.least) & ~self.flags
+        if _HUGE < (least := self.least.min()) < np.inf:  # it may stand on a limit's good side too
+            marked |= marked.any(axis=-1, keepdims=True) & (outputs <= -least / 2)
+        return np.where(marked, np.nan, outputs)
 
     def is_marked(self, point: Point) -> bool:
         return self.found and bool((self.columns.of(point) >= self.least).any())

@@ -313,3 +313,41 @@ def test_a_typed_setting_is_predicted_with_its_chances(studied, cli):
     far = cli("insights s --what-if heat=300")
     assert "outside its range" in far and "errors may be far too small" in far
     assert "heat" in cli("insights s --what-if het=3", 1)
+
+
+def test_a_setting_that_was_read_exactly_meets_its_limit_or_does_not(studied, cli):
+    problem = problem_of(HEAT, limits=[Constraint("cost", upper=60)], noisy=False)
+    studied(problem, [{"heat": heat} for heat in range(20, 101, 10)], lambda heat: (heat, heat), 0)
+    said = [json.loads(cli(f"insights s --json --what-if heat={heat}")) for heat in (60, 70)]
+    assert [each["chance_of_all_limits"] for each in said] == [1, 0]
+
+
+def test_the_other_parts_of_a_mixture_make_room_for_a_typed_one(studied, cli):
+    parts = [Real(name, 0, 100) for name in "abc"]
+    problem = problem_of(*parts, linear=[Linear(dict.fromkeys("abc", 1), lower=100, upper=100)])
+    mixtures = 100 * np.random.default_rng(0).dirichlet([1, 1, 1], 12)
+    studied(problem, [dict(zip("abc", x, strict=True)) for x in mixtures], lambda a, b, c: b)
+    said = json.loads(cli("insights s --json --what-if b=10"))
+    assert said["allowed"] and said["params"]["b"] == 10
+    assert sum(said["params"].values()) == pytest.approx(100)
+
+
+def test_a_crash_value_is_a_failure_in_every_output(studied, cli):
+    def truth(heat):
+        return (1e20, 1e20) if heat > 85 else (200 - heat, 90 + heat / 10)
+
+    limits = [Constraint("purity", lower=95)]
+    problem = problem_of(HEAT, limits=limits, objectives=[Objective("duty")], noisy=False)
+    found = studied(problem, [{"heat": heat} for heat in range(20, 101, 4)], truth, 0)
+    assert (found["failures"]["failed"], found["failures"]["zones"][0]["value"]) == (4, 88)
+    said = json.loads(cli("insights s --json --what-if heat=30"))
+    assert said["outputs"]["purity"]["value"] == pytest.approx(93, abs=0.3)
+
+
+def test_a_limit_holds_back_though_the_runs_beyond_it_have_no_objective(cli):
+    with Study.create(
+        "s", problem_of(HEAT, limits=[Constraint("cost", upper=60)], noisy=False)
+    ) as s:
+        for heat in range(20, 101, 10):
+            s.add({"heat": heat}, heat if heat <= 60 else None, [heat])
+    assert "It holds the best run back." in cli("status s")

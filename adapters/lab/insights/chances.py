@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asktell_mads.arrays import Floats, Ints, Mask
+from asktell_mads.arrays import Floats, Mask
 from asktell_mads.models.classifier import Classifier, first_lengths
 from asktell_mads.problem.outputs import excesses
 
@@ -12,28 +12,33 @@ _CLIMBS = 12  # steps of a classifier's lengths
 
 
 class Chances:
-    """A failed run and a declined one count alike: neither gave a result."""
+    """A failed run and a declined one count alike. `causes` are their variables, if known."""
 
-    def __init__(self, surface: Surface) -> None:
+    def __init__(self, surface: Surface, causes: list[int]) -> None:
         self.surface, table = surface, surface.table
         limits = table.outputs[:, table.constraints]
         is_enough = table.valued | (limits > 0).any(axis=1)
         self.gave_result: Mask = is_enough & ~np.isnan(limits).any(axis=1)
         """By row of the table. A run that broke a limit needs no objective."""
-        self._results = self._classifier(np.arange(len(table.points)), self.gave_result)
+        self._is_cause = np.isin(table.cube.variables, causes) | (not causes)
+        self._results = self._classifier(table.places * self._is_cause, self.gave_result)
         self._flags: dict[int, Classifier | None] = {}
         for column in range(table.constraints.start, table.outputs.shape[1]):
             readings = table.outputs[self.gave_result, column]
             # Passes that all read the same say nothing of how near the limit was.
             if len(passes := readings[readings <= 0]) > 2 and not np.ptp(passes):
-                rows = np.flatnonzero(self.gave_result)
-                self._flags[column] = self._classifier(rows, readings <= 0)
+                self._flags[column] = self._classifier(
+                    table.places[self.gave_result], readings <= 0
+                )
 
     def of_a_result(self, x: Floats) -> Floats:
-        return self._by(self._results, x)
+        return _by(self._results, self.surface.places(x) * self._is_cause)
 
     def likely_fails(self, x: Floats) -> Mask:
         return self.of_a_result(x) < 0.5
+
+    def is_flag(self, column: int) -> bool:
+        return column in self._flags
 
     def of_each_limit(self, x: Floats) -> dict[str, Floats]:
         chances, column = {}, self.surface.table.constraints.start
@@ -49,20 +54,19 @@ class Chances:
 
     def _of_column(self, x: Floats, column: int) -> Floats:
         if column in self._flags:
-            return self._by(self._flags[column], x)
+            return _by(self._flags[column], self.surface.places(x))
         return self.surface.estimate.chance_below_zero(self.surface.space.position(x), column)
 
-    def _by(self, classifier: Classifier | None, x: Floats) -> Floats:
-        if classifier is None:
-            return np.ones(len(x))
-        return np.exp(classifier.log_probability(self.surface.places(x)))
-
-    def _classifier(self, rows: Ints, passed: Mask) -> Classifier | None:
+    def _classifier(self, places: Floats, passed: Mask) -> Classifier | None:
         """None if all have passed."""
         if passed.all():
             return None
         table, lengths = self.surface.table, first_lengths(self.surface.table.cube.n)
         for _ in range(_CLIMBS):
-            classifier = Classifier(table.places[rows], table.cube.choice, passed, lengths)
+            classifier = Classifier(places, table.cube.choice, passed, lengths)
             lengths = classifier.better_lengths
         return classifier
+
+
+def _by(classifier: Classifier | None, places: Floats) -> Floats:
+    return np.exp(classifier.log_probability(places)) if classifier else np.ones(len(places))

@@ -10,13 +10,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from asktell_mads import Optimizer
+from asktell_mads import Evaluation, Optimizer
 from asktell_mads.arrays import Floats, Mask
 from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.results import Result
 from asktell_mads.record.markers import Markers
+from asktell_mads.record.trial import evaluation_of, packed_setting
 
 _MOST_ZONES = 3
 _EVIDENCE = 3.0  # in the logarithm of the likelihood, beyond that of the number of conditions tried
+_NEARLY_ALL = 0.8
 _MOST_CUTS = 40  # of one variable
 _COMPARISONS = {"at least": np.greater_equal, "at most": np.less_equal, "is": np.equal}
 
@@ -36,13 +39,33 @@ class Failures(NamedTuple):
     declined: int
     zones: list[Zone]
 
+    @property
+    def causes(self) -> list[int]:
+        """The variables of the zones, if those hold nearly all the lost runs."""
+        is_explained = sum(zone.lost for zone in self.zones) >= _NEARLY_ALL * (
+            self.failed + self.declined
+        )
+        return [zone.variable for zone in self.zones if is_explained]
+
+
+def with_crashes_as_failures(optimizer: Optimizer) -> list[Evaluation]:
+    """The history, in which a huge value that stands for a crash is none."""
+    history, problem = machine_of(optimizer).history, optimizer.problem
+    markers, crash = history.derived(Markers).current(), Result.failed("a crash value")
+    return [
+        evaluation_of(problem, run.id, packed_setting(run), run.origin, crash, run.note)
+        if markers.is_marked(history.results[run.id][1])
+        else run
+        for run in history.evaluations
+    ]
+
 
 def failures_of(optimizer: Optimizer) -> Failures:
     history = machine_of(optimizer).history
-    markers, runs = history.derived(Markers).current(), [*history.evaluations, *history.declined]
-    lost = np.array([e.failed or markers.is_marked(history.results[e.id][1]) for e in runs], bool)
+    runs = [*with_crashes_as_failures(optimizer), *history.declined]
+    lost = np.array([run.failed for run in runs], bool)
     x = np.array([run.x for run in runs]).reshape(-1, history.space.n)
-    zones, left = [], np.ones(len(runs), bool)
+    zones, left = list[Zone](), np.ones(len(runs), bool)
     while len(zones) < _MOST_ZONES and (found := _best(x[left], lost[left], history.space.choice)):
         inside = _holds(x[:, found[0]], *found[1:])
         zones.append(Zone(*found, int(lost[inside].sum()), int(inside.sum())))

@@ -10,6 +10,8 @@ from asktell_mads import Choice, Evaluation
 from asktell_mads.arrays import Floats, Mask
 
 from ..canvas import BEST, BLUE, INK, MARKS, Canvas, kind_of
+from .effects import Verdict
+from .failures import with_crashes_as_failures
 from .findings import Findings, Lesson
 
 _POINTS_OF_A_MAP = 25  # along each side
@@ -90,6 +92,7 @@ def maps(
             canvas.shade(panel, edges, inside.reshape(xs.shape), _ZONES[zone] | {"label": zone})
         _mark_runs(panel, findings, across, up)
         panel.plot(best.x[across], best.x[up], **_mark_of(best), mec="w", clip_on=False)
+        panel.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
         canvas.scale(panel, variables[across])
         canvas.scale(panel, variables[up], "y")
         canvas.label(panel, variables[across].name, variables[up].name)
@@ -102,7 +105,7 @@ def _mark_of(best: Evaluation) -> dict[str, Any]:
 
 
 def _mark_runs(panel: Any, findings: Findings, across: int, up: int) -> None:
-    runs = [*findings.optimizer.history, *findings.optimizer.declined]
+    runs = [*with_crashes_as_failures(findings.optimizer), *findings.optimizer.declined]
     for kind, style in MARKS.items():
         if points := {(run.x[across], run.x[up]) for run in runs if kind_of(run) == kind}:
             hollow = {"mfc": "w", "mec": INK, "ms": 4} if kind == "feasible" else {"ms": 6}
@@ -116,6 +119,9 @@ def _zones(findings: Findings, best: Evaluation, changes: dict[int, Floats]) -> 
     fails = allowed & chances.likely_fails(x)
     # An equality is met only on a line, which a picture cannot show.
     limits = {c.name for c in findings.problem.constraints if c.lower != c.upper}
+    for lesson in findings.lessons if best.feasible else ():  # an idle variable breaks none
+        if all(e.verdict is Verdict.IDLE for e in lesson.effects if e.variable in changes):
+            limits.discard(lesson.output.name)
     each = [chance for name, chance in chances.of_each_limit(x).items() if name in limits]
     breaks = allowed & ~fails & (np.min([np.ones(len(x)), *each], axis=0) < _LIKELY_BROKEN)
     return dict(zip(_ZONES, (breaks, fails, ~allowed), strict=True))

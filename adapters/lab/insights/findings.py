@@ -72,7 +72,7 @@ class Findings:
 
     @cached_property
     def chances(self) -> Chances:
-        return Chances(self.surface)
+        return Chances(self.surface, self.failures.causes)
 
     @cached_property
     def lessons(self) -> list[Lesson]:
@@ -134,7 +134,7 @@ class Findings:
         idle = set.intersection(
             *({e.variable for e in each.effects if e.verdict is Verdict.IDLE} for each in lessons)
         )
-        untested = untested_near(self.surface, prospects.leaders, sorted(idle))
+        untested = untested_near(self.chances, prospects.leaders, sorted(idle))
         return outlook_from(prospects, self.batch, untested, [each.trust for each in lessons])
 
     def _of_meeting_the_limits(self, nearest: Evaluation) -> Outlook:

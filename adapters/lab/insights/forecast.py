@@ -1,5 +1,6 @@
 """What to expect of one setting, by the model of `predict`, and why a pending run was chosen."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,12 +10,14 @@ from asktell_mads import InputError, Optimizer, Trial
 from asktell_mads.arrays import Floats
 from asktell_mads.engines.estimates import Prediction
 from asktell_mads.optimizer import machine_of
-from asktell_mads.problem.reading import params_of
+from asktell_mads.problem.reading import params_of, read_setting
 from asktell_mads.record.columns import modelled_outputs
 from asktell_mads.searches.estimates.estimate import Estimate
 
 from ..settings import breaches
 from .chances import Chances
+from .failures import failures_of
+from .limits import margin_of
 from .surface import Surface
 from .trust import trust_in
 
@@ -59,10 +62,27 @@ class Forecaster:
             each = {name: float(p[0]) for name, p in chances.of_each_limit(x[None]).items()}
             works = None if chances.gave_result.all() else float(chances.of_a_result(x[None])[0])
             untried = self._untried(x)
+        for limit in (c for c in optimizer.problem.constraints if not outputs[c.name][1]):
+            each[limit.name] = float(
+                margin_of(limit, outputs[limit.name][0]) >= 0
+            )  # as it was read
+        for output in modelled_outputs(optimizer.problem):
+            if chances.is_flag(output.column):  # it only passes or fails
+                del outputs[output.name]
         guessed = [name for name in self._untrusted if name in outputs and outputs[name][1]]
         params, of_all = params_of(optimizer.problem, x), float(np.prod([*each.values()]))
         faults = breaches(optimizer, params)
         return Forecast(params, outputs, each, of_all, works, guessed, untried, faults)
+
+    def at_changes(self, changes: Mapping[str, Any]) -> Forecast:
+        """The rest is as in the best run, but the other parts of a mixture make room."""
+        problem, best = self._optimizer.problem, self._optimizer.best
+        x = read_setting(problem, {**(best.params if best else {}), **changes}, "the setting")
+        given = {i: x[[i]] for i, v in enumerate(problem.variables) if v.name in changes}
+        if given and not self._history.space.holds(x) and self.is_ready:
+            (roomy,) = self._surface.with_values(x, given)
+            x = roomy if self._history.space.holds(roomy) else x
+        return self.at(x)
 
     def reason_for(self, trial: Trial) -> str:
         """By the present model, which may know more than the one that chose the trial."""
@@ -89,7 +109,7 @@ class Forecaster:
 
     @cached_property
     def _chances(self) -> Chances:
-        return Chances(self._surface)
+        return Chances(self._surface, failures_of(self._optimizer).causes)
 
     @cached_property
     def _untrusted(self) -> list[str]:

@@ -25,7 +25,7 @@ class Limit(NamedTuple):
     value: float | None  # at the best run
     margin: float | None  # likewise; below 0 if it is missed
     holds_back: bool  # the best run, which meets all limits
-    rival: Evaluation | None  # a better run, that breaks only this limit
+    rival: Evaluation | None  # the best of the better runs that break only this limit
 
 
 def limits_of(optimizer: Optimizer, best: Evaluation | None) -> list[Limit]:
@@ -63,8 +63,11 @@ def _limit(
     counts = len(runs), int((margins >= 0).sum()), max(runs, key=margin_at, default=None)
     if best is None or not runs:
         return Limit(limit, *counts, None, None, False, None)
-    rival = max((run for run, broken in better if broken == [limit]), key=margin_at, default=None)
-    # Where two limits meet, every better run may break both.
+    rival = next(
+        (run for run, broken in better if broken == [limit] and None not in run.values.values()),
+        None,
+    )
+    # Where two limits meet, every better run may break both. Or it has no objective.
     is_tight = margin_at(best) <= _AT_THE_LIMIT * np.median(np.abs(margins))
     holds_back = rival is not None or (is_tight and any(limit in broken for _, broken in better))
     value = best.constraints[limit.name]
@@ -74,7 +77,7 @@ def _limit(
 def _better_than(
     optimizer: Optimizer, best: Evaluation, runs: list[Evaluation]
 ) -> list[Evaluation]:
-    """In every objective, and by more than noise."""
+    """In every objective and by more than noise, the best first. Then those that may be better."""
     history, problem = machine_of(optimizer).history, optimizer.problem
     noise = history.derived(Repeats).current().deviation * problem.noisy
     bars = [
@@ -82,5 +85,7 @@ def _better_than(
         - _CLEARLY * math.hypot(noise[k], best.standard_errors.get(objective.name, 0))
         for k, objective in enumerate(problem.objectives)
     ]
-    values = ((run, history.results[run.id][1].objectives) for run in runs)
-    return [run for run, ours in values if ours and np.less(ours, bars).all()]
+    values = {run.id: history.results[run.id][1].objectives for run in runs}
+    better = [run for run in runs if values[run.id] and np.less(values[run.id], bars).all()]
+    unknown = [run for run in runs if not values[run.id]]
+    return sorted(better, key=lambda run: values[run.id][0]) + unknown

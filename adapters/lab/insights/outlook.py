@@ -48,7 +48,7 @@ class Why(StrEnum):
     EXHAUSTED = "every setting tried"
     NO_MODEL = "no model"
     UNTESTED = "untested near the best"
-    MODEL = "model"
+    MODEL = "by the model"
 
 
 class Outlook(NamedTuple):
@@ -79,6 +79,10 @@ class Prospects:
         self.settings, self._should_work = x[rows], ~chances.likely_fails(x[rows])
         leads = self._leads(self.settings, is_joint=True)
         self.leads: Floats = leads * (self._rng.random(leads.shape[1]) < odds[rows, None])
+
+    @property
+    def most_promising(self) -> Floats | None:
+        return next(iter(self.settings[self._should_work]), None)
 
     def gain_of(self, batch: int) -> float:
         """The median over the draws. None is promised where runs are likely to fail."""
@@ -137,19 +141,19 @@ def outlook_from(
     if (gain := prospects.gain_of(batch)) >= 1:
         is_sized = [trust.level for trust in trusts] == [Level.GOOD]
         return Outlook(Pays.LIKELY, Why.MODEL, gain * prospects.worthwhile[0] if is_sized else None)
-    promising = prospects.settings[0] if len(prospects.settings) else None
     if untested is not None:
         return Outlook(Pays.UNCLEAR, Why.UNTESTED, test=untested)
     if prospects.chance_of_headroom(_MUCH[0]) > _MUCH[1]:
-        return Outlook(Pays.UNCLEAR, Why.MODEL, test=promising)
+        return Outlook(Pays.UNCLEAR, Why.MODEL, test=prospects.most_promising)
     return Outlook(Pays.UNLIKELY, Why.MODEL)
 
 
-def untested_near(surface: Surface, leaders: Floats, idle: Sequence[int]) -> Floats | None:
+def untested_near(chances: Chances, leaders: Floats, idle: Sequence[int]) -> Floats | None:
     """A leader with one change that no run near any of them has had.
 
     That is an item of a choice, or another value of a variable that has had only one.
     """
+    surface = chances.surface
     space, tried = surface.space, surface.shares(surface.tried)
     gaps = np.abs(tried[:, None] - surface.shares(leaders))
     is_far = gaps > np.where(space.choice, 0, _NEAR)
@@ -163,7 +167,7 @@ def untested_near(surface: Surface, leaders: Floats, idle: Sequence[int]) -> Flo
             values = np.setdiff1d(surface.along(i, 2), near)[: int(not np.ptp(tried[:, i]))]
         if values.size:
             x = surface.with_values(leaders[0], {i: values})
-            for setting in x[surface.allows(x)]:
+            for setting in x[surface.allows(x) & ~chances.likely_fails(x)]:
                 return np.array(setting)
     return None
 

@@ -8,7 +8,7 @@ from asktell_mads import Choice, Constraint, Evaluation, Optimizer, Problem, Sto
 from asktell_mads.arrays import Floats
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.reading import params_of
-from asktell_mads.problem.variables import to_value
+from asktell_mads.problem.variables import Variable, to_value
 
 from ...files.values import as_given, counted, rounded, with_units
 from ..digits import beside_its_limit, roughly, shown_settings, with_error
@@ -95,10 +95,15 @@ def outlook(findings: Findings) -> str:
             return f"{_UNCLEAR}: not everything has been tried near {near}. Try {trial}."
     aim = "widen the front" if several else f"improve {problem.objective}"
     if pays is Pays.UNLIKELY:
-        return f"More runs are unlikely to pay much: no allowed setting promises to {aim} by much."
+        return f"More runs are unlikely to pay much: nothing within the ranges promises to {aim}."
     if pays is Pays.UNCLEAR:
-        return f"{_UNCLEAR}: a large gain is neither expected nor ruled out. Try {trial}."
-    size = f" by about {_amount(gain, problem.objectives[0].unit, 1)}" if gain else ""
+        return (
+            f"{_UNCLEAR}: a large gain is neither expected nor ruled out."
+            + f" Try {trial}." * bool(trial)
+        )
+    size = (
+        f" by about {_amount(gain, problem.objectives[0].unit, _digits_of(gain))}" if gain else ""
+    )
     batch = counted(findings.batch, "run").removeprefix("1 ")
     return f"More runs are likely to pay: the next {batch} should {aim}{size}."
 
@@ -114,8 +119,7 @@ def failures(findings: Findings) -> str | None:
 
 def _zone(problem: Problem, zone: Zone) -> str:
     variable = problem.variables[zone.variable]
-    value = to_value(variable, zone.value)
-    text = as_given(value) if isinstance(variable, Choice) else roughly(value, 5)
+    text = _value(variable, zone.value)
     more = {"at least": " or more", "at most": " or less", "is": ""}[zone.side]
     where = f"with {variable.name} = {_in(text, variable.unit)}{more}"
     return f"Of the {counted(zone.runs, 'run')} {where}, {zone.lost} gave no result."
@@ -185,7 +189,7 @@ def limit(findings: Findings, found: Limit) -> str:
     )
     state = "meets it with" if found.margin >= 0 else "misses it by"
     spare = " to spare" * (found.margin >= 0)
-    state = f"{state} {margin}{spare}" if found.margin else "is right on it"
+    state = f"{state} {margin}{spare}" if found.margin else "meets it"
     sentences = [head, f"The {which} run {state}, at {shown(best)}."]
     if found.holds_back:
         sentences.append(_holds_back(findings.problem, found.rival))
@@ -198,7 +202,7 @@ def limit(findings: Findings, found: Limit) -> str:
 
 def _holds_back(problem: Problem, rival: Evaluation | None) -> str:
     if rival is None:
-        return "It holds the best run back, together with another limit."
+        return "It holds the best run back."
     values = with_units(problem, {n: roughly(v or 0, 5) for n, v in rival.values.items()})
     return (
         f"It holds the best run back: run {rival.id} reached {values}, and broke only this limit."
@@ -221,7 +225,7 @@ def trust(lesson: Lesson) -> str:
         case Level.COMPLETE:
             return f"Every setting has a reading of {name}."
         case Level.NONE:
-            return f"The model of {name} predicts the runs no better than chance could, so far."
+            return f"The model of {name} cannot predict new runs yet. Only a very clear effect is named."
     how_well = (
         f"Predicting each run from the others, it explains {min(found.explained, 0.99):.0%} of the "
         f"variation, and misses by {_amount(found.typical_miss, lesson.output.unit, 2)} on average."
@@ -234,7 +238,7 @@ def trust(lesson: Lesson) -> str:
 def change(effect: Effect) -> str:
     if effect.clear_change:
         return with_error(*effect.clear_change)
-    return "not clear yet" if effect.verdict is Verdict.MATTERS and effect.curve else ""
+    return "not clear" if effect.verdict is Verdict.MATTERS and effect.curve else ""
 
 
 def what_would_settle(findings: Findings, lesson: Lesson) -> str | None:
@@ -245,9 +249,13 @@ def what_would_settle(findings: Findings, lesson: Lesson) -> str | None:
     if isinstance(variable, Choice) and not variable.ordered:
         how = f"each other {variable.name}"
     else:
-        ends = (to_value(variable, end) for end in effect.values[[0, -1]])
-        how = f"{variable.name} at " + " and at ".join(_in(rounded(e), variable.unit) for e in ends)
-    return f"To settle {variable.name}, repeat run {findings.best.id} with {how}."
+        ends = effect.values[[0, -1]].tolist()
+        how = f"{variable.name} at " + " and at ".join(
+            _in(_value(variable, end), variable.unit) for end in ends
+        )
+    is_part = any(variable.name in each.coefficients_by_name for each in findings.problem.linear)
+    room = ", and let the other parts make room" * is_part
+    return f"To settle {variable.name}, repeat run {findings.best.id} with {how}{room}."
 
 
 # One setting
@@ -255,8 +263,11 @@ def what_would_settle(findings: Findings, lesson: Lesson) -> str | None:
 
 def expected(problem: Problem, forecast: Forecast) -> str:
     values = {name: with_error(*estimate) for name, estimate in forecast.outputs.items()}
-    title = "A mere guess so far" if forecast.guessed else "Expected"
-    return f"{title}: {with_units(problem, values)}."
+    guesses = {name: values.pop(name) for name in forecast.guessed}
+    parts = {"Expected": values, "A mere guess so far": guesses}
+    return " ".join(
+        f"{title}: {with_units(problem, part)}." for title, part in parts.items() if part
+    )
 
 
 def chances(forecast: Forecast) -> list[str]:
@@ -283,11 +294,23 @@ def reservations(forecast: Forecast) -> list[str]:
     return sentences
 
 
+def _digits_of(guess: float) -> int:
+    """One, unless rounding to that would change it by over a fifth."""
+    return 1 if abs(float(f"{guess:.1g}") / guess - 1) < 0.2 else 2
+
+
 def _percent(chance: float) -> str:
     """No more exact than a few dozen runs allow."""
     if not 0.05 <= chance <= 0.95:
         return "under 5%" if chance < 0.5 else "over 95%"
     return f"about {5 * round(20 * chance)}%"
+
+
+def _value(variable: Variable, number: float) -> str:
+    value = to_value(variable, number)
+    if isinstance(variable, Choice):
+        return as_given(value)
+    return rounded(value) if variable.step else roughly(value, 4)
 
 
 def _setting(problem: Problem, x: Floats) -> str:

@@ -6,7 +6,7 @@ from asktell_mads import InputError
 
 from ...study.study import store_of
 from .. import pages
-from ..corrections import typed_setting_of
+from ..corrections import typed_settings
 from ..insights.forecast import Forecaster
 from .site import site
 
@@ -21,7 +21,9 @@ def what_if() -> tuple[str, int]:
         texts = {variable.name: request.args.get(str(k), "").strip() for k, variable in variables}
         try:
             if request.args:
-                forecast = Forecaster(optimizer).at(typed_setting_of(optimizer, texts))
+                forecast = Forecaster(optimizer).at_changes(
+                    typed_settings(optimizer.problem, texts)
+                )
         except InputError as refusal:
             error = str(refusal)
         details = {"error": error, "form": request.args, "predicted": forecast}
