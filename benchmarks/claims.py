@@ -14,8 +14,15 @@ from .campaigns import Campaign, problem_of
 from .common import in_parallel, publish
 
 BATCH, MARKS = 6, (18, 24, 36)
-TUNED_ON = shapes.peak, shapes.plateau, shapes.failing, shapes.reaction, shapes.noise
-SET_ASIDE = shapes.ridge, shapes.two_peaks
+TUNED_ON = (
+    shapes.peak,
+    shapes.plateau,
+    shapes.failing,
+    shapes.reaction,
+    shapes.two_peaks,
+    shapes.noise,
+)
+SET_ASIDE = shapes.ridge, shapes.waves
 STRONG = 25  # points of yield, along a variable with the others at their best
 SHORT = 0.12  # of the best yield
 

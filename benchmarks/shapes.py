@@ -124,6 +124,17 @@ def two_peaks(seed):
     return Shape(variables, truth, 2)
 
 
+def waves(seed):
+    """A hill with ripples, so that there are many local tops."""
+    rng, variables, center = placed(seed)
+    frequency = rng.uniform(8, 14)
+
+    def truth(x):
+        return 80 - 90 * ((x - center) ** 2).sum() + 15 * np.cos(frequency * (x - center)).mean()
+
+    return Shape(variables, truth, 2)
+
+
 def with_an_idle_variable(shape, seed):
     """A number or a choice, as the last."""
     idle = Choice("lot", [*"pqr"]) if seed % 3 == 0 else Real("stirring", 0, 1, step=0.05)

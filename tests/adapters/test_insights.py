@@ -142,7 +142,7 @@ def test_a_gain_is_promised_on_a_slope_and_none_once_the_top_is_known(studied):
     )
     short = hill(65, 9) - hill(**early["best"]["params"])
     assert early["more_runs_pay"] == "likely" and 0.2 * short < early["expected_gain"] < 1.5 * short
-    grid = [{"heat": h, "time": t} for h in (20, 40, 55, 65, 75, 100) for t in (1, 4, 7, 9)]
+    grid = [{"heat": h, "time": t} for h in (20, 40, 55, 65, 80, 100) for t in (1, 4, 7, 9)]
     assert studied(problem, grid, hill)["more_runs_pay"] == "unlikely"
 
 
@@ -162,6 +162,16 @@ def test_it_never_advises_stopping_while_an_item_is_untested_near_the_best(studi
     found = studied(problem, [*settings, {"heat": 20, "time": 1, "base": "z"}], hill)
     assert found["more_runs_pay"] != "unlikely"
     assert found["more_runs_pay"] == "likely" or found["worth_trying"]["base"] == "z"
+
+
+def test_it_does_not_advise_stopping_while_much_of_the_ranges_is_unexplored(studied, cli):
+    def dome(heat, time):
+        return 70 - (heat - 35) ** 2 / 60 - (time - 2.5) ** 2
+
+    corner = [{"heat": h, "time": t} for h in (20, 30, 35, 40, 50) for t in (1, 2, 3, 4)]
+    ends = [{"heat": 100, "time": 9}, {"heat": 100, "time": 1}, {"heat": 20, "time": 9}]
+    found = studied(problem_of(HEAT, TIME), corner + ends, dome)
+    assert found["more_runs_pay"] == "unclear" and "Try heat" in cli("insights s")
 
 
 def test_bad_runs_do_not_make_a_real_gain_look_small(studied):

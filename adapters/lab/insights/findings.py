@@ -15,7 +15,7 @@ from .chances import Chances
 from .effects import Effect, Verdict, effects_on, without_a_model
 from .failures import Failures, failures_of
 from .limits import Limit, limits_of
-from .outlook import Outlook, Pays, Prospects, Why, candidates, outlook_from, untested_near
+from .outlook import Outlook, Pays, Prospects, Why, candidates, outlook_from
 from .posterior import Posterior
 from .surface import Surface
 from .trust import Level, Trust, trust_in
@@ -127,15 +127,14 @@ class Findings:
         lessons = self.lessons[: len(self.problem.objectives)]
         if any(lesson.trust.level is Level.TOO_FEW for lesson in lessons):
             return Outlook(Pays.UNCLEAR, Why.TOO_FEW)
-        objectives = [(each.output, each.posterior) for each in lessons if each.posterior]
+        objectives = [(e.output, e.posterior) for e in lessons if e.posterior and e.trust.is_usable]
         if len(objectives) < len(lessons) or not self.surface.estimate.tried().points:
             return Outlook(Pays.UNCLEAR, Why.NO_MODEL)
-        prospects = Prospects(self.optimizer, self.surface, self.chances, objectives)
+        prospects = Prospects(self.optimizer, self.chances, objectives)
         idle = set.intersection(
             *({e.variable for e in each.effects if e.verdict is Verdict.IDLE} for each in lessons)
         )
-        untested = untested_near(self.chances, prospects.leaders, sorted(idle))
-        return outlook_from(prospects, self.batch, untested, [each.trust for each in lessons])
+        return outlook_from(prospects, self.batch, [each.trust for each in lessons], sorted(idle))
 
     def _of_meeting_the_limits(self, nearest: Evaluation) -> Outlook:
         limits = self.lessons[len(self.problem.objectives) :]

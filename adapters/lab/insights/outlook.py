@@ -3,7 +3,8 @@
 Whole functions are drawn from the posterior of each objective. In each draw, a setting has a *lead*
 over the best run, or over the front. The next batch gains the largest lead among its settings, and
 the *headroom* is the largest lead anywhere. Runs are likely to pay if the batch should gain
-something worthwhile, and unlikely to if hardly any draw has much headroom.
+something worthwhile, and unlikely to if hardly any draw has much headroom and the runs have
+covered the ranges.
 """
 
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ from asktell_mads.record.columns import Output
 from asktell_mads.searches.estimates.outputs import OutputModel
 
 from .chances import Chances
+from .coverage import unexplored, untested_near
 from .posterior import Posterior
 from .surface import Surface
 from .trust import Level, Trust
@@ -30,7 +32,6 @@ _DRAWS = 16  # from each member of a posterior
 _WORTHWHILE = 0.02  # of the best value, or of the readings' range if that is less; or the noise
 _REALISED = 0.75  # of a batch's best lead: the search also explores, and noise hides the winner
 _MUCH = 3, 0.1  # times a worthwhile gain; the share of the draws that may have such headroom
-_NEAR = 0.3  # of each range
 
 
 class Pays(StrEnum):
@@ -48,6 +49,7 @@ class Why(StrEnum):
     EXHAUSTED = "every setting tried"
     NO_MODEL = "no model"
     UNTESTED = "untested near the best"
+    UNEXPLORED = "unexplored regions"
     MODEL = "by the model"
 
 
@@ -64,11 +66,11 @@ class Prospects:
     def __init__(
         self,
         optimizer: Optimizer,
-        surface: Surface,
         chances: Chances,
         objectives: Sequence[tuple[Output, Posterior]],
     ) -> None:
-        self._surface, self._objectives = surface, objectives
+        self.chances, self._objectives = chances, objectives
+        surface = self._surface = chances.surface
         self._noisy, self._rng = optimizer.problem.noisy, np.random.default_rng(0)
         self.leaders, self._front = _leaders(optimizer, surface)
         self.worthwhile = np.array([self._worthwhile(*pair) for pair in objectives])
@@ -83,6 +85,16 @@ class Prospects:
     @property
     def most_promising(self) -> Floats | None:
         return next(iter(self.settings[self._should_work]), None)
+
+    @property
+    def active_variables(self) -> list[int]:
+        """Those on which some objective probably depends."""
+        inclusion = np.max([posterior.inclusion for _, posterior in self._objectives], axis=0)
+        return [int(i) for i in self._surface.table.cube.variables[inclusion > 0.5]]
+
+    def is_at_the_ceiling(self) -> bool:
+        ceilings = [_ceiling(output, self._surface) for output, _ in self._objectives]
+        return bool((self._front - ceilings <= self.worthwhile).all(axis=1).any())
 
     def gain_of(self, batch: int) -> float:
         """The median over the draws. None is promised where runs are likely to fail."""
@@ -130,46 +142,25 @@ class Prospects:
             if is_joint and not self._noisy:  # then what the kernel misses is real
                 warped += member.process.noise * scatter
             draws.append(member.process.warp.undone(warped[..., None])[..., 0])
-        return _within_percent(output, self._surface, np.hstack(draws))
+        values: Floats = np.maximum(np.hstack(draws), _ceiling(output, self._surface))
+        return values
 
 
 def outlook_from(
-    prospects: Prospects, batch: int, untested: Floats | None, trusts: Sequence[Trust]
+    prospects: Prospects, batch: int, trusts: Sequence[Trust], idle: Sequence[int]
 ) -> Outlook:
-    if not all(trust.is_usable for trust in trusts):
-        return Outlook(Pays.UNCLEAR, Why.NO_MODEL)
     if (gain := prospects.gain_of(batch)) >= 1:
         is_sized = [trust.level for trust in trusts] == [Level.GOOD]
         return Outlook(Pays.LIKELY, Why.MODEL, gain * prospects.worthwhile[0] if is_sized else None)
-    if untested is not None:
-        return Outlook(Pays.UNCLEAR, Why.UNTESTED, test=untested)
+    if prospects.is_at_the_ceiling():
+        return Outlook(Pays.UNLIKELY, Why.MODEL)
+    if (test := untested_near(prospects.chances, prospects.leaders, idle)) is not None:
+        return Outlook(Pays.UNCLEAR, Why.UNTESTED, test=test)
     if prospects.chance_of_headroom(_MUCH[0]) > _MUCH[1]:
         return Outlook(Pays.UNCLEAR, Why.MODEL, test=prospects.most_promising)
+    if (test := unexplored(prospects.chances, prospects.active_variables)) is not None:
+        return Outlook(Pays.UNCLEAR, Why.UNEXPLORED, test=test)
     return Outlook(Pays.UNLIKELY, Why.MODEL)
-
-
-def untested_near(chances: Chances, leaders: Floats, idle: Sequence[int]) -> Floats | None:
-    """A leader with one change that no run near any of them has had.
-
-    That is an item of a choice, or another value of a variable that has had only one.
-    """
-    surface = chances.surface
-    space, tried = surface.space, surface.shares(surface.tried)
-    gaps = np.abs(tried[:, None] - surface.shares(leaders))
-    is_far = gaps > np.where(space.choice, 0, _NEAR)
-    is_far[..., list(idle)] = False
-    for i in np.flatnonzero(space.free).tolist():
-        fewest_far = np.delete(is_far, i, axis=2).sum(axis=2).min(axis=1)
-        near = surface.tried[fewest_far == 0, i]
-        if space.choice[i] and i not in idle:
-            values = np.setdiff1d(surface.along(i), near)
-        else:
-            values = np.setdiff1d(surface.along(i, 2), near)[: int(not np.ptp(tried[:, i]))]
-        if values.size:
-            x = surface.with_values(leaders[0], {i: values})
-            for setting in x[surface.allows(x) & ~chances.likely_fails(x)]:
-                return np.array(setting)
-    return None
 
 
 def candidates(
@@ -213,9 +204,8 @@ def _noise_at_the_top(model: OutputModel) -> float:
     return float(np.ptp(process.warp.undone(means[row] + noise * [[-1], [1]]))) / 2
 
 
-def _within_percent(output: Output, surface: Surface, values: Floats) -> Floats:
-    """A percentage that has stayed between 0 and 100, give or take noise, cannot pass those."""
+def _ceiling(output: Output, surface: Surface) -> float:
+    """The best possible value, as it is minimised. Only a percentage that acts like one has any."""
     readings = output.as_read(surface.estimate.models[output.column].readings)
-    if output.unit != "%" or np.abs(readings - 50).max() > 55:
-        return values
-    return output.sign * np.clip(output.as_read(values), 0, 100)
+    is_percentage = output.unit == "%" and np.abs(readings - 50).max() <= 55  # noise may pass it
+    return min(0, 100 * output.sign) if is_percentage else -np.inf

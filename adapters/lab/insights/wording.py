@@ -90,6 +90,11 @@ def outlook(findings: Findings) -> str:
                 f"{_UNCLEAR}: the results show no pattern yet. If that lasts, widen the ranges, "
                 "or look for what else varies between runs."
             )
+        case Why.UNEXPLORED:
+            return (
+                f"{_UNCLEAR}: little is left to gain near the runs so far, but much of the ranges "
+                f"is far from any run. Try {trial}."
+            )
         case Why.UNTESTED:
             near = "the front" if several else "the best run"
             return f"{_UNCLEAR}: not everything has been tried near {near}. Try {trial}."
@@ -225,7 +230,7 @@ def trust(lesson: Lesson) -> str:
         case Level.COMPLETE:
             return f"Every setting has a reading of {name}."
         case Level.NONE:
-            return f"The model of {name} cannot predict new runs yet. Only a very clear effect is named."
+            return f"The model of {name} cannot predict runs yet, so only clear effects are named."
     how_well = (
         f"Predicting each run from the others, it explains {min(found.explained, 0.99):.0%} of the "
         f"variation, and misses by {_amount(found.typical_miss, lesson.output.unit, 2)} on average."
