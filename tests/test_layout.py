@@ -9,7 +9,8 @@ from helpers import ROOT
 
 WORLDLY = {"os", "time", "threading", "subprocess", "sqlite3", "concurrent", "multiprocessing"}
 WORLDLY |= {"socket", "random", "pathlib", "scipy", "adapters", "logging", "datetime"}
-FOREIGN = {"_replace", "_fields", "_exit", "_storage", "_trial_id", "_client"}  # other libraries'
+# Other libraries' names.
+FOREIGN = {"_replace", "_fields", "_asdict", "_exit", "_storage", "_trial_id", "_client"}
 
 
 def nodes_in(*folders):
