@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .hosts.gest import MadsGenerator as MadsGenerator
     from .hosts.optuna import MadsSampler as MadsSampler
     from .hosts.scipy import scipy_method as scipy_method
-    from .lab.plots import plots as plots
+    from .lab.showing.plots import plots as plots
     from .programs.program import Program as Program
     from .running.driver import run as run
     from .running.outcomes import EvaluationError as EvaluationError
@@ -33,7 +33,7 @@ _MODULES = {
     "SlurmExecutor": "running.slurm",
     "Study": "study.study",
     "StudyError": "study.database",
-    "plots": "lab.plots",
+    "plots": "lab.showing.plots",
     "run": "running.driver",
     "scipy_method": "hosts.scipy",
 }

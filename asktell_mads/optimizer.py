@@ -16,7 +16,15 @@ from .problem.problem import Problem
 from .problem.reading import Setting, read_setting
 from .problem.results import Outputs, Readings, Values, as_failure, read_failure, read_result
 from .record.evaluations import Evaluations
-from .record.trial import Evaluation, Released, Trial, evaluation_of, packed_setting, refusal_of
+from .record.trial import (
+    Evaluation,
+    Released,
+    Trial,
+    evaluation_of,
+    is_incomplete,
+    packed_setting,
+    refusal_of,
+)
 from .saving.state import read_state, write_state
 
 TrialOrId = Trial | Evaluation | int
@@ -88,7 +96,7 @@ class Optimizer:
         x = self._used(trial, at)
         result = read_result(self.problem, value, constraints, recorded)
         evaluation = evaluation_of(self.problem, trial.id, x, trial.origin, result, note)
-        if None in result.values and evaluation.feasible:
+        if is_incomplete(evaluation):
             missing = self.problem.objectives[result.values.index(None)].name
             raise InputError(
                 f"{missing!r} may be left out only where a constraint is "
@@ -135,20 +143,26 @@ class Optimizer:
         self,
         x_or_params: Setting,
         value: Values,
-        constraints: Outputs = (),
+        constraints: Readings = (),
         *,
         note: str | None = None,
         recorded: Readings = (),
     ) -> int:
         """Take in a result that was never asked for, at no cost to the budget, and return its id.
 
-        A `value` of NaN or None records a failure. A point outside the bounds is kept, but is
-        never the best.
+        A `value` of NaN or None records a failure. Among several readings, None stands for one that
+        was not measured. Such a result teaches about the others, but is never the best. Nor is a
+        point outside the bounds.
         """
-        id = self._machine.history.next_id
-        self._machine.add(
-            added_evaluation(self.problem, id, x_or_params, value, constraints, note, recorded)
-        )
+        problem, id = self.problem, self._machine.history.next_id
+        x = read_setting(problem, x_or_params, "x_or_params").tobytes()
+        result = read_result(problem, value, constraints, recorded, may_lack=True)
+        evaluation = evaluation_of(problem, id, x, "added", result, note)
+        has_readings = any(each is not None for each in (*result.values, *result.constraints))
+        if is_incomplete(evaluation) and (value is None or not has_readings):
+            failure = as_failure(problem, result, "")
+            evaluation = evaluation_of(problem, id, x, "added", failure, note)
+        self._machine.add(evaluation)
         return id
 
     def retract(self, trial_or_id: TrialOrId) -> None:
@@ -252,7 +266,7 @@ class Optimizer:
         """For each objective and constraint, by name: the estimated `value` at a setting.
 
         Its `standard_error` is that of the true value, and leaves out the noise of a new reading.
-        It needs two results with a value, and changes nothing.
+        It leaves out an output with fewer than two readings, and changes nothing.
         """
         return predictions(self._machine.history, read_setting(self.problem, params, "params"))
 
@@ -313,23 +327,6 @@ def optimizer_around(machine: Machine) -> Optimizer:
     optimizer = Optimizer.__new__(Optimizer)
     optimizer._machine = machine
     return optimizer
-
-
-def added_evaluation(
-    problem: Problem,
-    id: int,
-    setting: Setting,
-    value: Values,
-    constraints: Outputs,
-    note: str | None,
-    recorded: Readings,
-) -> Evaluation:
-    x = read_setting(problem, setting, "x_or_params").tobytes()
-    result = read_result(problem, value, constraints, recorded)
-    evaluation = evaluation_of(problem, id, x, "added", result, note)
-    if None in result.values and evaluation.feasible:
-        return evaluation_of(problem, id, x, "added", as_failure(problem, result, ""), note)
-    return evaluation
 
 
 def known_id(optimizer: Optimizer, trial_or_id: TrialOrId) -> int:

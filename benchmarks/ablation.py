@@ -44,13 +44,13 @@ def tuned(constants):
         vars(tuning).update(before)
 
 
-def run(constants, family, case):
+def run(constants, family, case, repeat):
     """The true value of the first feasible `best`, and of `best` at each budget."""
     make, _, budgets = FAMILIES[family]
     (problem, measure, truth), values = make(case), []
     marks = [units * (len(problem.variables) + 1) for units in budgets]
     with tuned(constants), np.errstate(all="ignore"):
-        optimizer = Optimizer(problem, budget=marks[-1], seed=case)
+        optimizer = Optimizer(problem, budget=marks[-1], seed=case + 1000 * repeat)
         while trial := optimizer.ask():
             optimizer.tell(trial, *measure(trial.x))
             if not values and np.isfinite(first := truth(trial.x)):
@@ -72,18 +72,21 @@ def scores(runs, digits):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.parse_args()
+    parser.add_argument("--seeds", type=int, default=4)
+    seeds = parser.parse_args().seeds
     variants, columns = [{}, *INGREDIENTS.values()], []
     for family, (_, count, _) in FAMILIES.items():
-        runs = [in_parallel(partial(run, variant, family), range(count)) for variant in variants]
-        columns.append(scores(np.array(runs), digits=2 if family == "bench" else 5))
+        jobs = np.indices((count, seeds)).reshape(2, -1).tolist()
+        runs = [in_parallel(partial(run, variant, family), *jobs) for variant in variants]
+        each = scores(np.array(runs), digits=2 if family == "bench" else 5)
+        columns.append(each.reshape(len(variants), count, seeds).mean(axis=2))
     rows = [["nothing (the score)", *(f"{column[0].mean():.0f}" for column in columns), ""]]
     for row, name in enumerate(INGREDIENTS, 1):
         changes = [column[row] - column[0] for column in columns]
         every = np.concatenate(changes)
         overall = f"{every.mean():+.1f} ± {every.std() / len(every) ** 0.5:.1f}"
         rows.append([name, *(f"{change.mean():+.0f}" for change in changes), overall])
-    publish("ablation", ["switched off", *FAMILIES, "all"], rows)
+    publish("ablation", ["switched off", *FAMILIES, "all"], rows, f"{seeds} seeds.")
 
 
 if __name__ == "__main__":

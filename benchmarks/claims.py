@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from asktell_mads.adapters.lab.insights.findings import Findings
+from asktell_mads.adapters.lab.showing.insights.findings import Findings
 
 from asktell_mads import Choice
 

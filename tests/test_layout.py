@@ -11,6 +11,7 @@ WORLDLY = {"os", "time", "threading", "subprocess", "sqlite3", "concurrent", "mu
 WORLDLY |= {"socket", "random", "pathlib", "scipy", "adapters", "logging", "datetime"}
 # Other libraries' names.
 FOREIGN = {"_replace", "_fields", "_asdict", "_exit", "_storage", "_trial_id", "_client"}
+FOREIGN |= {"_worksheet_path"}
 
 
 def nodes_in(*folders):

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from asktell_mads import Optimizer
 
 from ..files.values import name_and_text, with_units
-from ..lab.corrections import typed_settings
-from ..lab.digits import shown_settings
-from ..lab.insights import wording
-from ..lab.insights.as_json import findings_json, forecast_json
-from ..lab.insights.findings import Findings, Lesson
-from ..lab.insights.forecast import Forecast, Forecaster
+from ..lab.reading.spellings import typed_settings
+from ..lab.showing.digits import shown_settings
+from ..lab.showing.insights import wording
+from ..lab.showing.insights.as_json import findings_json, forecast_json
+from ..lab.showing.insights.findings import Findings, Lesson
+from ..lab.showing.insights.forecast import Forecast, Forecaster
 from ..study.amendments import batch_size
 from ..study.study import Study, store_of
 from .summary import describe

@@ -25,7 +25,7 @@ def serve(args: Namespace) -> None:
 
 
 def report(args: Namespace) -> None:
-    from ..lab import pages
+    from ..lab.showing import pages
 
     if len(args.map or ()) > 2:
         raise InputError("--map takes one variable or two")

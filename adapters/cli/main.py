@@ -116,12 +116,17 @@ def build_parser() -> argparse.ArgumentParser:
     option("--dry-run", action="store_true", help="show what the sheet would store, and do not")
     option("--correct", action="store_true", help="let the sheet replace stored results")
     option("--earlier", action="store_true", help="its rows are earlier data: ignore their ids")
+    runs: dict[str, Any] = {"type": int, "nargs": "+", "default": [], "metavar": "ID"}
+    option("--take", **runs, help="let the sheet replace these runs' results")
+    option("--keep", **runs, help="leave these runs as they are, where the sheet differs")
+    option("--incomplete", action="store_true", help="finish the run with the readings that it has")
 
     option = command(
         "correct", "changes", "replace part of a result, on record", "my.study 7 yield=78"
     )
     option("id", type=int, metavar="ID")
     _typed_run(option, "the readings and settings that were wrong")
+    option("--worked", action="store_true", help="it did not fail after all")
 
     option = command(
         "add",
@@ -131,18 +136,17 @@ def build_parser() -> argparse.ArgumentParser:
         details="With no readings it becomes a pending run, which counts against the budget.",
     )
     _typed_run(option, "every setting, and the readings if it has been made")
+    option("--repeat", action="store_true", help="add it even if a run has the very same readings")
 
     option = command(
         "amend",
-        "changes",
-        "raise the budget, widen a range or add a choice",
+        "amend",
+        "change the set-up, and keep every result",
         "my.study --budget 60 --range temperature=20:120 --choice solvent=DMSO",
+        "my.study --add-variable 'stirring (rpm)' 100:900:50 300 --add-output 'purity (%)' 95:",
+        "my.study --forbid 'solvent = water and temperature > 100' --rename yield=crude",
     )
-    option("--budget", type=int, metavar="N", help="the total number of runs")
-    option("--batch", type=int, metavar="K", help="how many runs are handed out at a time")
-    option("--range", action="append", default=[], metavar="NAME=LOW:HIGH", help="wider ends")
-    option("--choice", action="append", default=[], metavar="NAME=VALUE", help="a new choice")
-    option("--before", metavar="LEVEL", help="where that goes among ordered words (last)")
+    _amendments(option)
 
     option = command(
         "release",
@@ -209,6 +213,38 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _amendments(option: Any) -> None:
+    def repeatable(flag: str, form: str | tuple[str, ...], meaning: str) -> None:
+        count = len(form) if isinstance(form, tuple) else None
+        option(flag, action="append", default=[], nargs=count, metavar=form, help=meaning)
+
+    option("--budget", type=int, metavar="N", help="the total number of runs")
+    option("--batch", type=int, metavar="K", help="how many runs are handed out at a time")
+    repeatable("--range", "NAME=LOW:HIGH[:STEP]", "new ends or a new step; what is left out stays")
+    repeatable("--choice", "NAME=VALUE", "a new choice, or several with ; between them")
+    option("--before", metavar="LEVEL", help="where that goes among ordered words (last)")
+    repeatable("--withdraw", "NAME=VALUE", "no longer propose this choice")
+    repeatable("--fix", "NAME=VALUE", "no longer vary this variable")
+    repeatable(
+        "--add-variable",
+        ("NAME", "VALUES", "EARLIER"),
+        "with its range LOW:HIGH[:STEP] or its choices 'a; b', and the value that earlier runs had",
+    )
+    repeatable("--add-output", ("NAME", "GOAL"), "maximize, minimize, record, or limits LOW:HIGH")
+    repeatable("--goal", "NAME=GOAL", "maximize, minimize or record an output")
+    repeatable("--limit", "NAME=LOW:HIGH", "keep an output within these; either may be left out")
+    repeatable("--target", "NAME=VALUE", "stop at this value; with none, drop the target")
+    repeatable("--forbid", "RULE", "never propose this, as in 'solvent = water and heat > 100'")
+    repeatable("--mixture", "SUM", "always keep this, as in 'oil + wax = 100'")
+    repeatable("--drop-rule", "RULE", "a rule or a mixture, by its text or its number")
+    repeatable("--rename", "OLD=NEW", "a variable or an output")
+    repeatable("--rename-choice", ("NAME", "OLD", "NEW"), "one of a variable's choices")
+    repeatable("--unit", "NAME=UNIT", "label it so; no number is converted")
+    option("--noisy", choices=["yes", "no"], help="whether repeats of a run differ")
+    option("--patience", type=int, metavar="N", help="stop after this many results with no gain")
+    option("--dry-run", action="store_true", help="show what it would change, and do not")
+
+
 def _typed_run(option: Any, meaning: str) -> None:
     option("values", nargs="*", metavar="NAME=VALUE", help=meaning)
     option("--failed", nargs="?", const="", metavar="REASON", help="it gave no result")
@@ -232,6 +268,8 @@ def _parsed(words: list[str]) -> argparse.Namespace:
     if words[:1] in (["tell"], ["correct"], ["add"]):
         # With a space before it, -dG=4 is no option. Names are matched whatever their spacing.
         words = [f" {word}" if re.fullmatch(r"-[^-\s]\S*=\S*", word) else word for word in words]
+    if words[:1] == ["amend"]:  # nor is the range -20:40
+        words = [f" {word}" if re.match(r"-[\d.]", word) else word for word in words]
     args, rest = parser.parse_known_args(words)
     if rest and (not hasattr(args, "values") or any(re.match(r"-\S*$", word) for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")

@@ -14,13 +14,17 @@ from asktell_mads.record.trial import binding_of
 from ..files import export as files
 from ..files.problem_writer import write_problem_file
 from ..files.values import counted, duration, setting_as_text, with_units
-from ..lab import sheets
-from ..lab.digits import shown_readings, shown_values
-from ..lab.insights import wording
-from ..lab.insights.as_json import limits_json
-from ..lab.insights.failures import with_crashes_as_failures
-from ..lab.insights.findings import Findings
-from ..lab.insights.limits import Limit
+from ..lab.keeping.facts import in_words
+from ..lab.keeping.memory import partial_readings
+from ..lab.keeping.merging import require_all_stored
+from ..lab.reading.rows import Facts
+from ..lab.reading.spellings import Reading
+from ..lab.showing.digits import shown_readings, shown_values
+from ..lab.showing.insights import wording
+from ..lab.showing.insights.as_json import limits_json
+from ..lab.showing.insights.failures import with_crashes_as_failures
+from ..lab.showing.insights.findings import Findings
+from ..lab.showing.insights.limits import Limit
 from ..programs.workspace import kept_folder
 from ..study.pending import Waiting, waiting
 from ..study.setting_up import problem_file_of
@@ -32,11 +36,12 @@ _MOST_OF_FRONT_SHOWN = 12
 
 def status(args: Namespace) -> None:
     with Study.open(args.study) as study, store_of(study).transaction(write=False) as optimizer:
+        partial = partial_readings(store_of(study))
         data = {
             "best": study.best and files.as_json(study.best),
             "evaluations": len(study.history),
             "budget": study.budget,
-            "pending": [_job_json(job) for job in waiting(store_of(study))],
+            "pending": [_job_json(job, partial) for job in waiting(store_of(study))],
             "done": study.done,
             "stop_reason": study.stop_reason,
             "front": [files.as_json(evaluation) for evaluation in study.front],
@@ -46,8 +51,13 @@ def status(args: Namespace) -> None:
         print(json.dumps(data) if args.json else describe(study))
 
 
-def _job_json(job: Waiting) -> dict[str, Any]:
-    return trial_json(job.trial) | {"age": job.age, "note": job.note, "expires_in": job.expires_in}
+def _job_json(job: Waiting, partial: dict[int, Facts]) -> dict[str, Any]:
+    data = trial_json(job.trial) | {"age": job.age, "note": job.note, "expires_in": job.expires_in}
+    facts = partial.get(job.trial.id, {}).items()
+    so_far = {
+        n: f.spelt if f.value is None else f.value for n, f in facts if isinstance(f, Reading)
+    }
+    return data | ({"readings": files.json_safe(so_far)} if so_far else {})
 
 
 def export(args: Namespace) -> None:
@@ -57,7 +67,7 @@ def export(args: Namespace) -> None:
             print(f"Wrote the problem to {args.file}.")
             return
         if args.file.is_file() and not _is_export(args.file):
-            sheets.require_all_stored(study, args.file)
+            require_all_stored(study, args.file)
         print(f"Wrote {counted(files.export(study, args.file), 'evaluation')} to {args.file}.")
 
 
@@ -81,7 +91,7 @@ def describe(study: Study, in_short: bool = False) -> str:
         lines = [f"{count}. {study.stop_message or ''}".strip()]
         lines += [end[1] for end in [wording.ending(optimizer)] if end and in_short]
         front = study.front if has_several_objectives(problem) else []
-        findings = Findings(optimizer)
+        findings, partial = Findings(optimizer), partial_readings(store_of(study))
         doubts = wording.doubts(findings)
         limits = [wording.limit(findings, limit) for limit in _of_note(findings, in_short)]
         remarks = {e.id: wording.overruled_readings(optimizer, e) for e in front}
@@ -102,7 +112,7 @@ def describe(study: Study, in_short: bool = False) -> str:
     lines += limits + ([] if in_short else _front_lines(problem, front, remarks))
     if pending and not in_short:
         lines.append(f"{len(pending)} pending:")
-        lines += [_job_line(problem, job) for job in pending]
+        lines += [_job_line(problem, job, partial.get(job.trial.id, {})) for job in pending]
     return "\n".join(lines)
 
 
@@ -159,10 +169,12 @@ def _kept_folder(study: Study, evaluation: Evaluation) -> Path | None:
     return kept_folder(keep, evaluation.id, values)
 
 
-def _job_line(problem: Problem, job: Waiting) -> str:
+def _job_line(problem: Problem, job: Waiting, so_far: Facts) -> str:
     details = [f"out for {duration(job.age)}"]
     if (left := job.expires_in) is not None:
         details.append(f"expires in {duration(left)}" if left > 0 else "expired")
+    if so_far:
+        details.append(f"so far {in_words(problem, so_far, so_far)}")
     if job.note:
         details.append(" ".join(job.note.split()))
     return f"  {job.trial.id}: {with_units(problem, job.trial.params)} ({'; '.join(details)})"

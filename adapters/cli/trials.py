@@ -1,14 +1,13 @@
 """The commands of the ask/tell loop: `ask`, `tell`, `decline`, `release` and `retract`."""
 
 import json
-import math
 import shlex
 import sys
 from argparse import Namespace
 from typing import Any
 
 from asktell_mads import InputError, Optimizer, Problem, Trial
-from asktell_mads.optimizer import asked_trial, machine_of
+from asktell_mads.optimizer import known_id, machine_of
 from asktell_mads.problem.errors import whole
 from asktell_mads.problem.problem import output_names, required_outputs
 from asktell_mads.record.trial import packed_setting
@@ -17,21 +16,35 @@ from ..files import values
 from ..files.cells import MOST_MEGABYTES
 from ..files.export import json_safe
 from ..files.text import read_bytes
-from ..lab import sheets
-from ..lab.keeper import missing_outputs, out_of_bounds
-from ..lab.settings import differences, last_entered
-from ..lab.spellings import reading, typed_setting
+from ..lab.keeping import typed
+from ..lab.keeping.merging import (
+    Cause,
+    Clash,
+    Undecided,
+    read_sheet,
+    require_all_stored,
+    unless_it_replaces,
+)
+from ..lab.keeping.numbering import NotOurIds
+from ..lab.keeping.receipt import Kind
+from ..lab.reading.rows import FAILED, NOTE, REASON
+from ..lab.reading.sheets import Sheet
+from ..lab.showing.run_sheets import write_sheet
 from ..study.amendments import batch_size
 from ..study.pending import waiting
 from ..study.study import Study, store_of
 
 DONE, WAIT = 3, 4
+_HOW_TO_DECIDE = (
+    "To let the sheet replace what is stored, give --correct, or --take with the ids of some runs. "
+    "To leave runs as they are, give --keep with their ids."
+)
 
 
 def ask(args: Namespace) -> int:
     with Study.open(args.study) as study:
         if args.sheet is not None:
-            sheets.require_all_stored(study, args.sheet)
+            require_all_stored(study, args.sheet)
         with store_of(study).transaction():  # if the sheet cannot be written, nothing is handed out
             count = (batch_size(study) or 1) if args.n is None else whole(args.n, "-n", 1)
             trials = study.ask_many(count, expires=args.expires, note=args.note)
@@ -39,7 +52,7 @@ def ask(args: Namespace) -> int:
             if args.sheet is not None and trials:
                 # A sheet that replaces another carries over what is still pending.
                 listed = study.pending if args.sheet.exists() else trials
-                if kept := sheets.write_sheet(study, listed, args.sheet):
+                if kept := write_sheet(study, listed, args.sheet):
                     print(f"The earlier sheet is now {kept}.", file=sys.stderr)
     if args.json:
         print(json.dumps([trial_json(trial) for trial in trials]))
@@ -68,69 +81,61 @@ def tell(args: Namespace) -> None:
         return
     if args.id is None:
         raise InputError("tell needs the trial's ID, and then NAME=VALUE for each output")
-    if args.dry_run or args.correct or args.earlier:
-        raise InputError("--dry-run, --correct and --earlier are for a --sheet")
+    if args.dry_run or args.correct or args.earlier or args.keep or args.take:
+        raise InputError("--dry-run, --correct, --keep, --take and --earlier are for a --sheet")
     with Study.open(args.study) as study, store_of(study).transaction() as optimizer:
-        problem, texts = study.problem, pairs_in(args.values, study.problem)
-        trial = asked_trial(optimizer, args.id)
-        machine = machine_of(optimizer)
-        retold = machine.history.awaits(trial.id)
-        is_late = retold and trial.id not in machine.history.pending
-        at, note = last_entered(optimizer, trial.id) if retold else (trial.params, None)
-        if kept := differences(problem, trial.params, at):
-            print(f"note: as entered before, unless you replace it: {kept}", file=sys.stderr)
-        for variable in (v for v in problem.variables if v.name in texts):
-            at[variable.name] = typed_setting(variable, texts.pop(variable.name), values.TYPED)
-        read = {name: reading(problem, name, text, values.TYPED) for name, text in texts.items()}
-        spelt = [f"{name} {texts[name]}" for name in read if not read[name].is_plain]
-        note = "; ".join(filter(None, [note if args.note is None else args.note, *spelt])) or None
-        given = {name: value for name, (value, _) in read.items() if value is not None}
-        if args.failed is not None and given.keys() >= set(required_outputs(problem)):
-            raise InputError("a trial that failed has no outputs: give --failed or the outputs")
-        if args.failed is not None:
-            study.fail(trial, args.failed, at=at, note=note, recorded=given)
-        else:
-            _require_a_result(problem, given)
-            study.tell(trial, {problem.objective: None} | given, at=at, note=note)
-        if remark := out_of_bounds(optimizer, trial.id, at):
-            print(f"note: {remark}", file=sys.stderr)
-        if is_late:
+        machine, id = machine_of(optimizer), known_id(optimizer, args.id)
+        if not (texts := typed_texts(args, study.problem)) and not args.incomplete:
+            wanted = " ".join(f"{name}=..." for name in required_outputs(study.problem))
+            raise InputError(f"give {wanted}, or --failed")
+        is_late = machine.history.awaits(id) and id not in machine.history.pending
+        receipt = typed.tell(study, id, texts, args.incomplete)
+        notes = [str(line) for line in receipt.lines if line.kind in (Kind.PARTLY, Kind.CHANGED)]
+        if is_late and not machine.history.awaits(id):
             beyond = machine.beyond_budget()
             cost = f" It passes the budget by {beyond}, counting pending trials." if beyond else ""
-            print(
-                f"note: trial {trial.id} had been given up, and is stored.{cost}", file=sys.stderr
-            )
+            notes.append(f"trial {id} had been given up, and is stored.{cost}")
+    for note in notes + receipt.remarks:
+        print(f"note: {note}", file=sys.stderr)
 
 
-def pairs_in(words: list[str], problem: Problem) -> dict[str, str]:
-    """The text after each NAME=, by the name of a variable or an output."""
+def typed_texts(args: Namespace, problem: Problem) -> dict[str, str]:
+    """The text after each NAME=, by the name of a variable or an output, and the options' too."""
     texts, names = {}, [*output_names(problem), *(v.name for v in problem.variables)]
-    for name, text in (values.name_and_text(word, names, "name") for word in words):
+    for name, text in (values.name_and_text(word, names, "name") for word in args.values):
         if name in texts:
             raise InputError(f"{name} is given twice")
-        texts[name] = text
-    return texts
-
-
-def _require_a_result(problem: Problem, given: dict[str, float]) -> None:
-    failed = not all(math.isfinite(given.get(o.name, 0)) for o in problem.objectives)
-    if (missing := missing_outputs(problem, given)) and not (
-        failed or any(map(math.isnan, given.values()))
-    ):
-        raise InputError(f"give {' '.join(f'{name}=...' for name in missing)}, or --failed")
+        if not text.strip() and name in required_outputs(problem):  # as from a job that crashed
+            raise InputError(f"{name} must be a number, not {text!r}")
+        texts[name] = text.strip()
+    texts |= {} if args.failed is None else {FAILED: "yes", REASON: args.failed}
+    return texts | ({} if args.note is None else {NOTE: args.note})
 
 
 def _tell_sheet(args: Namespace) -> None:
     if args.id is not None or args.failed is not None or args.note is not None:
         raise InputError("tell takes either --sheet, or one trial's ID and result")
     data, mark = read_bytes(args.sheet, MOST_MEGABYTES), values.MARKS.get(args.decimal)
-    sheet = sheets.Sheet(data, mark, args.encoding, args.earlier)
-    with Study.open(args.study) as study:
-        receipt = sheets.read_sheet(study, sheet, args.correct or args.dry_run, args.dry_run)
+    sheet, corrections = Sheet(data, mark, args.encoding, args.earlier), []
+
+    def decide(clash: Clash) -> bool | None:
+        if clash.run in args.keep or clash.run in args.take or args.correct:
+            return clash.run not in args.keep
+        if clash.cause is Cause.CORRECTION and args.dry_run:
+            corrections.append(clash)
+            return True
+        return unless_it_replaces(clash)
+
+    try:
+        with Study.open(args.study) as study:
+            receipt = read_sheet(study, sheet, decide, args.dry_run)
+    except (Undecided, NotOurIds) as refusal:
+        cure = _HOW_TO_DECIDE if isinstance(refusal, Undecided) else "For that, give --earlier."
+        raise InputError(f"{refusal}\n{cure}") from None
     print(receipt.text(every_row=args.dry_run))
     if args.dry_run:
-        needs = " Changed results need --correct." * bool(receipt.counts["changed"])
-        print(f"This was a dry run: nothing was stored.{needs}")
+        is_open = corrections or Kind.UNDECIDED in receipt.of_kind()
+        print("This was a dry run: nothing was stored." + f" {_HOW_TO_DECIDE}" * bool(is_open))
 
 
 def release(args: Namespace) -> None:
@@ -168,6 +173,5 @@ def decline(args: Namespace) -> None:
 
 def retract(args: Namespace) -> None:
     with Study.open(args.study) as study, store_of(study).transaction():
-        for id in args.ids:
-            study.retract(id)
-    print(f"Retracted {', '.join(map(str, args.ids))}.")
+        remarks = [remark for id in args.ids if (remark := typed.take_back(study, id))]
+    print(f"Retracted {', '.join(map(str, args.ids))}.", *remarks, sep="\n")

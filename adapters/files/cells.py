@@ -1,6 +1,6 @@
 """A table of cells, whatever file it came from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from asktell_mads import InputError
@@ -15,11 +15,24 @@ class Unfilled(str):
     """In place of a formula over empty cells, whose result is no reading. It says which."""
 
 
+class WithUnit(str):
+    """A number with the unit that its cell's format shows after it."""
+
+    number: float
+
+    @classmethod
+    def of(cls, number: float, unit: str) -> "WithUnit":
+        cell = cls(f"{number:.15g} {unit}")
+        cell.number = number
+        return cell
+
+
 class Table(NamedTuple):
     rows: dict[int, list[Cell]]  # by their numbers, from 1; empty ones are left out
     separator: str | None = None  # None unless it is a text file
     guessed_encoding: str | None = None
     tab: str | None = None
+    marks: Mapping[int, str] = {}  # the rows that are "hidden" or "struck through"
 
 
 def filled_rows(rows: Iterable[list[Cell]]) -> dict[int, list[Cell]]:

@@ -8,19 +8,18 @@ from typing import Any
 
 from asktell_mads import Choice, InputError, Problem
 
+from .aligned import aligned_rows
 from .cells import Cell, Table, filled_rows
 from .text import decode
 from .values import as_given
-from .workbooks import read_workbook
+from .workbooks import is_workbook, read_workbook
 
 _GROUPS = ("params", "values", "constraints", "recorded")  # of a JSON export, with the user's names
 
 
 def read_tables(data: bytes, expected: Iterable[str], encoding: str | None = None) -> list[Table]:
     """Each tab of a workbook, or a text file split by each likely separator."""
-    if data.startswith(b"\xd0\xcf\x11\xe0") or b"opendocument" in data[:100]:
-        raise InputError("this kind of workbook cannot be read: save it as .xlsx or .csv")
-    if data.startswith(b"PK\x03\x04"):
+    if is_workbook(data):
         return read_workbook(data)
     text, guess = decode(data, expected, encoding)
     tables, fault = [], None
@@ -33,7 +32,7 @@ def read_tables(data: bytes, expected: Iterable[str], encoding: str | None = Non
             fault = f"line {reader.line_num} cannot be read: {error}"
     if not tables:
         raise InputError(fault)
-    return tables
+    return tables + [Table(filled_rows(rows), " ", guess) for rows in aligned_rows(text)]
 
 
 def exported_rows(data: bytes, problem: Problem) -> list[tuple[dict[str, Cell], dict[str, Cell]]]:

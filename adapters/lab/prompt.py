@@ -1,22 +1,23 @@
 """The bench prompt: one run at a time, in a terminal."""
 
-from asktell_mads import Choice, InputError, Integer, Real, Trial
+from asktell_mads import InputError, Trial
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import output_names, required_outputs
 
 from ..files import values
-from ..files.cells import Cell
 from ..study.study import Study, store_of
-from .corrections import typed_row
-from .header import ID, NOTE
-from .keeper import Batch, store
-from .settings import last_entered
-from .spellings import reading, typed_setting, verdict_in
+from .keeping import typed
+from .keeping.doubts import Doubter
+from .keeping.facts import as_typed, is_whole, readings_in
+from .keeping.notebook import Notebook
+from .keeping.receipt import Kind
+from .reading.rows import FAILED, NOTE, Facts
+from .showing.run_sheets import instructions
 
 _HELP = """Enter each reading, or:
   failed [WHY]   the run gave no result     later   leave it pending, and see the next
   NAME=VALUE     a setting was different    undo    take back the last entry
-  note TEXT      keep a remark with it      quit    leave; all that is saved stays saved
+  note TEXT      keep a remark with it      quit    leave; all that you have typed is saved
   decline [WHY]  it cannot be made; this costs no run"""
 
 
@@ -51,88 +52,79 @@ def _undo(study: Study) -> Trial | None:
         last = next((e for e, _ in results if e.origin != "added"), None)
         if last is None:
             raise InputError("There is nothing to undo.")
-        study.retract(last)
-        print(f"  Took back the result of run {last.id}.")
+        remark = typed.take_back(study, last.id)
+        print(f"  Took back the result of run {last.id}. {remark or ''}")
         return next(trial for trial in study.pending if trial.id == last.id)
 
 
 class _Run:
+    """Each entry is stored at once. Only those that would finish the run wait for the rest."""
+
     def __init__(self, study: Study, trial: Trial) -> None:
-        self.study, self.trial, self.problem = study, trial, study.problem
-        self.readings: dict[str, str] = {}  # as typed
-        with store_of(study).transaction(write=False) as optimizer:
-            self.at, self.note = last_entered(optimizer, trial.id)
+        self._study, self._trial, self._problem = study, trial, study.problem
+        with store_of(study).transaction(write=False):
+            book = Notebook.of(store_of(study))
+            self._facts, self._settings = book.facts(trial.id), instructions(book, trial)
+        self._answered = list(readings_in(self._problem, self._facts))
+        self._unsaved: dict[str, str] = {}
 
     def converse(self) -> str:
         """Returns "saved", "later", "undo" or "quit"."""
-        print(f"\nRun {self.trial.id}" + " (on the cheap stand-in)" * self.trial.surrogate)
-        for name, value in self.at.items():
-            print(f"  {values.with_units(self.problem, {name: value})}")
-        if self.note:
-            print(f"  note: {self.note}")
-        names, units = output_names(self.problem), values.units(self.problem)
-        while len(self.readings) < len(names):
-            name = names[len(self.readings)]
-            text = input(f"{name} ({units[name]}): " if units[name] else f"{name}: ").strip()
-            if text.lower() == "undo" and self.readings:
-                self.readings.popitem()
-            elif text.lower() in ("later", "undo", "quit", "q", "exit"):
-                return text.lower() if text.lower() in ("later", "undo") else "quit"
-            elif verdict_in(text):
-                self.readings[name] = text
-                break
-            else:
-                self._take(name, text)
-        self._save()
-        return "saved"
+        self._introduce()
+        try:
+            while name := self._next_output():
+                unit = values.units(self._problem)[name]
+                text = input(f"{name} ({unit}): " if unit else f"{name}: ").strip()
+                if text.lower() == "undo" and self._answered:
+                    self._enter(self._answered.pop(), "")
+                elif text.lower() in ("later", "undo", "quit", "q", "exit"):
+                    return text.lower() if text.lower() in ("later", "undo") else "quit"
+                else:
+                    self._take(name, text)
+        finally:
+            if self._unsaved:
+                lines = typed.tell(self._study, self._trial.id, self._unsaved).lines
+                print("  Saved.", *(n for n in lines if n.is_notable and n.kind is not Kind.KNOWN))
+        is_pending = any(trial.id == self._trial.id for trial in self._study.pending)
+        return "later" if is_pending else "saved"
 
-    def _save(self) -> None:
-        marked = values.with_choices_as_given(self.problem, self.at)
-        settings: dict[str, Cell] = {
-            name: at if type(at) is float else values.show(at) for name, at in marked.items()
-        }
-        cells: dict[str, Cell] = {**settings, **self.readings}
-        cells |= {ID: float(self.trial.id), NOTE: self.note or ""}
-        receipt = store(self.study, [Batch([typed_row("  Not saved", cells)], values.TYPED)])
-        lines = (line.text for line in receipt.lines if line.is_notable)
-        print("  Not saved." if receipt.incomplete else "  Saved.", *lines)
+    def _introduce(self) -> None:
+        print(f"\nRun {self._trial.id}" + " (on the cheap stand-in)" * self._trial.surrogate)
+        for name, value in self._settings.items():
+            print(f"  {values.with_units(self._problem, {name: value})}")
+        for name in (name for name in (*self._answered, NOTE) if self._facts[name]):
+            print(f"  {name.strip()}: {as_typed(self._problem, self._facts, name)}")
+
+    def _next_output(self) -> str | None:
+        names = () if self._facts.get(FAILED) else output_names(self._problem)
+        return next((name for name in names if name not in self._answered), None)
 
     def _take(self, name: str, text: str) -> None:
         word, _, rest = text.partition(" ")
         try:
             if word.lower().rstrip(":") == "note":
-                self.note = rest.strip()
+                self._enter(NOTE, rest.strip())
             elif "=" in text and text[0] not in "<>":
-                names = [variable.name for variable in self.problem.variables]
-                self._take_setting(*values.name_and_text(text, names, "setting"))
-            elif reading(self.problem, name, text or "-", values.TYPED).value is not None:
-                self.readings[name] = text
-            elif self._may_be_left_out(name, text):
-                self.readings[name] = ""
+                names = [variable.name for variable in self._problem.variables]
+                name, text = values.name_and_text(text, names, "setting")
+                self._enter(name, text.strip())
+            elif not text and name in required_outputs(self._problem):
+                raise InputError(f'{name} needs a number, or "failed", or "-" for no reading yet')
             else:
-                raise InputError(f'{name} needs a number, or "failed"')
+                self._enter(name, text)
+                self._answered.append(name)
         except InputError as error:
             print(f"  {error}. Try again.")
 
-    def _may_be_left_out(self, name: str, text: str) -> bool:
-        """An objective may, if a limit then turns out to be broken."""
-        if any(objective.name == name for objective in self.problem.objectives):
-            return bool(text and self.problem.constraints)
-        return name not in required_outputs(self.problem)
-
-    def _take_setting(self, name: str, text: str) -> None:
-        variable = next(v for v in self.problem.variables if v.name == name)
-        value = typed_setting(variable, text.strip(), values.TYPED)
-        if not isinstance(variable, Choice) and not _is_within(variable, value):
-            shown = values.with_units(self.problem, {variable.name: value})
-            question = (
-                f"  {shown} is outside its range, {values.range_of(variable)}. Keep it? (y/n) "
-            )
-            if input(question).strip().lower() not in ("y", "yes"):
+    def _enter(self, name: str, text: str) -> None:
+        facts: Facts = self._facts | typed.news_in(self._problem, {name: text})
+        with store_of(self._study).transaction(write=False) as optimizer:
+            doubts = Doubter(optimizer).about(self._facts, facts)
+        # A mixture misses its total until all its parts are entered.
+        for doubt in (doubt for doubt in doubts if doubt.text.startswith(f"{name} = ")):
+            if input(f"  {doubt.text}. Keep it? (y/n) ").strip().lower() not in ("y", "yes"):
                 raise InputError("It was not kept")
-        self.at[variable.name] = value
-
-
-def _is_within(variable: Real | Integer, value: float) -> bool:
-    above = variable.lower is None or variable.lower <= value
-    return above and (variable.upper is None or value <= variable.upper)
+        self._facts, self._unsaved[name] = facts, text
+        if not (facts.get(FAILED) or is_whole(self._problem, facts)):
+            typed.tell(self._study, self._trial.id, self._unsaved)
+            self._unsaved = {}

@@ -1,61 +1,73 @@
 """The settings that a run was really made at, beside those that were asked for and allowed."""
 
+import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from asktell_mads import Choice, Optimizer, Problem, Real
+from asktell_mads import Choice, Linear, Optimizer, Problem, Real
+from asktell_mads.arrays import Mask
 from asktell_mads.optimizer import machine_of
-from asktell_mads.problem.forbidden import Rule
 from asktell_mads.problem.reading import read_setting
 from asktell_mads.problem.variables import Variable
 
-from ..files.values import as_given, range_of, rounded, show, with_units
+from ..files.phrases import limits_text, sum_text
+from ..files.values import range_of, rounded, with_units
 
+SETTING_DIGITS = 5  # of the range of a variable with no step: nobody can make more
 _FAR = 0.05  # of a range: more than a slip of the scales or the thermostat
-_MOSTLY = 0.7  # of the settings
-_SIGNS = {"above": ">", "at_least": "≥", "below": "<", "at_most": "≤"}
 
 
-class Entered(NamedTuple):
-    params: dict[str, Any]
-    note: str | None
+def is_smooth(variable: Variable) -> bool:
+    return isinstance(variable, Real) and variable.step is None
 
 
-def last_entered(optimizer: Optimizer, id: int | None) -> Entered:
-    """A run's settings and note. Those of a result that was taken back stay until replaced."""
-    history = machine_of(optimizer).history
-    if id is None:
-        return Entered({}, None)
-    if id in history.results:
-        return Entered(history.results[id][0].params, history.results[id][0].note)
-    if (earlier := history.retracted.get(id)) is not None:
-        return Entered(earlier.params, history.notes.get(id, earlier.note))
-    return Entered(history.trials[id].params if id in history.trials else {}, history.notes.get(id))
-
-
-def edited(problem: Problem, base: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """`base` with what is `given`. A spreadsheet that has only dropped digits has not edited it."""
-    smooth = {v.name for v in problem.variables if isinstance(v, Real) and v.step is None}
-    edits = {
-        name: value
-        for name, value in given.items()
-        if not (name in base and name in smooth and is_shortened(base[name], value))
+def rounded_settings(
+    problem: Problem, params: Mapping[str, Any], digits: int = SETTING_DIGITS
+) -> dict[str, Any]:
+    """A variable with no step gets `digits` of its range. A mixture still adds up."""
+    smooth = {v.name: v for v in problem.variables if is_smooth(v)}
+    places = {name: _decimals(v, params[name], digits) for name, v in smooth.items()}
+    near = {
+        name: round(v, places[name]) + 0.0 if name in smooth else v for name, v in params.items()
     }
-    return base | edits
+    for linear in (each for each in problem.linear if each.lower == each.upper):
+        terms = linear.coefficients_by_name
+        if parts := [name for name in terms if name in smooth and terms[name] and params[name]]:
+            common = min(places[name] for name in parts)
+            near |= {name: round(params[name], common) + 0.0 for name in parts}
+            largest = max(parts, key=lambda name: abs(params[name]))
+            excess = _total(linear, near) - _total(linear, params)
+            near[largest] = round(near[largest] - excess / terms[largest], common)
+    return near
 
 
-def differences(problem: Problem, before: dict[str, Any], after: dict[str, Any]) -> str:
+def is_same_setting(problem: Problem, variable: Variable, exact: Any, shown: Any) -> bool:
+    """A spreadsheet, or a page, that has only dropped digits has not changed it."""
+    if isinstance(variable, Choice):
+        return bool(exact == shown and type(exact) is type(shown))
+    if exact == shown or not is_smooth(variable):
+        return bool(exact == shown)
+    last, roundings = _decimals(variable, exact, SETTING_DIGITS), 1
+    for linear in (each for each in problem.linear if each.lower == each.upper):
+        if variable.name in (parts := linear.coefficients_by_name):  # see `rounded_settings`
+            last = min(last, _decimals(variable, linear.upper or exact, SETTING_DIGITS))
+            roundings = max(roundings, len(parts))
+    places = next((k for k in range(last, last + 17) if round(shown, k) == shown), last + 17)
+    return math.isclose(exact, shown, rel_tol=1e-13, abs_tol=0.501 * roundings * 10.0**-places)
+
+
+def differences(problem: Problem, before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
     return ", ".join(
-        f"{with_units(problem, {name: after[name]})} (not {rounded(value)})"
-        for name, value in before.items()
-        if after[name] != value
+        f"{with_units(problem, {v.name: after[v.name]})} (not {rounded(before[v.name])})"
+        for v in problem.variables
+        if not is_same_setting(problem, v, before[v.name], after[v.name])
     )
 
 
-def is_another_run(optimizer: Optimizer, before: dict[str, Any], after: dict[str, Any]) -> bool:
-    """Whether most settings are far from what they were. A mixture counts as one setting."""
+def are_far(optimizer: Optimizer, before: Mapping[str, Any], after: Mapping[str, Any]) -> Mask:
+    """For each setting that can vary, whether it has moved much. A mixture counts as one."""
     problem, space = optimizer.problem, machine_of(optimizer).history.space
     first, second = (space.position(read_setting(problem, p, "a run")) for p in (before, after))
     far = np.where(
@@ -63,18 +75,20 @@ def is_another_run(optimizer: Optimizer, before: dict[str, Any], after: dict[str
     )
     mixed = {name for c in problem.linear if c.lower == c.upper for name in c.coefficients_by_name}
     in_mixture = np.array([variable.name in mixed for variable in problem.variables])
-    verdicts = [*far[space.free & ~in_mixture], *[far[in_mixture].any()] * bool(mixed)]
-    return bool(sum(verdicts) >= max(2, _MOSTLY * len(verdicts)))
+    return np.array([*far[space.free & ~in_mixture], *[far[in_mixture].any()] * bool(mixed)], bool)
 
 
-def breaches(optimizer: Optimizer, params: dict[str, Any]) -> list[str]:
-    """What the study does not allow in a setting."""
+def breaches(optimizer: Optimizer, params: Mapping[str, Any]) -> list[tuple[list[str], str]]:
+    """What the study does not allow in a setting, each with the variables that it is about."""
     problem, space = optimizer.problem, machine_of(optimizer).history.space
     x = read_setting(problem, params, "a run")
     if space.contains(x):
         return []
     found = [
-        f"{with_units(problem, {v.name: params[v.name]})} is outside its range, {range_of(v)}"
+        (
+            [v.name],
+            f"{with_units(problem, {v.name: params[v.name]})} is outside its range, {range_of(v)}",
+        )
         for v, outside in zip(
             problem.variables, (x < space.x_lower) | (x > space.x_upper), strict=True
         )
@@ -82,46 +96,27 @@ def breaches(optimizer: Optimizer, params: dict[str, Any]) -> list[str]:
     ]
     if space.polytope is not None:
         for row in np.flatnonzero(space.polytope.broken(x)):
-            found.append(_sum_is(space.polytope.sources[row], params))
+            linear = space.polytope.sources[row]
+            text = f"{sum_text(linear)} is {_total(linear, params):.6g}"
+            found.append(
+                ([*linear.coefficients_by_name], f"{text}, and must be {limits_text(linear)}")
+            )
     if space.exclusions is not None and space.exclusions.forbids(x):
-        found.append("it is a forbidden combination")
+        named = [problem.variables[i].name for i in space.exclusions.variables]
+        found.append((named, "it is a forbidden combination, or has a choice that was withdrawn"))
     return found
 
 
-def sum_text(linear: Any) -> str:
-    terms = linear.coefficients_by_name.items()
-    return " + ".join(name if c == 1 else f"{c:g} × {name}" for name, c in terms if c)
+def breaches_text(optimizer: Optimizer, params: Mapping[str, Any]) -> str:
+    return "; ".join(text for _, text in breaches(optimizer, params))
 
 
-def limits_text(limited: Any) -> str:
-    if limited.lower == limited.upper:
-        return show(limited.lower)
-    ends = (("at least", limited.lower), ("at most", limited.upper))
-    return " and ".join(f"{side} {show(end)}" for side, end in ends if end is not None)
+def _total(linear: Linear, params: Mapping[str, Any]) -> float:
+    return float(sum(c * params[name] for name, c in linear.coefficients_by_name.items()))
 
 
-def allowed_text(variable: Variable) -> str:
-    if isinstance(variable, Choice):
-        return "; ".join(map(as_given, variable.choices))
-    step = f", in steps of {show(variable.step)}" if variable.step else ""
-    return range_of(variable) + step + ", on a log scale" * variable.log
-
-
-def rule_text(rule: Rule) -> str:
-    """As the set-up form takes it."""
-    conditions = []
-    for name, condition in rule.items():
-        if isinstance(condition, Mapping):
-            conditions += [f"{name} {_SIGNS[key]} {show(end)}" for key, end in condition.items()]
-        else:
-            conditions.append(f"{name} = {' or '.join(map(as_given, condition))}")
-    return " and ".join(conditions)
-
-
-def _sum_is(linear: Any, params: dict[str, Any]) -> str:
-    total = sum(c * params[name] for name, c in linear.coefficients_by_name.items())
-    return f"{sum_text(linear)} is {total:.6g}, and must be {limits_text(linear)}"
-
-
-def is_shortened(exact: float, shown: float) -> bool:
-    return any(float(f"{exact:.{digits}g}") == shown for digits in range(6, 17))
+def _decimals(variable: Any, value: float, digits: int) -> int:
+    """Enough for so many digits of the value itself, or of the range if that is smaller."""
+    ends = variable.lower, variable.upper
+    size = min(abs(value) or 1, math.inf if None in ends else (ends[1] - ends[0]) or math.inf)
+    return digits - 1 - math.floor(math.log10(size))

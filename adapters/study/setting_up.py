@@ -13,11 +13,14 @@ from .store import create_file
 from .study import Study, store_of
 
 
-def create(path: Path, file: ProblemFile, optimizer: Optimizer | None = None) -> Study:
+def create(
+    path: Path, file: ProblemFile, optimizer: Optimizer | None = None, **settings: Any
+) -> Study:
     """`optimizer` is one for that file, which may already have results."""
     optimizer = optimizer or file.optimizer()
     add_earlier(optimizer, file)
-    create_file(path, optimizer, {"blackbox": stored_blackbox(file, path), "batch": file.batch})
+    settings |= {"blackbox": stored_blackbox(file, path), "batch": file.batch}
+    create_file(path, optimizer, settings)
     return Study.open(path)
 
 

@@ -3,19 +3,17 @@
 import gc
 import threading
 import time
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import attrs
-import numpy as np
-
-from asktell_mads import InputError, Optimizer, Problem, Strategy, Trial
+from asktell_mads import Evaluation, InputError, Optimizer, Strategy, Trial
 from asktell_mads.engines.machine import Machine
+from asktell_mads.engines.setup import Setup
 from asktell_mads.optimizer import machine_of, optimizer_around
 from asktell_mads.presets import resolve
-from asktell_mads.problem.reading import params_of
 from asktell_mads.record.trial import Entry, Noted
 from asktell_mads.saving.codec import MissingPartError
 from asktell_mads.saving.entries import read_entries, write_entry
@@ -32,8 +30,10 @@ from asktell_mads.saving.state import (
 )
 
 from . import presence
-from .changes import Change, Shift, changes_in, reindexed
+from .changes import Change, changes_in, up_to_date
 from .database import Database, Head, StudyError
+
+PARTIAL = "partial"  # the setting with the readings of trials that have no result yet
 
 
 class Store:
@@ -81,7 +81,8 @@ class Store:
                 if write and (self._extent() != before or self._unsaved or self._has_moved_on()):
                     new = machine_of(self.optimizer).history.record[head.entries :]
                     settled = [entry.id for entry in new if not isinstance(entry, Trial | Noted)]
-                    self._drop_deadlines(settled)
+                    self._drop("deadlines", settled)
+                    self._drop(PARTIAL, [e.id for e in new if _is_result(e)])
                     self._update_settings()
                     self._update_claims(new, settled)
                     head = _store(self.database, self.optimizer, head)
@@ -110,25 +111,24 @@ class Store:
     def changes(self) -> list[Change]:
         return changes_in(self.setting("changes"))
 
-    def amend(self, text: str, problem: Problem | None = None, shift: Shift | None = None) -> None:
-        """Log a change. A new `problem` must allow all that the old one did."""
+    def amend(self, changes: Sequence[Change], setup: Setup | None) -> None:
+        """Log the changes. They have made a new `setup`, unless that is None."""
         with self.transaction() as optimizer:
-            old = machine_of(optimizer)
-            change = Change(time.time(), len(old.history.record), text, shift)
-            self.put("changes", [*self.changes(), change])
-            if problem is None:
+            # What this transaction adds to the record is written as the problem is at its end.
+            now, stored = time.time(), self.database.head().entries
+            stamped = [change._replace(time=now, entries=stored) for change in changes]
+            self.put("changes", [*self.changes(), *stamped])
+            if setup is None:
                 return
-            starts = [params_of(old.problem, np.array(x)) for x in old.setup.starts]
-            machine = Machine(attrs.evolve(old.setup, problem=problem, starts=starts))
-            record = reindexed(list(map(write_entry, old.history.record)), 0, [change])
-            machine.history.extend(read_entries(machine.history, record))
+            record = list(map(write_entry, machine_of(optimizer).history.record))
+            since = [change._replace(entries=len(record)) for change in changes]
+            machine = Machine(setup)
+            entries = read_entries(machine.history, up_to_date(record, 0, since, setup.problem))
+            machine.history.extend(entries)
             machine.context.budget = optimizer.budget
             machine.rebuild()
             self.optimizer = optimizer_around(machine)
-            self.put(
-                "setup",
-                self._setup | {k: write_setup(machine.setup)[k] for k in ("problem", "starts")},
-            )
+            self.put("setup", write_setup(setup) | {"strategy": self._setup["strategy"]})
 
     def timed_record(self) -> list[tuple[float, Entry]]:
         with self.transaction(write=False) as optimizer:
@@ -143,10 +143,11 @@ class Store:
     def set_deadlines(self, more: dict[int, float]) -> None:
         self.put("deadlines", list((self.deadlines() | more).items()))
 
-    def _drop_deadlines(self, settled: list[int]) -> None:
-        deadlines = self._unsaved.get("deadlines") or self.database.get("deadlines") or []
-        if len(kept := [pair for pair in deadlines if pair[0] not in settled]) < len(deadlines):
-            self._unsaved["deadlines"] = kept
+    def _drop(self, name: str, ids: list[int]) -> None:
+        """From a setting that lists pairs, each beginning with the id of a trial."""
+        pairs = (self._unsaved[name] if name in self._unsaved else self.database.get(name)) or []
+        if len(kept := [pair for pair in pairs if pair[0] not in ids]) < len(pairs):
+            self._unsaved[name] = kept
 
     # Runs that share the study
 
@@ -232,7 +233,8 @@ class Store:
             machine.context.budget = head.budget
             first = known.entries if known else 0
             changes = changes_in(database.get("changes"))
-            record = reindexed(database.entries(first, head.entries), first, changes)
+            entries = database.entries(first, head.entries)
+            record = up_to_date(entries, first, changes, machine.problem)
             machine.history.extend(read_entries(machine.history, record))
             resume(machine, database.get("working"), facts=head.entries)
         except (StudyError, MissingPartError):
@@ -245,9 +247,13 @@ class Store:
 def create_file(path: Path, optimizer: Optimizer, settings: dict[str, Any]) -> None:
     setup = write_setup(machine_of(optimizer).setup)
     with Database.creating(path) as database:
-        for name, value in (settings | {"setup": setup}).items():
+        for name, value in (settings | {"setup": setup, "identity": uuid.uuid4().hex}).items():
             database.put(name, value)
         _store(database, optimizer, Head(0, 0, None))
+
+
+def _is_result(entry: Entry) -> bool:
+    return isinstance(entry, Evaluation) and not entry.declined
 
 
 @contextmanager

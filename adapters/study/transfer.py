@@ -9,11 +9,13 @@ import attrs
 
 from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem, Trial
 from asktell_mads.optimizer import machine_of
-from asktell_mads.problem.problem import all_outputs, output_names
+from asktell_mads.problem.problem import all_outputs, output_names, required_outputs
 from asktell_mads.problem.reading import read_setting
+from asktell_mads.problem.results import read_scenarios, result_by_name
 from asktell_mads.problem.scenarios import WorstCase
-from asktell_mads.record.trial import Released, readings_of, refusal_of
+from asktell_mads.record.trial import Released, evaluation_of, readings_of, refusal_of, result_of
 
+from .store import PARTIAL
 from .study import Study, store_of
 
 
@@ -42,6 +44,10 @@ def bring_in(old: Study, optimizer: Optimizer) -> None:
             else:
                 history.extend([trial, Released(entry.id)])
     history.next_id = 1 + max((entry.id for entry in history.record), default=-1)
+    if waiting := ", ".join(str(id) for id, _ in store_of(old).setting(PARTIAL) or []):
+        warnings.warn(
+            f"the unfinished readings of run {waiting} stay in the old study only", stacklevel=2
+        )
     if homeless:
         warnings.warn(
             f"{homeless} results use a choice that is gone, and stay in the old study only",
@@ -80,7 +86,10 @@ def _add(optimizer: Optimizer, evaluation: Evaluation) -> None:
     if scenarios := evaluation.scenarios:  # under new limits or goals, another may be the worst
         readings = WorstCase(problem, {name: still_measured(scenarios[name]) for name in scenarios})
     note = "; ".join(filter(None, [evaluation.note, evaluation.reason])) or None
-    if evaluation.failed or any(limit.name not in readings for limit in problem.constraints):
+    if evaluation.failed or not readings.keys() & set(required_outputs(problem)):
         optimizer.add(evaluation.params, math.nan, note=note, recorded=readings)
-    else:
-        optimizer.add(evaluation.params, readings, note=note)
+        return
+    machine, x = machine_of(optimizer), read_setting(problem, evaluation.params, "a result")
+    result = result_by_name(problem, readings, result_of(evaluation).signs)
+    result = result._replace(scenarios=read_scenarios(problem, getattr(readings, "scenarios", {})))
+    machine.add(evaluation_of(problem, machine.history.next_id, x.tobytes(), "added", result, note))

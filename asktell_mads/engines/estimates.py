@@ -20,7 +20,7 @@ class Prediction(NamedTuple):
 
 
 def predictions(history: History, x: Floats) -> dict[str, Prediction]:
-    """Each objective and each constraint at the setting `x`."""
+    """Each objective and each constraint that has two readings, at the setting `x`."""
     space, problem = history.space, history.space.problem
     with np.errstate(all="ignore"):  # the user's setting may lie anywhere
         (site,), z = space.sites(x[None]), space.position(x[None])
@@ -29,10 +29,11 @@ def predictions(history: History, x: Floats) -> dict[str, Prediction]:
         evaluation = history.results[known.id][0]
         readings = evaluation.values | evaluation.constraints
         return {name: Prediction(v, 0.0) for name, v in readings.items() if v is not None}
-    if not (estimate := history.derived(Estimate).current()).is_ready:
+    (means,), (errors,) = history.derived(Estimate).current().of_those_measured(z)
+    if np.isnan(means[: len(problem.objectives)]).all():
         raise InputError("predict needs at least two results with a value, inside the bounds")
-    (means,), (errors,) = estimate.at(z)
-    return dict(zip(output_names(problem), _as_outputs(problem, means, errors), strict=False))
+    every = zip(output_names(problem), _as_outputs(problem, means, errors), strict=False)
+    return {name: estimate for name, estimate in every if not np.isnan(estimate.value)}
 
 
 def estimated_leaders(history: History) -> list[Evaluation]:

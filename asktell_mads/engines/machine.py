@@ -8,7 +8,7 @@ The history holds the facts. The engine holds working state, and can be made ane
 that is how `retract` works, and how a later release opens a state that it cannot use whole.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice, takewhile
 
@@ -29,6 +29,7 @@ from ..record.markers import Markers
 from ..record.trial import (
     EXPIRED_TWICE,
     Evaluation,
+    Noted,
     Released,
     Retracted,
     Trial,
@@ -51,8 +52,8 @@ class Machine:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.problem = setup, setup.problem
-        space = Space(setup.problem, setup.strategy.initial_size)
-        self.history = History(space)
+        space = Space(setup.problem, setup.strategy.initial_size, setup.past.ranges)
+        self.history = History(space, setup.past.next_id)
         rng = np.random.default_rng(setup.seed)
         self.context = Context(
             setup.problem, space, self.history, rng, None, setup.min_size, setup.patience
@@ -124,8 +125,18 @@ class Machine:
                     self.prepared = self._offer()  # a better point lets a converged run go on
 
     def retract(self, id: int) -> None:
-        self.history.append(Retracted(id))
-        self._new_engine(self.history.level_of(id))  # the wrong result may have steered the old one
+        self.enter([Retracted(id)])
+
+    def enter(self, entries: Sequence[Evaluation | Retracted | Noted]) -> None:
+        """Record many results and corrections, and only then look for the next point."""
+        history = self.history
+        history.extend(entries)
+        if wrong := [entry.id for entry in entries if isinstance(entry, Retracted)]:
+            self._new_engine(min(map(history.level_of, wrong)))  # they may have steered the old one
+        elif any(isinstance(entry, Evaluation) for entry in entries):
+            self.prepared = None
+            if history.trials:
+                self._look_ahead()
 
     def set_budget(self, budget: int | None) -> None:
         if budget is not None and whole(budget, "budget", 0) > 2**53:

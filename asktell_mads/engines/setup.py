@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 
@@ -12,6 +12,13 @@ from ..problem.reading import read_setting
 from ..strategy import Strategy
 
 Target: TypeAlias = float | Mapping[str, float] | Numbers | None
+
+
+class Past(NamedTuple):
+    """What a run keeps of its problem as that was before it was changed."""
+
+    next_id: int = 0  # at the latest change
+    ranges: tuple[tuple[int, float, float], ...] = ()  # a narrowed variable, and its widest ends
 
 
 @attrs.frozen
@@ -24,6 +31,7 @@ class Setup:
     min_size: float | None
     patience: int | None
     starts: Sequence[Any] = ()  # settings, as tuples once checked
+    past: Past = attrs.Factory(Past)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.problem, Problem):

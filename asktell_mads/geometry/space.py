@@ -10,6 +10,7 @@ stepped variable whose steps may differ in length.
 """
 
 import math
+from collections.abc import Sequence
 from hashlib import blake2b
 from typing import NamedTuple
 
@@ -44,7 +45,12 @@ class Site(NamedTuple):
 class Space:
     """The variables of a problem, as arrays. Methods take one point, or one point per row."""
 
-    def __init__(self, problem: Problem, initial_size: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        initial_size: float,
+        former_ranges: Sequence[tuple[int, float, float]] = (),
+    ) -> None:
         axes = [axis_of(variable) for variable in problem.variables]
         self.problem, self.n = problem, len(axes)
         self.initial_size = initial_size
@@ -91,6 +97,10 @@ class Space:
         self._safe_lower, self._safe_upper = self.lower + margin[0], self.upper - margin[1]
         self.widest = float((self.upper - self.lower)[~self.choice].max(initial=1.0))
         self.size = self._count()
+        widest = np.array(self._sides())
+        for i, low, high in former_ranges:
+            widest[:, i] = min(low, self.x_lower[i]), max(high, self.x_upper[i])
+        self.extent: Floats = self.position(widest)
 
     def position(self, x: Floats) -> Floats:
         return self.representable((self._warp(x) - self._origin) / self.unit)

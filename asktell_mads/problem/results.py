@@ -25,6 +25,7 @@ Readings: TypeAlias = Mapping[str, float | None] | Sequence[float | None] | np.n
 Values: TypeAlias = float | Readings | None
 Kept: TypeAlias = tuple[tuple[str, float], ...]  # names and readings
 KeptScenarios: TypeAlias = tuple[tuple[str, Kept], ...]
+Signs: TypeAlias = tuple[tuple[str, str], ...]  # the name of each reading such as >5, and its sign
 
 
 class Declined(Exception):
@@ -33,10 +34,11 @@ class Declined(Exception):
 
 class Result(NamedTuple):
     values: tuple[float | None, ...]  # of the objectives
-    constraints: tuple[float, ...]
+    constraints: tuple[float | None, ...]
     failure: str | None  # its reason, if the evaluation failed
     recorded: Kept = ()
     scenarios: KeptScenarios = ()
+    signs: Signs = ()
 
     @classmethod
     def failed(cls, reason: str, recorded: Kept = ()) -> "Result":
@@ -44,8 +46,13 @@ class Result(NamedTuple):
 
 
 def read_result(
-    problem: Problem, value: object, constraints: Outputs | None, recorded: Readings | None = ()
+    problem: Problem,
+    value: object,
+    constraints: Readings | None,
+    recorded: Readings | None = (),
+    may_lack: bool = False,
 ) -> Result:
+    """If it `may_lack` readings, a constraint that is None was not measured."""
     values: tuple[float | None, ...]
     scenarios = _scenarios_of(problem, value) or _scenarios_of(problem, recorded)
     if type(value) is float and not has_several_objectives(problem):
@@ -56,11 +63,13 @@ def read_result(
         values = _read_values(problem, value)
     failure = _first_not_finite(problem, values)
     if _is_empty(constraints) and (failure or None in values or not problem.constraints):
-        outputs: tuple[float, ...] = ()
+        outputs: tuple[float | None, ...] = (None,) * len(problem.constraints)
     else:
-        outputs = _read_constraints(problem, {} if _is_empty(constraints) else constraints)
+        outputs = _read_constraints(
+            problem, {} if _is_empty(constraints) else constraints, may_lack
+        )
     for constraint, output in zip(problem.constraints, outputs, strict=False):
-        if math.isnan(output):
+        if output is not None and math.isnan(output):
             failure = failure or f"{constraint.name} was nan"
     kept = read_recorded(problem, recorded, failed=bool(failure))
     result = Result(values, outputs, None, kept, scenarios)
@@ -70,6 +79,13 @@ def read_result(
 def read_failure(problem: Problem, reason: str, recorded: Readings) -> Result:
     kept = read_recorded(problem, recorded, failed=True)
     return Result((), (), reason, kept, _scenarios_of(problem, recorded))
+
+
+def result_by_name(problem: Problem, readings: Mapping[str, float], signs: Signs = ()) -> Result:
+    """What `readings` leaves out was not measured."""
+    named = dict.fromkeys(output_names(problem)) | dict(readings)
+    result = read_result(problem, named, (), may_lack=True)
+    return result._replace(signs=signs) if result.failure is None else result
 
 
 def as_failure(problem: Problem, result: Result, reason: str) -> Result:
@@ -174,14 +190,18 @@ def _first_not_finite(problem: Problem, values: tuple[float | None, ...]) -> str
     return None
 
 
-def _read_constraints(problem: Problem, outputs: object) -> tuple[float, ...]:
+def _read_constraints(
+    problem: Problem, outputs: object, may_lack: bool
+) -> tuple[float | None, ...]:
     names = [constraint.name for constraint in problem.constraints]
     if (named := by_label(outputs, names, strict=not is_box(problem))) is not None:
         values = in_order_of_names({}, named, names, "constraint")
     else:
         values = in_order(outputs, len(problem.constraints), "constraints", "constraint")
     return tuple(
-        value if type(value) is float else number(value, f"constraint {constraint.name!r}")
+        value
+        if type(value) is float or (may_lack and value is None)
+        else number(value, f"constraint {constraint.name!r}")
         for constraint, value in zip(problem.constraints, values, strict=True)
     )
 

@@ -9,7 +9,7 @@ from ..arrays import Floats, Ints
 from ..problem.outputs import excesses
 from ..problem.problem import Problem
 from .comparison import as_minimized
-from .point import Point
+from .point import Point, partial_of
 
 _LARGEST = 1e300  # outputs are clipped to this, so that their differences are finite
 
@@ -61,6 +61,12 @@ class Columns:
 
     def of(self, point: Point) -> Floats:
         return row_of(point, self.count)
+
+    def all_known_of(self, point: Point) -> Floats:
+        """Also the readings of a result that lacks others. They suit a model of each column."""
+        if (partial := partial_of(point)) is None:
+            return self.of(point)
+        return np.array(partial.row).clip(-_LARGEST, _LARGEST)
 
 
 def row_of(point: Point, count: int) -> Floats:

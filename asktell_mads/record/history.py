@@ -20,6 +20,7 @@ from .trial import (
     Retracted,
     Trial,
     frame_size_of,
+    is_incomplete,
     packed_setting,
 )
 
@@ -31,10 +32,13 @@ def cache_key(site: Site, surrogate: bool) -> bytes:
 
 
 class History:
-    """Everything here follows from `record`, and changes only by appending to it."""
+    """Everything here follows from `record`, and changes only by appending to it.
 
-    def __init__(self, space: Space) -> None:
-        self.space = space
+    Trials with ids below `amended_at` were asked for before the problem was last changed.
+    """
+
+    def __init__(self, space: Space, amended_at: int = 0) -> None:
+        self.space, self.amended_at = space, amended_at
         self.record: list[Entry] = []
         self.next_id = self.cheap_trials = 0
         self.trials: dict[int, Trial] = {}
@@ -50,41 +54,8 @@ class History:
 
     def append(self, entry: Entry, site: Site | None = None) -> None:
         """Record `entry`. Pass its `site` where that is already known."""
-        self.record.append(entry)
-        if isinstance(entry, Released):
-            self._release(trial := self.pending.pop(entry.id))
-            self.released[entry.id] = entry
-            if entry.expired:
-                self._expired.add(self._key_of(trial))
-            return
-        if isinstance(entry, Noted):
-            self._take_note(entry)
-            return
-        if isinstance(entry, Retracted):
-            self.retracted[entry.id], _ = self.results.pop(entry.id)
-            if entry.id in self.trials:
-                self.pending[entry.id] = self.trials[entry.id]
-            self._reindex()
-            return
-        self.next_id = max(self.next_id, entry.id + 1)
-        asked_at = self._asked_at.get(entry.id)
-        if site is None:
-            as_asked = asked_at is not None and asked_at.x == packed_setting(entry)
-            site = asked_at if asked_at and as_asked else self._sites(entry.x[None])[0]
-        if isinstance(entry, Trial):
-            self.trials[entry.id] = self.pending[entry.id] = entry
-            self._asked_at[entry.id] = site
-            self.cheap_trials += entry.surrogate
-            self._reserve(entry)
-            return
-        if entry.id in self.pending:
-            self._release(self.pending.pop(entry.id))
-        if self._expired and entry.id in self.trials:
-            self._expired.discard(self._key_of(self.trials[entry.id]))
-        self.notes.pop(entry.id, None)
-        point = self._point(site, entry)
-        self.results[entry.id] = entry, point
-        self._index(entry, point)
+        self._take(entry, site)
+        self._refresh([entry])
 
     def extend(self, entries: Sequence[Entry]) -> None:
         """Record many entries, converting their settings in one go."""
@@ -94,10 +65,11 @@ class History:
         matrix = np.frombuffer(b"".join(settings)).reshape(-1, self.space.n)
         sites = {site.x: site for site in self._sites(matrix)}
         for entry in entries:
-            self.append(
+            self._take(
                 entry,
                 sites[packed_setting(entry)] if isinstance(entry, Trial | Evaluation) else None,
             )
+        self._refresh(entries)
 
     def level_of(self, id: int) -> int:
         """The level of the mesh on which a trial was asked; 0 for a result that was added."""
@@ -122,7 +94,7 @@ class History:
     def derived(self, kind: Callable[[Space, Sequence[Point]], Derived]) -> Derived:
         """One `kind(space, points)`, which is kept for as long as `points` only grows.
 
-        A kind that `sees_outside` also gets the points that are not allowed.
+        A kind that `sees_outside` also gets the points that are not allowed, or incomplete.
         """
         if kind not in self._derived:
             points = self._all_points if getattr(kind, "sees_outside", False) else self.points
@@ -135,6 +107,43 @@ class History:
         self._mirror = self._mirror or SurrogateHistory(self)
         return self._mirror.current()
 
+    def _take(self, entry: Entry, site: Site | None) -> None:
+        self.record.append(entry)
+        if isinstance(entry, Released):
+            self._release(trial := self.pending.pop(entry.id))
+            self.released[entry.id] = entry
+            if entry.expired:
+                self._expired.add(self._key_of(trial))
+            return
+        if isinstance(entry, Noted):
+            self._take_note(entry)
+            return
+        if isinstance(entry, Retracted):
+            self.retracted[entry.id], _ = self.results.pop(entry.id)
+            if entry.id in self.trials:
+                self.pending[entry.id] = self.trials[entry.id]
+                self._reserve(self.trials[entry.id])
+            return
+        self.next_id = max(self.next_id, entry.id + 1)
+        asked_at = self._asked_at.get(entry.id)
+        if site is None:
+            as_asked = asked_at is not None and asked_at.x == packed_setting(entry)
+            site = asked_at if asked_at and as_asked else self._sites(entry.x[None])[0]
+        if isinstance(entry, Trial):
+            self.trials[entry.id] = self.pending[entry.id] = entry
+            self._asked_at[entry.id] = site
+            self.cheap_trials += entry.surrogate
+            self._reserve(entry)
+            return
+        if entry.id in self.pending:
+            self._release(self.pending.pop(entry.id))
+        if self._expired and entry.id in self.trials:
+            self._expired.discard(self._key_of(self.trials[entry.id]))
+        self.notes.pop(entry.id, None)
+        point = self._point(site, entry)
+        self.results[entry.id] = entry, point
+        self._index(entry, point)
+
     def _point(self, site: Site, evaluation: Evaluation) -> Point:
         return Point(self.space, site, evaluation)
 
@@ -145,7 +154,7 @@ class History:
     def _reindex(self) -> None:
         self.evaluations: list[Evaluation] = []  # of the true function
         self.declined: list[Evaluation] = []
-        self.points: list[Point] = []  # of both, less those outside the bounds
+        self.points: list[Point] = []  # of both, less those that are outside or incomplete
         self._all_points: list[Point] = []
         self.cache: dict[bytes, Point] = {}
         self.in_flight: dict[bytes, int] = {}  # how many pending trials have each key
@@ -160,14 +169,20 @@ class History:
         for evaluation, point in self.results.values():
             self._index(evaluation, point)
 
+    def _refresh(self, entries: Sequence[Entry]) -> None:
+        """Once for all of them, since it goes through every result."""
+        if any(isinstance(entry, Retracted) for entry in entries):
+            self._reindex()
+        elif any(isinstance(entry, Noted) and entry.id in self.results for entry in entries):
+            self.evaluations = [self.results[e.id][0] for e in self.evaluations]
+            self.declined = [self.results[e.id][0] for e in self.declined]
+
     def _take_note(self, entry: Noted) -> None:
         if entry.id not in self.results:
             self.notes[entry.id] = entry.note
             return
         evaluation, point = self.results[entry.id]
-        self.results[entry.id] = attrs.evolve(evaluation, note=entry.note), point
-        self.evaluations = [self.results[e.id][0] for e in self.evaluations]
-        self.declined = [self.results[e.id][0] for e in self.declined]
+        self.results[entry.id] = attrs.evolve(evaluation, note=entry.note or None), point
 
     def _key_of(self, trial: Trial) -> bytes:
         return cache_key(self._asked_at[trial.id], trial.surrogate)
@@ -186,14 +201,17 @@ class History:
     def _index(self, evaluation: Evaluation, point: Point) -> None:
         trial, asked_at = self.trials.get(evaluation.id), self._asked_at.get(evaluation.id)
         surrogate = trial is not None and trial.surrogate
-        if asked_at and evaluation.id in self.released and not self._is_ours(asked_at):
-            asked_at = None
+        is_earlier, is_whole = evaluation.id < self.amended_at, not is_incomplete(evaluation)
+        if asked_at and (is_earlier or evaluation.id in self.released):
+            # A setting whose result lacks an output that came later is worth another trial.
+            is_answered = is_whole or not is_earlier
+            asked_at = asked_at if is_answered and self._is_ours(asked_at) else None
         as_asked = asked_at is not None and asked_at.x == point.site.x
         inside = as_asked or self.space.contains(point.x)
         if asked_at is not None:
             # A trial made at another setting still answers the question that was asked.
             self._remember(asked_at, surrogate, point if inside else Point(self.space, asked_at))
-        if inside and not as_asked:
+        if inside and is_whole and not as_asked:
             allowed = self.space.is_on_steps(point.x)
             self._remember(point.site, surrogate, point, allowed)
         self.declined_in_a_row = self.declined_in_a_row + 1 if evaluation.declined else 0
@@ -208,13 +226,13 @@ class History:
         self.spent_by[evaluation.id] = self.spent
         (self.declined if evaluation.declined else self.evaluations).append(evaluation)
         self._all_points.append(point)
-        if inside:
+        if inside and is_whole:
             self.points.append(point)
             if not evaluation.failed and is_better(point, self.best):
                 self.best = point
 
     def _is_ours(self, site: Site) -> bool:
-        """A released trial may have been brought in from a study with other bounds or steps."""
+        """It may be from before an amendment, or from a study with other bounds or steps."""
         return bool(self.space.can_be_asked(site.setting))
 
     def _remember(self, site: Site, surrogate: bool, point: Point, allowed: bool = True) -> None:
@@ -225,7 +243,7 @@ class History:
 
 class SurrogateHistory(History):
     def __init__(self, whole: History) -> None:
-        super().__init__(whole.space)
+        super().__init__(whole.space, whole.amended_at)
         self._whole, self._read = whole, 0
 
     def current(self) -> "SurrogateHistory":

@@ -2,15 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..geometry.space import Site, Space
 from ..problem.outputs import excesses
+from ..problem.problem import Problem
 from .comparison import as_minimized
-from .trial import Evaluation, outputs_of, values_of
+from .trial import Evaluation, is_incomplete, outputs_of, values_of
+
+
+class Partial(NamedTuple):
+    """What there is of a result that lacks some readings."""
+
+    row: list[float]  # each objective and each c, or NaN
+    is_incomplete: bool
 
 
 class Point:
@@ -22,7 +30,7 @@ class Point:
     """
 
     __slots__ = (
-        *("_space", "_z", "site", "id", "allowed", "declined"),
+        *("_space", "_z", "_partial", "site", "id", "allowed", "declined"),
         *("f", "h", "hard", "c", "objectives"),
     )
 
@@ -37,18 +45,24 @@ class Point:
         self.c: Sequence[float] = ()
         self.objectives: Sequence[float] = ()
         """Each one as it is to be minimised. It is empty unless all have a value."""
+        self._partial: Partial | None = None
         if evaluation is None or evaluation.failed:
             return
         problem = space.problem
         values: Sequence[Any] = values_of(evaluation)
-        if None not in values:
+        outputs: Sequence[Any] = outputs_of(evaluation)
+        if None in values or is_incomplete(evaluation):
+            self._partial = Partial(_as_row(problem, values, outputs), is_incomplete(evaluation))
+            if is_incomplete(evaluation):
+                return
+        else:
             self.objectives = tuple(map(as_minimized, problem.objectives, values))
             self.f = self.objectives[0]
         if not problem.constraints:
             self.h = self.hard = 0.0
             return
         sums, every = [0.0, 0.0], []
-        for constraint, output in zip(problem.constraints, outputs_of(evaluation), strict=True):
+        for constraint, output in zip(problem.constraints, outputs, strict=True):
             for excess in excesses(constraint, output):
                 every.append(excess)
                 if excess > 0:
@@ -77,6 +91,21 @@ class Point:
     def feasible(self) -> bool:
         """Whether it meets every constraint."""
         return self.h == 0 == self.hard
+
+
+def partial_of(point: Point) -> Partial | None:
+    return point._partial
+
+
+def is_unranked(point: Point) -> bool:
+    """Whether its result is incomplete: not `usable`, and yet no failure."""
+    return point._partial is not None and point._partial.is_incomplete
+
+
+def _as_row(problem: Problem, values: Sequence[Any], outputs: Sequence[Any]) -> list[float]:
+    values, outputs = ([math.nan if v is None else v for v in some] for some in (values, outputs))
+    sides = map(excesses, problem.constraints, outputs)
+    return [*map(as_minimized, problem.objectives, values), *(c for cs in sides for c in cs)]
 
 
 def _square(excess: float) -> float:

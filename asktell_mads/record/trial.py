@@ -11,7 +11,7 @@ from ..problem.errors import InputError
 from ..problem.outputs import excesses
 from ..problem.problem import Problem, recorded_outputs
 from ..problem.reading import params_of
-from ..problem.results import Kept, KeptScenarios, Result
+from ..problem.results import Kept, KeptScenarios, Result, Signs
 from ..problem.scenarios import binding_scenarios
 
 Reading = TypeVar("Reading")
@@ -53,10 +53,13 @@ class Trial(_AtSetting):
 
 @attrs.frozen(repr=False)
 class Evaluation(_AtSetting):
-    """A finished evaluation. One that `failed` has no outputs, and may have a `reason`."""
+    """A finished evaluation. One that `failed` has no outputs, and may have a `reason`.
+
+    One that lacks a reading which it needs is not `feasible`, though it has not failed.
+    """
 
     _values: tuple[float | None, ...]
-    _outputs: tuple[float, ...]
+    _outputs: tuple[float | None, ...]
     feasible: bool
     failed: bool
     reason: str | None
@@ -66,6 +69,8 @@ class Evaluation(_AtSetting):
     """Whether the setting could not be made, so that nothing was spent. It also has `failed`."""
     _errors: tuple[float, ...] = ()
     _scenarios: KeptScenarios = attrs.field(default=(), eq=False)
+    _signs: Signs = ()
+    _is_incomplete: bool = False
 
     @property
     def value(self) -> float | None:
@@ -80,7 +85,8 @@ class Evaluation(_AtSetting):
     @property
     def constraints(self) -> dict[str, float]:
         """The measured constraints by name, in the problem's order."""
-        return _by_name(self._problem.constraints, self._outputs)
+        every = _by_name(self._problem.constraints, self._outputs)
+        return {name: reading for name, reading in every.items() if reading is not None}
 
     @property
     def recorded(self) -> dict[str, float | None]:
@@ -148,15 +154,25 @@ Entry = Trial | Evaluation | Released | Retracted | Noted
 def evaluation_of(
     problem: Problem, id: int, x: bytes, origin: str, result: Result, note: str | None
 ) -> Evaluation:
-    values, outputs, reason, recorded, scenarios = result
+    values, outputs, reason, recorded, scenarios, signs = result
     for what, text in (("note", note), ("reason", reason)):
         if text is not None and not isinstance(text, str):
             raise InputError(f"{what} must be text, not {text!r:.60}")
     failed, measured = reason is not None, zip(problem.constraints, outputs, strict=False)
-    feasible = not failed and all(max(excesses(*pair)) <= 0 for pair in measured)
+    is_within = all(read is None or max(excesses(limit, read)) <= 0 for limit, read in measured)
     values = values or (None,) * len(problem.objectives)
+    lacks_a_value = None in values or bool(signs and flattering(problem, signs))
+    is_incomplete = not failed and (None in outputs or (is_within and lacks_a_value))
+    feasible = is_within and not (failed or is_incomplete)
     fields = id, x, origin, values, outputs, feasible, failed, reason, note, recorded
-    return Evaluation(problem, *fields, scenarios=scenarios)
+    return Evaluation(
+        problem, *fields, scenarios=scenarios, signs=signs, is_incomplete=is_incomplete
+    )
+
+
+def flattering(problem: Problem, signs: Signs) -> list[str]:
+    """The objectives that are worse than they read, as >5 is for one that is minimised."""
+    return [o.name for o in problem.objectives if (o.name, "<" if o.maximize else ">") in signs]
 
 
 def failure_of(trial: Trial, reason: str, note: str | None = None) -> Evaluation:
@@ -180,12 +196,20 @@ def frame_size_of(trial: Trial) -> float:
     return trial._frame_size
 
 
-def outputs_of(evaluation: Evaluation) -> tuple[float, ...]:
+def outputs_of(evaluation: Evaluation) -> tuple[float | None, ...]:
     return evaluation._outputs
 
 
+def is_incomplete(evaluation: Evaluation) -> bool:
+    """Whether it lacks a reading that it needs to be ranked. It still teaches the models.
+
+    A result that breaks a limit needs no objective.
+    """
+    return evaluation._is_incomplete
+
+
 def result_of(evaluation: Evaluation) -> Result:
-    kept = evaluation._recorded, evaluation._scenarios
+    kept = evaluation._recorded, evaluation._scenarios, evaluation._signs
     return Result(evaluation._values, evaluation._outputs, evaluation.reason, *kept)
 
 

@@ -10,10 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.space import Space
 from ..problem.errors import finite, label, positive
-from ..problem.outputs import excesses
-from ..problem.results import Kept, Result, read_recorded, read_scenarios
+from ..problem.results import Kept, Result, Signs, read_recorded, read_scenarios
 from ..problem.variables import Choice
 from ..record.history import History
 from ..record.trial import (
@@ -60,12 +58,14 @@ def write_entry(entry: Entry) -> Json:
     data = {"event": "ask", "id": entry.id, "x": entry.x.tolist(), "origin": entry.origin}
     if isinstance(entry, Trial):
         return data | {"surrogate": entry.surrogate, "frame_size": frame_size_of(entry)}
-    (value, *more_values), outputs, failure, recorded, scenarios = result_of(entry)
+    (value, *more_values), outputs, failure, recorded, scenarios, signs = result_of(entry)
     data |= {"event": "result", "value": value, "constraints": list(map(_written, outputs))}
     if more_values:
         data["more_values"] = more_values
     if recorded:
         data["recorded"] = _written_by_name(recorded)
+    if signs:
+        data["signs"] = dict(signs)
     if scenarios:  # as pairs, so that their order survives any tool that sorts keys
         data["scenarios"] = [[name, _written_by_name(outputs)] for name, outputs in scenarios]
     return data | {"failure": failure, "note": entry.note}
@@ -75,9 +75,9 @@ def _written_by_name(readings: Kept) -> Json:
     return {name: _written(reading) for name, reading in readings}
 
 
-def _written(reading: float) -> float | str:
+def _written(reading: float | None) -> float | str | None:
     """JSON has no infinity."""
-    return reading if math.isfinite(reading) else str(reading)
+    return reading if reading is None or math.isfinite(reading) else str(reading)
 
 
 def read_entries(history: History, record: Iterable[Mapping[str, Any]]) -> list[Entry]:
@@ -89,7 +89,7 @@ def read_entries(history: History, record: Iterable[Mapping[str, Any]]) -> list[
         except (KeyError, TypeError, ValueError, OverflowError) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"entry {position} of the record, {data!r:.120}: {cause}") from None
-    _check_trials(history.space, entries)
+    _check_trials(history, entries)
     return entries
 
 
@@ -162,17 +162,26 @@ class _RecordReader:
         scenarios = read_scenarios(problem, by_scenario)
         if not isinstance(data["constraints"], list):
             raise ValueError("its constraints are not a list")
-        outputs = tuple(_reading(reading, "each constraint") for reading in data["constraints"])
+        outputs = tuple(
+            None if reading is None else _reading(reading, "each constraint")
+            for reading in data["constraints"]
+        )
         if failure is not None:
             if outputs or any(value is not None for value in values):
                 raise ValueError("it failed, and yet has a value")
             return Result((), (), failure, recorded, scenarios)
         if len(outputs) != len(problem.constraints):
             raise ValueError("it does not have one value for each constraint")
-        limited = zip(problem.constraints, outputs, strict=True)
-        if None in values and all(max(excesses(*pair)) <= 0 for pair in limited):
-            raise ValueError("it is feasible, and yet has no value")
-        return Result(values, outputs, None, recorded, scenarios)
+        is_empty = all(reading is None for reading in (*values, *outputs))
+        if is_empty and data["id"] >= self._history.amended_at:
+            raise ValueError("it has not failed, and yet has no value")
+        return Result(values, outputs, None, recorded, scenarios, _signs(data.get("signs", {})))
+
+
+def _signs(data: Any) -> Signs:
+    if not isinstance(data, dict) or not all(sign in ("<", ">") for sign in data.values()):
+        raise ValueError("its signs are not < or >, by name")
+    return tuple(sorted(data.items()))
 
 
 def _text(data: Mapping[str, Any], key: str) -> str:
@@ -191,10 +200,11 @@ def _reading(data: Any, what: str) -> float:
     return float(data) if data in ("inf", "-inf") else finite(data, what)
 
 
-def _check_trials(space: Space, entries: list[Entry]) -> None:
-    """Trials lie inside the bounds, but for released ones, which may be from another problem."""
-    released = {entry.id for entry in entries if isinstance(entry, Released)}
+def _check_trials(history: History, entries: list[Entry]) -> None:
+    """Trials lie inside the bounds, unless they may have been asked for under another problem."""
+    space, released = history.space, {e.id for e in entries if isinstance(e, Released)}
     trials = [e for e in entries if isinstance(e, Trial) and e.id not in released]
+    trials = [trial for trial in trials if trial.id >= history.amended_at]
     x = np.frombuffer(b"".join(map(packed_setting, trials))).reshape(-1, space.n)
     for row in np.flatnonzero(
         ((x < space.x_lower) | (x > space.x_upper)).any(axis=1) | ~space.holds(x)

@@ -14,8 +14,8 @@ from typing import Any, TypeAlias
 import attrs
 
 from ..engines.machine import Machine
-from ..engines.setup import Setup
-from ..problem.errors import InputError, label
+from ..engines.setup import Past, Setup
+from ..problem.errors import InputError, finite, label, whole
 from ..strategy import Strategy
 from .codec import MissingPartError, Reader, Writer
 from .entries import read_entries, write_entry
@@ -65,7 +65,8 @@ def read_state(state: Mapping[str, Any], strategy: Strategy | None, presets: Pre
 
 
 def write_setup(setup: Setup) -> Json:
-    return {
+    past = {"next_id": setup.past.next_id, "ranges": list(map(list, setup.past.ranges))}
+    return ({"past": past} if any(setup.past) else {}) | {
         "problem": write_problem(setup.problem),
         "seed": setup.seed,
         "target": dict(setup.target) if isinstance(setup.target, Mapping) else setup.target,
@@ -97,7 +98,16 @@ def read_setup(data: Mapping[str, Any], strategy: Strategy | None, presets: Pres
         preset = None
     problem = read_problem(data["problem"])
     options = (data[name] for name in ("seed", "target", "min_size", "patience", "starts"))
-    return Setup(problem, strategy, preset, *options)
+    setup = Setup(problem, strategy, preset, *options)
+    return attrs.evolve(setup, past=_read_past(**data["past"])) if "past" in data else setup
+
+
+def _read_past(next_id: object, ranges: Any) -> Past:
+    ends = (
+        (whole(i, "a variable's index", 0), finite(low, "an end"), finite(high, "an end"))
+        for i, low, high in ranges
+    )
+    return Past(whole(next_id, "next_id", 0), tuple(ends))
 
 
 def write_working(machine: Machine, facts: object) -> Json:

@@ -69,7 +69,7 @@ def test_a_level_between_others_changes_no_earlier_result_and_obeys_the_rules(cl
 @pytest.mark.parametrize(
     ("options", "complaint"),
     [
-        ("--range temperature=30:90", "only be widened"),
+        ("--range temperature=90:30", "above upper"),
         ("--range temperature=10.2:", "steps of 0.5"),
         ("--range solvent=1:2", "has choices"),
         ("--choice solvent=WATER", "already has"),

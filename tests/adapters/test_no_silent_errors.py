@@ -79,7 +79,7 @@ def test_every_tab_is_read_or_named_and_a_copy_counts_once(cli, asked):
     tabs = {"old": earlier, "copy": earlier, "short": [row[:-1] for row in earlier], "x": [["a"]]}
     summary = tell(cli, workbook([HEADER, [0, 50, 1]], **tabs))
     assert sorted(e.value for e in asked.history) == [20, 50]
-    assert "tab 'short': the header in row 1 has no column for impurity" in summary
+    assert "Tab 'short' has no column for impurity" in summary
     assert "tab 'x'" in summary
 
 
@@ -103,20 +103,20 @@ def test_formulas_over_empty_cells_leave_their_runs_pending(cli, asked):
     ]
     summary = tell(cli, calculated(workbook([HEADER, *rows]), 46.9, 1.5, 0, 0, 100, 0, 60, 0))
     assert readings(asked) == [(0, 46.9, 1.5), (3, 60, 1)]
-    assert "run 1 stays pending: yield: its formula uses E3, which is empty" in summary
+    assert "run 1 stays pending: it has no readings. yield: its formula uses E3" in summary
     assert "formulas over empty cells" in tell(cli, "id,yield,impurity\n1,0,0\n2,0,0")
 
 
 def test_a_good_reading_beside_a_failed_one_is_kept_and_can_be_completed(cli, asked):
     summary = tell(cli, "id,yield,impurity\n0,46.9,NaN\n1,88,failed HPLC\n2,inf,1\n3,70,")
     assert "run 0, failed: impurity was NaN; yield = 46.9 % is kept" in summary
-    assert "run 3 stays pending: impurity: it is empty" in summary
+    assert "run 3 has yield = 70 %. It stays pending, and lacks impurity" in summary
     assert [(row["yield"], row["failed"]) for row in asked.history.rows()][:2] == [
         (46.9, True),
         (88, True),
     ]
-    assert "not stored" in cli("ask s --sheet in.csv", status=1)
-    cli("correct s 1 impurity=0.5")
+    assert "still counts as failed" in cli("correct s 1 impurity=0.5") and asked.best is None
+    cli("correct s 1 --worked")
     assert (asked.best.id, asked.best.value) == (1, 88)
 
 
@@ -152,17 +152,13 @@ def test_a_reading_beyond_the_scale_does_not_slip_across_a_limit(cli, asked):
     assert [e.feasible for e in asked.history] == [False, True]
 
 
-def test_a_partly_filled_row_says_what_was_not_stored(cli, asked):
-    assert "yield = 50 % is not stored" in tell(cli, "id,yield,impurity\n0,50,")
-    assert not asked.history
-
-
-def test_a_setting_and_a_note_outlast_retract_and_undo(cli, asked, monkeypatch):
+def test_a_run_that_is_taken_back_keeps_its_note_and_is_as_planned(cli, asked, monkeypatch):
     cli("tell s 0 yield=5 impurity=1 temperature=43 --note cloudy")
-    cli("retract s 0"), cli("tell s 0 yield=50 impurity=1")
+    assert "If it was truly made at temperature = 43 °C" in cli("retract s 0")
+    cli("tell s 0 yield=50 impurity=1")
     monkeypatch.setattr("sys.stdin", io.StringIO("undo\n51\n1\nquit"))
     cli("bench s")
-    assert [(e.value, e.x[0], e.note) for e in asked.history] == [(51, 43, "cloudy")]
+    assert [(e.value, e.x[0], e.note) for e in asked.history] == [(51, 40, "cloudy")]
 
 
 def test_a_changed_row_with_no_id_is_called_a_repeat(cli, bench):
@@ -267,10 +263,10 @@ def test_a_dry_run_shows_every_row_and_stores_nothing(cli, asked):
     sheet = f"{FULL}0,,,,55,1,\n1,,,,60,1,\n2,,,,failed,,\n3,,,,,,\n4,,,,1,1,\n,33,2,water,9,1,"
     shown = tell(cli, sheet, options="--dry-run")
     kinds = re.findall(r"^(\w[\w ]+):\n  row (\d)", shown, re.MULTILINE)
+    assert "row 4: run 2, failed" in shown
     assert dict(kinds) == {
         "Changed": "2",
         "Answered": "3",
-        "Failed": "4",
         "Skipped": "5",
         "Already stored": "6",
         "Added": "7",

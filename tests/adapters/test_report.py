@@ -12,8 +12,8 @@ import numpy as np
 import openpyxl
 import pytest
 from asktell_mads.adapters import Study
-from asktell_mads.adapters.lab.digits import with_error
-from asktell_mads.adapters.lab.insights.findings import Findings
+from asktell_mads.adapters.lab.showing.digits import with_error
+from asktell_mads.adapters.lab.showing.insights.findings import Findings
 from asktell_mads.adapters.lab.web import create_app
 from helpers import serving
 from playwright.sync_api import expect

@@ -121,7 +121,7 @@ def test_a_sheet_goes_out_and_comes_back(cli, bench, name):
     ]
     assert (bench.best.params["temperature"], [trial.id for trial in bench.pending]) == (33.3, [3])
     rows[1][4] = 99
-    assert "retract" in tell(cli, workbook(rows), status=1)
+    assert "--correct" in tell(cli, workbook(rows), status=1)
     cli(f"ask s --sheet {name}")
     assert Path(name.replace("runs", "runs-1")).exists()
     cli("export s all.csv")
@@ -133,17 +133,15 @@ def test_every_bad_cell_is_named_and_nothing_is_stored(cli, bench):
     rows = [
         "0,,,,50,1",
         ",warm,2.5,oil,50,1",
-        "7,40,2,water,5O,",
+        ",40,2,water,5O,",
         ",40,,water,50,1",
-        ",40,2,water,,1",
     ]
     message = tell(
         cli, "\n".join(["id,temperature,passes,solvent,yield,impurity", *rows]), status=1
     )
     places = [line.partition(" (")[0] for line in message.splitlines()[1:]]
     assert places == [
-        f"row {row}, column {column}"
-        for row, column in ["3B", "3C", "3D", "4A", "4E", "4F", "5C", "6E"]
+        f"row {row}, column {column}" for row, column in ["3B", "3C", "3D", "4E", "5C"]
     ]
     assert (bench.history, len(bench.pending)) == ([], 1)
 

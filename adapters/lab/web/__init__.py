@@ -1,4 +1,7 @@
-"""The web page. It is plain forms, with no scripts, and a repeated post changes nothing."""
+"""The web page. It is plain forms, and a post that is repeated changes nothing.
+
+Its one script only keeps what has been typed and not yet sent.
+"""
 
 from ...extras import needs
 

@@ -1,49 +1,68 @@
-"""The front page: new runs, their readings, and sheets."""
+"""The front page: new runs, and their readings."""
 
-import hashlib
 import re
-from typing import Any
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 from flask import Blueprint, redirect, request
 
-from asktell_mads import InputError
+from asktell_mads import InputError, Trial
 from asktell_mads.optimizer import machine_of
 
-from ...files import values
 from ...files.problem_file import MOST_IN_A_BATCH
+from ...files.values import counted, setting_as_text, units
 from ...study.amendments import batch_size
-from ...study.study import Study, store_of
-from .. import pages, sheets
-from ..corrections import typed_row
-from ..header import FAILED, ID, NOTE
-from ..insights.findings import USUAL_BATCH
-from ..keeper import Batch, store
-from ..receipt import Receipt
-from .site import done, keep_typed, site, visitor
+from ...study.study import store_of
+from ..keeping import typed
+from ..keeping.facts import as_typed, lacking, readings_in, settings_in
+from ..keeping.keeper import keeping
+from ..keeping.notebook import Notebook, State
+from ..reading.rows import FAILED, NOTE
+from ..settings import breaches_text, differences, rounded_settings
+from ..showing.insights.findings import USUAL_BATCH
+from ..showing.run_sheets import instructions
+from . import forms, positional
+from .forms import Echo, Posted
+from .site import Notice, done, site, visitor
 
 routes = Blueprint("bench", __name__)
 
 
-def page(error: str | None = None, doubtful: bool = False) -> str:
-    study, guest = site().study, visitor()
-    with store_of(study).transaction(write=False):
-        return pages.campaign(
-            "bench.html",
-            study,
-            site().findings(),
-            error=error,
-            doubtful=doubtful,
-            notices=guest.take_notices(),
-            form=guest.typed,
-            batch=batch_size(study) or USUAL_BATCH,
-            most_in_a_batch=MOST_IN_A_BATCH,
-        )
+class Card(NamedTuple):
+    """A run, as its fields show it."""
+
+    id: int
+    trial: Trial | None
+    settings: dict[str, str]
+    texts: dict[str, str]
+    is_pending: bool
+    lacks: list[str]  # if it has any reading
+    differs: str  # from the plan
+    breaches: str
 
 
-def typed_texts(study: Study, prefix: str = "") -> dict[str, str]:
-    """One run's fields, which are numbered like the columns of a sheet."""
-    names = [*values.units(study.problem), NOTE, FAILED]
-    return {name: request.form.get(f"{prefix}{k}", "").strip() for k, name in enumerate(names)}
+def card_of(book: Notebook, id: int) -> Card:
+    problem, facts, trial = book.problem, book.facts(id), book.history.trials.get(id)
+    params = settings_in(problem, facts)
+    near = instructions(book, trial) if trial else rounded_settings(problem, params)
+    settings = setting_as_text(problem, near)
+    texts = {name: as_typed(problem, facts, name) for name in (*units(problem), NOTE, FAILED)}
+    return Card(
+        *(id, trial, settings, texts | settings, book.state(id) is State.PENDING),
+        lacking(problem, facts) if readings_in(problem, facts) else [],
+        differences(problem, book.planned(id), params),
+        breaches_text(book.optimizer, params),
+    )
+
+
+def page(error: str | None = None, echo: Echo | None = None, asked: Collection[int] = ()) -> str:
+    """It also shows the runs that are `asked` about, whatever has become of them."""
+    store = store_of(study := site().study)
+    with store.transaction(write=False):
+        book = Notebook.of(store)
+        cards = [card_of(book, id) for id in sorted({*book.history.pending, *asked})]
+        details = {"findings": site().findings(), "batch": batch_size(study) or USUAL_BATCH}
+        return forms.page("bench.html", echo, error=error, cards=cards, **details)
 
 
 @routes.get("/")
@@ -51,117 +70,65 @@ def index() -> str:
     return page()
 
 
+@routes.get("/print")
+def to_print() -> str:
+    with (store := store_of(site().study)).transaction(write=False):
+        book = Notebook.of(store)
+        return forms.page(
+            "print.html", cards=[card_of(book, id) for id in sorted(book.history.pending)]
+        )
+
+
 @routes.post("/go")
 def go() -> Any:
-    """A link that keeps what has been typed."""
-    keep_typed()
-    to = request.form.get("to", "")
-    return redirect(to if re.fullmatch(r"/(runs/\d+|add|amend|what-if|#map-\d)", to) else "/", 303)
+    """A link, as a post."""
+    to = request.form.get("to", "").replace("/#map", "/learnt#map")
+    return redirect(
+        to if re.fullmatch(r"/(runs/\d+|add|amend|what-if|learnt#map-\d)", to) else "/", 303
+    )
 
 
 @routes.post("/ask")
 def ask() -> Any:
-    keep_typed()
     study, count = site().study, request.form.get("count", 0, type=int)
     if not 1 <= count <= MOST_IN_A_BATCH:
         raise InputError(f"Ask for 1 to {MOST_IN_A_BATCH} runs.")
     with store_of(study).transaction() as optimizer:
         if request.form.get("next_id", type=int) != machine_of(optimizer).history.next_id:
-            return done("The study has changed since that page, so no more runs were added.")
+            return done(
+                "Runs have been added since that page was shown, so no more were added now."
+            )
         added = len(study.ask_many(count))
-        return done(f"{added} new." if added else study.stop_message or "Enter a result first.")
+        ending = study.stop_message or "No new run for now: enter a result first."
+    return done(f"{counted(added, 'new run')}." if added else ending)
 
 
 @routes.post("/tell")
 def tell() -> Any:
-    keep_typed()
-    study = site().study
-    with store_of(study).transaction(write=False):
-        runs = {id: typed_texts(study, f"{id}-") for id in request.form.getlist("run")}
-    rows = [typed_row(f"Run {id}", t | {ID: id}) for id, t in runs.items() if any(t.values())]
-    if "careful" in request.form and "sure" not in request.form:
-        with store_of(study).rehearsal():
-            strays = store(study, [Batch(rows, values.TYPED)]).strays
-        if strays:
-            return page("\n".join(["Nothing was stored. Is this right?", *strays]), True), 422
-    receipt = store(study, [Batch(rows, values.TYPED)])
-    waiting = tuple(f"{trial.id}-" for trial in study.pending)
-    visitor().typed = {
-        name: text
-        for name, text in visitor().typed.items()
-        if name.startswith(waiting) or name in ("count", "across", "up")
-    }
-    return done(receipt.text())
-
-
-@routes.post("/preview")
-def preview() -> Any:
-    keep_typed()
-    visitor().upload = _uploaded()
-    return redirect("/sheet", 303)
-
-
-@routes.get("/sheet")
-def sheet() -> Any:
-    if (upload := visitor().upload) is None:
-        return redirect("/", 303)
-    return _preview_of(upload)
-
-
-@routes.post("/sheet")
-def confirm_sheet() -> Any:
-    """It stores what the page has shown, and nothing else."""
-    study, guest = site().study, visitor()
-    if (upload := guest.upload) is None:
-        return done("That sheet has been dealt with. If it was not stored, upload it again.")
-    if "again" in request.form:
-        guest.upload = _with_options(upload.data)
-        return redirect("/sheet", 303)
-    if "discard" in request.form:
-        guest.upload = None
-        return done("The sheet was not stored.")
-    try:
-        with store_of(study).transaction():
-            receipt = sheets.read_sheet(study, upload, correct=True)
-            if _fingerprint(receipt) != request.form.get("shown"):
-                raise InputError("The study or the sheet has changed meanwhile. Please look again.")
-    except InputError as error:
-        return _preview_of(upload, str(error))
-    guest.upload = None
-    return done(receipt.text())
-
-
-@routes.post("/upload")
-def upload() -> Any:
-    """With no preview, for programs."""
-    return done(sheets.read_sheet(site().study, _uploaded()).text())
-
-
-def _preview_of(upload: sheets.Sheet, error: str | None = None) -> tuple[str, int]:
-    receipt, study = None, site().study
-    try:
-        receipt = sheets.read_sheet(study, upload, correct=True, dry_run=True)
-    except InputError as refusal:
-        error = str(refusal)
-    shown = receipt and _fingerprint(receipt)
-    notices = visitor().take_notices()
-    details = {"receipt": receipt, "shown": shown, "upload": upload, "notices": notices}
-    return pages.of_study("preview.html", study, error=error, **details), 422 if error else 200
-
-
-def _fingerprint(receipt: Receipt) -> str:
-    return hashlib.sha256(receipt.text(every_row=True).encode("utf-8", "replace")).hexdigest()
-
-
-def _uploaded() -> sheets.Sheet:
-    if not (file := request.files.get("sheet")):
-        raise InputError("Choose a file first.")
-    return _with_options(file.read())
-
-
-def _with_options(data: bytes) -> sheets.Sheet:
-    form = request.form
-    encoding = form.get("encoding", "").strip() or None
-    return sheets.Sheet(
-        data, values.MARKS.get(form.get("decimal", "")), encoding, "earlier" in form
-    )
+    """Each run is saved by itself, so that a question about one does not hold up the others."""
+    if "study" not in request.form:
+        return done(positional.tell_all(site().study).text())
+    echo, saved, repeated, asked = Echo(), list[str](), False, list[int]()
+    with keeping(site().study) as keeper:
+        posted = Posted()
+        for id in dict.fromkeys(request.form.getlist("run", type=int)):
+            texts, form = posted.of_run(prefix := f"{id}:")
+            if texts and posted.was_acted_on(prefix):
+                repeated = True
+            elif texts:
+                try:
+                    typed.save(keeper, id, texts, form)
+                except InputError as error:
+                    questions = getattr(error, "questions", [typed.Question(NOTE, str(error))])
+                    posted.echo_run(echo, prefix, questions)
+                    asked += [id] * (keeper.book.state(id) is not None)
+                    continue
+                posted.note_as_acted_on(prefix)
+            saved += [f"bench {prefix}"] * bool(texts)
+    message = keeper.receipt.in_short()
+    message = message or ("That was saved already." if repeated else "No field was changed.")
+    if not echo.questions:
+        return done(message, saved)
+    visitor().notices += [Notice(message, saved)] * bool(saved)
+    runs = ", ".join(map(str, asked))
+    return page(f"Not saved yet: run {runs}. See the question beside the field.", echo, asked), 422

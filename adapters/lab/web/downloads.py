@@ -8,8 +8,10 @@ from ...files.export import export_bytes
 from ...files.problem_writer import problem_text
 from ...study.setting_up import problem_file_of
 from ...study.study import store_of
-from .. import pages, sheets
-from ..pictures import picture_names, svg
+from ..showing import pages
+from ..showing.pictures import picture_names, svg
+from ..showing.plots import plot_names
+from ..showing.run_sheets import sheet_bytes
 from .site import site
 
 routes = Blueprint("downloads", __name__)
@@ -25,7 +27,7 @@ def attachment(name: str, content: bytes | str) -> Response:
 def plot(name: str) -> Response:
     with store_of(site().study).transaction(write=False):
         findings, narrow = site().findings(), "narrow" in request.args
-        if name not in picture_names(findings):
+        if name not in plot_names(findings.problem) and name not in picture_names(findings):
             abort(404)
         mapped = _mapped() if name.startswith("map") else ()
         if (key := (name, mapped, narrow)) not in site().pictures:
@@ -36,7 +38,7 @@ def plot(name: str) -> Response:
 @routes.get("/runs.<any(xlsx, csv):kind>")
 def runs(kind: str) -> Response:
     study = site().study
-    return attachment(f"runs.{kind}", sheets.sheet_bytes(study, study.pending, f".{kind}"))
+    return attachment(f"runs.{kind}", sheet_bytes(study, study.pending, f".{kind}"))
 
 
 @routes.get("/results.<any(csv, json):kind>")

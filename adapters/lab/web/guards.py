@@ -8,13 +8,12 @@ from urllib.parse import urlsplit
 
 from flask import Flask, Response, abort, redirect, request
 
-_COOKIE = "asktell-mads-token"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; img-src 'self' data:; "
-    "style-src 'unsafe-inline'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'",
+    "script-src 'self'; connect-src 'self'; style-src 'unsafe-inline'; form-action 'self'; "
+    "frame-ancestors 'none'; base-uri 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
-    "Cache-Control": "no-store",
 }
 
 
@@ -40,18 +39,26 @@ def guard(app: Flask, host: str, token: str | None) -> None:
             abort(400, "This page is not served under that host name.")
         if request.method not in ("GET", "HEAD") and _is_cross_site():
             abort(403, "Posts from other sites are refused.")
-        if token is None or _matches(request.cookies.get(_COOKIE), token):
+        if token is None or _matches(request.cookies.get(_cookie()), token):
             return None
         if request.method != "GET" or not _matches(request.args.get("token"), token):
             abort(401, "Open the address that `asktell-mads serve` printed: it has the token.")
         response = redirect("/", 303)
-        response.set_cookie(_COOKIE, token, httponly=True, samesite="Lax")
+        response.set_cookie(_cookie(), token, httponly=True, samesite="Lax")
         return response
 
     @app.after_request
     def restrict(response: Response) -> Response:
         response.headers.update(_HEADERS)
+        # The Back button can return to the answer to a post only if the browser may keep it.
+        is_posted = request.method == "POST"
+        response.headers["Cache-Control"] = "private, no-cache" if is_posted else "no-store"
         return response
+
+
+def _cookie() -> str:
+    """A browser sends a host's cookies to all its ports, so each server needs its own."""
+    return f"asktell-mads-token-{request.host.rpartition(']')[2].partition(':')[2]}"
 
 
 def _is_cross_site() -> bool:

@@ -9,24 +9,24 @@ from typing import Any
 from urllib.parse import quote
 
 import waitress
-from flask import Flask, Request, redirect, request
+from flask import Flask, Request, Response, abort, redirect, request
 
 from asktell_mads import InputError
 
 from ...files.cells import MOST_MEGABYTES
 from ...study.database import StudyError
 from ...study.study import Study
-from ..pages import render
-from . import bench, changes, downloads, setup, what_if
+from . import amend, bench, downloads, findings, forms, runs, setup, uploads
 from .guards import guard, is_loopback
-from .site import Site, remember_visitor, visitor
+from .site import Site, done, remember_visitor, site
 
 _MOST_BYTES = MOST_MEGABYTES * 2**20
+_LARGEST_FORM = 3 * _MOST_BYTES  # the set-up form may carry one sheet as text, and bring another
 _SHORTEST_TOKEN = 12
 
 
 class _LargeForms(Request):
-    max_form_memory_size, max_form_parts = _MOST_BYTES, 100_000  # a plate of runs has many fields
+    max_form_memory_size, max_form_parts = _LARGEST_FORM, 100_000  # a plate of runs has many fields
 
 
 def serve(path: Path, host: str, port: int, token: str | None) -> None:
@@ -66,36 +66,79 @@ def serve(path: Path, host: str, port: int, token: str | None) -> None:
 def create_app(study: Study | Path, host: str, token: str | None) -> Flask:
     """Given a path, it first sets up a study there."""
     app = Flask(__name__, static_folder=None)
-    app.config["MAX_CONTENT_LENGTH"], app.request_class = _MOST_BYTES, _LargeForms
-    app.extensions["site"] = site = Site(study)
+    app.config["MAX_CONTENT_LENGTH"], app.request_class = _LARGEST_FORM, _LargeForms
+    app.extensions["site"] = Site(study)
     guard(app, host, token)
-    for pages in (bench, changes, downloads, setup, what_if):
+    for pages in (bench, uploads, runs, amend, findings, downloads, setup):
         app.register_blueprint(pages.routes)
     app.after_request(remember_visitor)
-
-    @app.before_request
-    def first_things_first() -> Any:
-        if site.exists():
-            return redirect("/", 303) if request.endpoint == "setup.submit" else None
-        return None if request.endpoint == "setup.submit" else setup.front_page()
-
-    @app.errorhandler(InputError)
-    def refused(error: InputError) -> tuple[str, int]:
-        return bench.page(str(error)), 422
-
-    @app.errorhandler(StudyError)
-    def unusable(error: StudyError) -> tuple[str, int]:
-        with suppress(StudyError):
-            return bench.page(str(error)), 422
-        return render("base.html", name=site.path.stem, error=str(error)), 503
-
-    @app.errorhandler(405)
-    def reloaded(_: Exception) -> Any:
-        return redirect("/", 303)
-
-    @app.errorhandler(413)
-    def too_large(_: Exception) -> tuple[str, int]:
-        error = f"The upload is larger than the limit of {MOST_MEGABYTES} MB. Go back to try again."
-        return bench.page(error) if site.exists() else setup.page(visitor().typed, {"": error}), 413
-
+    app.before_request(_first_things_first)
+    app.get("/drafts.js")(_script)
+    for kind, handler in {
+        InputError: _refused,
+        StudyError: _unusable,
+        404: _not_found,
+        405: _reloaded,
+        413: _too_large,
+        500: _broken,
+    }.items():
+        app.register_error_handler(kind, handler)  # type: ignore[arg-type]
     return app
+
+
+def _script() -> Response:
+    return Response(Path(__file__).with_name("drafts.js").read_bytes(), mimetype="text/javascript")
+
+
+def _first_things_first() -> Any:
+    if (request.content_length or 0) > _MOST_BYTES and request.endpoint != "setup.submit":
+        abort(413)
+    if request.endpoint == "_script":
+        return None
+    form, exists = request.form, site().exists()
+    is_of_another = "study" in form and not (exists and form["study"] == site().identity)
+    if is_of_another or form.get("place", site().place) != site().place:
+        return forms.bare_page("stranger.html", typed=forms.all_typed()), 409
+    if request.endpoint == "setup.submit":
+        return done("The study is set up already, and is as it was.") if exists else None
+    return None if exists else setup.front_page()
+
+
+def _refused(error: InputError) -> tuple[str, int]:
+    try:
+        return bench.page(str(error)), 422
+    except StudyError as damage:
+        return _cannot_go_on(str(damage)), 503
+
+
+def _unusable(error: StudyError) -> tuple[str, int]:
+    with suppress(StudyError):
+        return bench.page(str(error)), 422
+    return _cannot_go_on(str(error)), 503
+
+
+def _broken(error: Any) -> tuple[str, int]:
+    """Damage to the file may show as any kind of error."""
+    try:
+        Study.open(site().path).close()
+    except StudyError as damage:
+        return _cannot_go_on(str(damage)), 503
+    return _cannot_go_on(f"The program has a fault ({error.original_exception!r:.200})"), 500
+
+
+def _cannot_go_on(cause: str) -> str:
+    kept = "What you have typed and not saved is kept in this browser."
+    return forms.bare_page("base.html", error=f"{cause}.\n{kept}")
+
+
+def _not_found(_: Exception) -> tuple[str, int]:
+    return forms.bare_page("base.html", error="There is no such page."), 404
+
+
+def _reloaded(_: Exception) -> Any:
+    return redirect("/", 303)
+
+
+def _too_large(_: Exception) -> tuple[str, int]:
+    error = f"The upload is larger than the limit of {MOST_MEGABYTES} MB. Go back to try again."
+    return forms.bare_page("base.html", error=error), 413

@@ -1,10 +1,12 @@
-"""What the server keeps between requests: the study, and what each browser has in hand."""
+"""What the server holds between requests. None of it is anything that a user has typed."""
 
+import hashlib
 import re
 import secrets
 import threading
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 from flask import Response, current_app, g, redirect, request
@@ -14,22 +16,27 @@ from asktell_mads.optimizer import machine_of
 
 from ...study.amendments import batch_size
 from ...study.study import Study, store_of
-from ..insights.findings import Findings
-from ..sheets import Sheet
+from ..reading.sheets import Sheet
+from ..showing.insights.findings import Findings
 
 _COOKIE = "asktell-mads"
 _MOST_VISITORS = 50
+_MOST_UPLOADS = 8
+
+Kept = TypeVar("Kept")
+
+
+class Notice(NamedTuple):
+    text: str
+    saved: Sequence[str] = ()  # how the names begin of the drafts that the browser may now forget
 
 
 @attrs.define
 class Visitor:
-    """With no scripts, every button posts all that has been typed, and it is kept here."""
+    notices: list[Notice] = attrs.Factory(list)
+    upload: Sheet | None = None  # the latest, for programs that do not name it
 
-    typed: dict[str, str] = attrs.Factory(dict)
-    notices: list[str] = attrs.Factory(list)
-    upload: Sheet | None = None  # one that awaits confirmation
-
-    def take_notices(self) -> list[str]:
+    def take_notices(self) -> list[Notice]:
         """Each is shown once."""
         notices, self.notices = self.notices, []
         return notices
@@ -38,8 +45,10 @@ class Visitor:
 class Site:
     def __init__(self, study: Study | Path) -> None:
         self._study = study if isinstance(study, Study) else None
-        self.path = store_of(study).path if isinstance(study, Study) else study.absolute()
+        self.path = store_of(study).path if isinstance(study, Study) else study.resolve()
+        self.place = digest(str(self.path))  # names the study that is to be, in the set-up form
         self._visitors: dict[str, Visitor] = {}
+        self._uploads: dict[str, bytes] = {}
         self._findings: tuple[object, Findings] | None = None
         self.pictures: dict[object, bytes] = {}  # of the study as those findings saw it
         self._lock = threading.Lock()
@@ -53,6 +62,11 @@ class Site:
             self._study = self._study or Study.open(self.path)
             return self._study
 
+    @property
+    def identity(self) -> str:
+        """Another for a copy of the study, and for a new one in its place."""
+        return digest(self.place, store_of(self.study).setting("identity"))
+
     def findings(self) -> Findings:
         """Use them in the transaction that got them, since they read the study on demand."""
         with store_of(self.study).transaction(write=False) as optimizer:
@@ -64,11 +78,15 @@ class Site:
 
     def visitor(self, name: str) -> Visitor:
         with self._lock:
-            self._visitors[name] = self._visitors.pop(name, Visitor())
-            if len(self._visitors) > _MOST_VISITORS:  # first those who have nothing to lose
-                older = list(self._visitors)[:-1]
-                del self._visitors[min(older, key=lambda n: bool(self._visitors[n].typed))]
-            return self._visitors[name]
+            return _used(self._visitors, name, Visitor(), _MOST_VISITORS)
+
+    def keep_upload(self, data: bytes) -> str:
+        with self._lock:
+            _used(self._uploads, key := hashlib.sha256(data).hexdigest()[:16], data, _MOST_UPLOADS)
+            return key
+
+    def upload(self, key: str) -> bytes | None:
+        return self._uploads.get(key)
 
 
 def site() -> Site:
@@ -89,11 +107,19 @@ def remember_visitor(response: Response) -> Response:
     return response
 
 
-def keep_typed() -> None:
-    visitor().typed = {name: text for name, text in request.form.items() if text.strip()}
+def done(message: str, saved: Sequence[str] = (), to: str = "/") -> Any:
+    """On to a page that says so."""
+    visitor().notices.append(Notice(message, saved))
+    return redirect(to, 303)
 
 
-def done(message: str) -> Any:
-    """Back to the front page, which says so."""
-    visitor().notices.append(message)
-    return redirect("/", 303)
+def digest(*things: object) -> str:
+    return hashlib.sha256(repr(things).encode("utf-8", "replace")).hexdigest()[:16]
+
+
+def _used(recent: dict[str, Kept], key: str, new: Kept, most: int) -> Kept:
+    """What it has under `key`, or else `new`. That which was used longest ago may have to go."""
+    recent[key] = recent.pop(key, new)
+    if len(recent) > most:
+        del recent[next(iter(recent))]
+    return recent[key]

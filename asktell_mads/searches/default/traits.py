@@ -124,7 +124,7 @@ class Traits:
     def roughness(self) -> float:
         """The share of the settings so far that have failed, or broken a flag."""
         flags = self.table.outputs[:, markers_of(self.view).flags]
-        works = self.table.valued & (flags <= 0).all(axis=1)
+        works = (self.table.valued & (flags <= 0).all(axis=1)) | self.table.incomplete
         made = [not point.declined for point in self.table.points]
         return 1 - float(works[made].mean()) if any(made) else 0.0
 
@@ -143,9 +143,13 @@ class Traits:
         """Whether the first design goes on. A large first batch is all design, where that helps."""
         overview, bounded = self.overview, self.view.space.bounded[self.view.free]
         size = round(overview * self.design_size(int(np.count_nonzero(bounded))))
-        if len(self.view.points) < LEAST_RESULTS and overview:
-            return self.asked * (1 - overview) < max(size, LEAST_RESULTS * overview)
-        return self.asked < size
+        results = len(self.view.points)
+        if results < min(len(self.view.history), max(size, LEAST_RESULTS)):
+            results = max(results, len(self.table.points))  # also those outside, or incomplete
+        asked = results + len(self.view.pending)
+        if results < LEAST_RESULTS and overview:
+            return asked * (1 - overview) < max(size, LEAST_RESULTS * overview)
+        return asked < size
 
     @property
     def converges(self) -> bool:

@@ -86,6 +86,17 @@ class Estimate:
         columns = [model.unwarped(*self._warped_at(model, z)) for model in self.models]
         return Estimated(*(np.hstack(part) for part in zip(*columns, strict=True)))
 
+    def of_those_measured(self, z: Floats) -> Estimated:
+        """As `at`, also while it is not ready. An output with too few readings is NaN."""
+        if self.is_ready:
+            return self.at(z)
+        estimates = np.full((2, len(z), self.table.outputs.shape[1]), np.nan)
+        for column in _measured_columns(self.table):
+            model = OutputModel(self.table, [column])
+            model.fitted(most_probable(model.observations, self._prior), self._prior)
+            estimates[..., [column]] = model.unwarped(*self._warped_at(model, z))
+        return Estimated(*estimates)
+
     def of_column(self, z: Floats, column: int) -> Floats:
         """The estimates, their errors, and the values two deviations below and above.
 
@@ -105,7 +116,7 @@ class Estimate:
     def tried(self) -> Tried:
         if self._at_tried is None:
             table, best = self.table, self._best_read
-            is_whole = ~np.isnan(table.outputs).any(axis=1)
+            is_whole = ~np.isnan(table.outputs).any(axis=1) & ~table.incomplete
             points = table.pick(np.flatnonzero(is_whole & table.allowed)).points
             # It may have been joined with its neighbours, and yet be measurably better.
             is_joined = best and all(point.site.key != best.site.key for point in points)
@@ -241,6 +252,12 @@ class SettledEstimate(Estimate):
 
 def _models_of(table: Table) -> list[OutputModel]:
     """None, if there is too little to fit."""
-    if table.counts[table.valued].sum() < 2 or not table.cube.n:
-        return []
-    return [OutputModel(table, [column]) for column in range(table.outputs.shape[1])]
+    columns = _measured_columns(table)
+    return [OutputModel(table, [c]) for c in columns if len(columns) == table.outputs.shape[1]]
+
+
+def _measured_columns(table: Table) -> list[int]:
+    """Those with the two readings that a model needs."""
+    counts = table.counts @ ~np.isnan(table.outputs)
+    columns: list[int] = np.flatnonzero(counts >= 2).tolist() if table.cube.n else []
+    return columns

@@ -23,6 +23,8 @@ class Positions(Protocol):
     lower: Floats
     upper: Floats
     """The bounds, in positions. An open side ends very far away."""
+    extent: Floats
+    """Those two as rows, but as wide as they have ever been. Earlier results may lie there."""
     free: Mask
     bounded: Mask
     choice: Mask

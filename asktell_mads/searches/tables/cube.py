@@ -14,15 +14,17 @@ _OPEN_WIDTH = 2.5  # a start is seldom more than a guess at the size of such a v
 class Cube:
     """A point's *place* has, for each free variable, a share of its range or a choice's index.
 
-    A variable without bounds is measured in its nominal range, and may leave the cube.
+    A variable without bounds is measured in its nominal range, and may leave the cube. One
+    that was narrowed or fixed keeps its former range, so that the earlier results still teach.
     """
 
     def __init__(self, space: Positions) -> None:
-        (self.variables,) = space.free.nonzero()
+        lower, upper = space.extent
+        (self.variables,) = (space.free | (upper - lower > space.upper - space.lower)).nonzero()
         self.n, self.choice = len(self.variables), space.choice[self.variables]
         self.bounded = space.bounded[self.variables]
-        self._origin = np.where(space.bounded, space.lower, 0)[self.variables]
-        widths = np.where(space.bounded, space.upper - space.lower, 1 / space.initial_size)
+        self._origin = np.where(space.bounded, lower, 0)[self.variables]
+        widths = np.where(space.bounded, upper - lower, 1 / space.initial_size)
         self.widths: Floats = np.where(space.choice, 1, widths)[self.variables]
         middle = space.setting(np.where(space.bounded, (space.lower + space.upper) / 2, 0))
         self.steps: Floats = space.spacing(middle)[self.variables] / self.widths

@@ -29,7 +29,7 @@ class Repeats:
         if markers.revision != self._revision:
             self._start_over()
         for point in self._history[self._read :]:
-            readings = markers.masked(markers.columns.of(point))
+            readings = markers.masked(markers.columns.all_known_of(point))
             known = ~np.isnan(readings)
             counts, means = self._settings.setdefault(point.site.key, (0 * self.freedom, readings))
             gaps = np.nan_to_num(readings - means)

@@ -1,5 +1,6 @@
 """A history of any length, as a table of bounded size."""
 
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from ...models.quadratic import OBJECTIVE
 from ...record.columns import Columns
 from ...record.comparison import is_better
 from ...record.markers import Markers
-from ...record.point import Point
+from ...record.point import Point, is_unranked, partial_of
 from ..protocol.positions import Positions
 from ..protocol.view import View
 from .cube import Cube
@@ -61,13 +62,16 @@ class Summary:
     def _add(self, point: Point, markers: Markers) -> None:
         row = len(self._points)
         self._points.append(point)
-        self._places[row], self._outputs[row] = self.cube.places(point.z), self._columns.of(point)
+        self._places[row] = self.cube.places(point.z)
+        self._outputs[row] = self._columns.all_known_of(point)
         self._counts[row], self._repeats[row], self._scatter[row] = 1, 0, 0
         # A failure is never joined with a value, nor an allowed setting with one that is not.
         has_value = bool(point.objectives)
         if self.noisy and markers.is_marked(point):
             has_value, self._outputs[row] = False, markers.masked(self._outputs[row])
         self._kinds[row] = point.allowed + 2 * point.usable + 4 * has_value
+        if partial_of(point):  # nor are results that lack different readings
+            self._kinds[row] += 8 * zlib.crc32(np.isnan(self._outputs[row]).tobytes())
         self._update_costs(row)
         nearest = int(self._costs[row].argmin())
         if self._costs[row, nearest] <= (0 if self.noisy else self.close**2):
@@ -153,6 +157,11 @@ class Table(NamedTuple):
     @property
     def allowed(self) -> Mask:
         return np.array([point.allowed for point in self.points], bool)
+
+    @property
+    def incomplete(self) -> Mask:
+        """The rows whose gaps are readings that were not taken, and no sign of a failure."""
+        return np.array([is_unranked(point) for point in self.points], bool)
 
     def pick(self, rows: Ints) -> "Table":
         columns = self.places, self.outputs, self.counts, self.repeats, self.scatter

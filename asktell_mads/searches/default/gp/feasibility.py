@@ -27,20 +27,23 @@ class Feasibility:
     def __init__(self, view: View, table: Table, chains: Chains) -> None:
         self._table, self._chains, self._noisy = table, chains, view.problem.noisy
         self._classifiers: list[Classifier] = []
-        self._constraints: OutputModel | None = None
+        self._constraints: list[OutputModel] = []
         flags, outputs = markers_of(view).flags, table.outputs
         measured = ~flags & (np.arange(len(flags)) >= table.constraints.start)
         complete = ~np.isnan(outputs[:, measured]).any(axis=1)
-        if measured.any() and complete.any():
-            model = OutputModel(table, np.flatnonzero(measured).tolist())
-            self._constraints = chains.fit("constraints", model, self._noisy, view.rng)
+        for columns in _measured_together(table, measured):
+            if (~np.isnan(outputs[:, columns])).all(axis=1).any():
+                name = f"constraints {columns[0]}"
+                model = chains.fit(name, OutputModel(table, columns), self._noisy, view.rng)
+                self._constraints.append(model)
         valued = table.valued & complete
-        self._require("failures", np.ones(len(valued), bool), valued)
-        self._failed = table.places[~valued]
+        self._require("failures", np.ones(len(valued), bool), worked := valued | table.incomplete)
+        self._failed = table.places[~worked]
         has_declined = any(point.declined for point in table.points)
         self._shun = tuning.SHUN_DECLINED if has_declined else tuning.SHUN
         for column in np.flatnonzero(flags):
-            self._require(f"flag {column}", valued, outputs[:, column] <= 0)
+            is_unmeasured = table.incomplete & np.isnan(outputs[:, column])
+            self._require(f"flag {column}", worked & ~is_unmeasured, outputs[:, column] <= 0)
 
     def _require(self, name: str, rows: Mask, passed: Mask) -> None:
         """Count one more verdict, which is known for these rows of the table."""
@@ -50,7 +53,7 @@ class Feasibility:
 
     def __call__(self, places: Floats) -> Floats:
         total = np.zeros(len(places))
-        if (model := self._constraints) is not None:
+        for model in self._constraints:
             mean, deviation = model.at(places)
             if not self._noisy:  # then scatter is what the kernel misses, and it counts
                 deviation = np.hypot(deviation, model.process.noise)
@@ -63,3 +66,11 @@ class Feasibility:
             gaps = self._table.cube.squared_distances(places, self._failed).min(axis=1)
             total += (1 + self._shun) * EVEN_ODDS * (gaps < self._table.close**2)
         return total
+
+
+def _measured_together(table: Table, columns: Mask) -> list[list[int]]:
+    """In groups that can share a model, since no incomplete result has only some of a group."""
+    gaps, groups = np.isnan(table.outputs[table.incomplete]), dict[bytes, list[int]]()
+    for column in np.flatnonzero(columns).tolist():
+        groups.setdefault(gaps[:, column].tobytes(), []).append(column)
+    return list(groups.values())

@@ -61,9 +61,11 @@ class OnFront:
     def __init__(
         self, view: View, table: Table, chains: Chains, pending: Floats, odds: LogFeasibility
     ) -> None:
-        noisy, table = view.problem.noisy, table.pick(np.flatnonzero(table.valued))
+        noisy, incomplete = view.problem.noisy, table.incomplete
+        taught = table.pick(np.flatnonzero(table.valued | incomplete))
+        table = table.pick(np.flatnonzero(table.valued & ~incomplete))
         self._models = [
-            chains.fit(f"objective {k}", OutputModel(table, [k]), noisy, view.rng)
+            chains.fit(f"objective {k}", OutputModel(taught, [k]), noisy, view.rng)
             for k in range(table.objectives.stop)
         ]
         results = self._warped(table.outputs)

@@ -1,0 +1,209 @@
+"""The one way into a study, for sheets, forms and commands alike.
+
+The keeper is told what each run should be. It works out the entries that make it so, and records
+them together at the end, so that nothing changes if any is refused.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import attrs
+
+from asktell_mads import Evaluation, InputError
+from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.problem import required_outputs
+from asktell_mads.problem.reading import read_setting
+from asktell_mads.problem.results import read_failure, result_by_name
+from asktell_mads.record.trial import (
+    Noted,
+    Retracted,
+    evaluation_of,
+    flattering,
+    is_incomplete,
+    refusal_of,
+    result_of,
+)
+
+from ...files.values import units, with_units
+from ...study.study import Study, store_of
+from ..reading.notes import joined_note
+from ..reading.rows import FAILED, NOTE, Facts
+from ..settings import differences
+from .doubts import Doubter
+from .facts import (
+    differing,
+    has,
+    in_words,
+    lacking,
+    numbers_in,
+    readings_in,
+    result_in_words,
+    settings_in,
+)
+from .memory import put_partial_readings
+from .notebook import Notebook, State
+from .receipt import Kind, Line, Receipt
+
+
+@contextmanager
+def keeping(study: Study) -> Iterator["Keeper"]:
+    store = store_of(study)
+    with store.transaction():
+        keeper = Keeper(Notebook.of(store))
+        before = dict(keeper.book.partial)
+        yield keeper
+        keeper.record()
+        if keeper.book.partial != before:
+            put_partial_readings(store, keeper.book.partial)
+
+
+class Keeper:
+    """Put each run at most once."""
+
+    def __init__(self, book: Notebook) -> None:
+        self.book, self.problem, self.receipt = book, book.problem, Receipt()
+        self.doubter = Doubter(book.optimizer)
+        self._entries: list[Evaluation | Retracted | Noted] = []
+        self._next_id = book.history.next_id
+
+    def record(self) -> None:
+        machine_of(self.book.optimizer).enter(self._entries)
+        self.receipt.pending = len(self.book.history.pending)
+        results = (
+            e
+            for e in self._entries
+            if isinstance(e, Evaluation) and " read as " not in (e.note or "")
+        )
+        zeros = [str(e.id) for e in results if {*e.values.values(), *e.constraints.values()} == {0}]
+        if len(zeros) > 1:
+            self.receipt.remarks.append(
+                f"Every reading of runs {', '.join(zeros)} is 0. If those are formulas over empty "
+                "cells, the runs are not made yet: take their results back."
+            )
+
+    def say(self, kind: Kind, label: str, text: str, details: Sequence[str] = ()) -> None:
+        names = tuple(units(self.problem))  # whose letter case is the user's
+        sentences = [text]
+        sentences += [d if d.startswith(names) else d[0].upper() + d[1:] for d in details if d]
+        is_notable = len(sentences) > 1 or kind is Kind.PARTLY or ", failed" in text
+        self.receipt.lines.append(Line(kind, label, f"{'. '.join(sentences)}.", is_notable))
+
+    def add(self, facts: Facts, label: str, remarks: Sequence[str] = ()) -> int:
+        """A run that was never asked for. Returns its id."""
+        result = self._result(id := self._next_id, facts)
+        self._next_id += 1
+        self._entries.append(result)
+        at = with_units(self.problem, result.params)
+        text = f"run {id}, {result_in_words(self.problem, facts)} at {at}"
+        self.say(Kind.ADDED, label, text, [*remarks, *self._on_its_gaps(result)])
+        self._doubt(id, {}, facts)
+        return id
+
+    def put(
+        self, id: int, facts: Facts, label: str, remarks: Sequence[str] = (), *, ends: bool
+    ) -> None:
+        """If it `ends`, a run that has no result gets one, with the readings that there are."""
+        book = self.book
+        state, before = book.state(id), book.facts(id)
+        if state is State.FINISHED:
+            self._revise(id, before, facts, label, remarks)
+        elif ends or has(facts, FAILED):
+            result = self._result(id, facts)
+            self._entries += [Retracted(id)] * (id in book.history.results) + [result]
+            self._keep_aside(id, facts if result.declined else {})
+            made_at = differences(self.problem, book.planned(id), result.params)
+            details = [
+                made_at and f"it was made at {made_at}",
+                *remarks,
+                *self._on_its_gaps(result),
+            ]
+            kind = Kind.ANSWERED if id in book.history.trials else Kind.ADDED
+            self.say(kind, label, f"run {id}, {result_in_words(self.problem, facts)}", details)
+        else:
+            self._hold(id, before, facts, label, remarks)
+        self._doubt(id, before, facts)
+
+    def _hold(
+        self, id: int, before: Facts, facts: Facts, label: str, remarks: Sequence[str]
+    ) -> None:
+        book, problem = self.book, self.problem
+        names = differing(problem, before, facts)
+        if NOTE in names and id not in book.history.pending:
+            raise InputError(
+                f"run {id} is no longer pending, and takes a note only with its result"
+            )
+        self._entries += [Noted(id, facts[NOTE])] * (NOTE in names)
+        self._keep_aside(id, facts)
+        stays = "stays pending" if id in book.history.pending else "has no result yet"
+        waits = f"It {stays}, and lacks {', '.join(lacking(problem, facts))}"
+        erased = [name.strip() for name in names if not has(facts, name)]
+        so_far = dict.fromkeys([*readings_in(problem, facts), *names])
+        text = f"run {id} has {in_words(problem, facts, so_far)}"
+        self.say(Kind.PARTLY, label, text, [*(f"{n} is erased" for n in erased), *remarks, waits])
+
+    def _revise(
+        self, id: int, before: Facts, facts: Facts, label: str, remarks: Sequence[str]
+    ) -> None:
+        problem, stored = self.problem, self.book.history.results[id][0]
+        result = self._result(id, facts)
+        names = [name for name in facts if facts[name] != before.get(name) and name != NOTE]
+        was_note = [before[NOTE] and f"the note was {before[NOTE]!r}"] * (
+            before[NOTE] != facts[NOTE]
+        )
+        self._keep_aside(id, facts if result.declined else {})
+        if attrs.evolve(result, note=stored.note) == stored:
+            self._entries.append(Noted(id, result.note or ""))
+            now = in_words(problem, facts, [*names, *[NOTE] * bool(was_note)])
+            self.say(Kind.CHANGED, label, f"run {id} now has {now}", [*was_note, *remarks])
+            return
+        self._entries += [Retracted(id), result]
+        made_at = differences(problem, stored.params, result.params)
+        details = [made_at and f"it was made at {made_at}", *remarks, *self._on_its_gaps(result)]
+        details += [f"it was {result_in_words(problem, before)}", *was_note]
+        self.say(Kind.CHANGED, label, f"run {id}, {result_in_words(problem, facts)}", details)
+
+    def _keep_aside(self, id: int, facts: Facts) -> None:
+        """Its readings, and the settings that differ from the plan."""
+        planned, made = self.book.planned(id), settings_in(self.problem, facts)
+        aside = {name: made[name] for name in made if repr(made[name]) != repr(planned[name])}
+        if aside := aside | readings_in(self.problem, facts):
+            self.book.partial[id] = aside
+        else:
+            self.book.partial.pop(id, None)
+
+    def _result(self, id: int, facts: Facts) -> Evaluation:
+        problem, trial = self.problem, self.book.history.trials.get(id)
+        readings, numbers = readings_in(problem, facts), numbers_in(problem, facts)
+        verdict, note = facts.get(FAILED), joined_note(facts.get(NOTE, ""), readings)
+        if verdict and verdict.declined:
+            if trial is None:
+                raise InputError("only a proposed run can be declined")
+            return refusal_of(trial, verdict.reason, facts.get(NOTE) or None)
+        if verdict:
+            result = read_failure(problem, verdict.reason, numbers)
+        elif numbers.keys() & set(required_outputs(problem)):
+            signs = tuple(sorted((name, r.sign) for name, r in readings.items() if r.sign))
+            result = result_by_name(problem, numbers, signs)
+        else:
+            raise InputError(f'it has no reading of {problem.objective}: enter that, or "failed"')
+        x = read_setting(problem, settings_in(problem, facts), "the run").tobytes()
+        return evaluation_of(problem, id, x, trial.origin if trial else "added", result, note)
+
+    def _on_its_gaps(self, result: Evaluation) -> list[str]:
+        if not is_incomplete(result):
+            return []
+        known = {name for name, value in result.values.items() if value is not None}
+        gaps = [n for n in required_outputs(self.problem) if n not in {*known, *result.constraints}]
+        bounds = flattering(self.problem, result_of(result).signs)
+        why = f"lacks {', '.join(gaps)}" if gaps else f"has only a bound for {', '.join(bounds)}"
+        return [f"it {why}, so it teaches the search but cannot be the best"]
+
+    def _doubt(self, id: int, before: Facts, after: Facts) -> None:
+        doubts = self.doubter.about(before, after)
+        if found := "; ".join(doubt.text for doubt in doubts if doubt.is_breach):
+            self.receipt.remarks.append(
+                f"Kept, but out of bounds and so never the best: run {id}. {found}."
+            )
+        self.receipt.remarks += [
+            f"Is this right? In run {id}, {doubt.text}." for doubt in doubts if not doubt.is_breach
+        ]

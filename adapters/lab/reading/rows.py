@@ -1,0 +1,167 @@
+"""What one row of a sheet or a form says."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+from asktell_mads import Choice, InputError, Problem
+from asktell_mads.problem.problem import output_names, required_outputs
+from asktell_mads.problem.variables import Variable
+
+from ...files import values
+from ...files.cells import Cell, Unfilled, WithUnit
+from ...files.export import FORMULA_STARTS
+from ...files.text import fold
+from .notes import remark_on, split_note
+from .spellings import NOTHING, Reading, Verdict, is_converted, reading, typed_setting, verdict_in
+from .vocabulary import Vocabulary
+
+# Our own columns have keys that no name of the user's can equal.
+ID, NOTE, FAILED, REASON = " id", " note", " failed", " reason"
+_MOST_FAULTS_SHOWN = 1000
+
+Facts: TypeAlias = dict[str, Any]
+"""About a run, by name: a setting's value, an output's `Reading`, the words of its NOTE, and under
+FAILED a `Verdict`, or None if it is known to have worked."""
+
+
+class Row(NamedTuple):
+    label: str  # as in "row 7"
+    cells: Mapping[str, Cell]  # by name; blank ones are left out
+    columns: Mapping[str, str]  # as in "column D (yield)"
+    mark: str | None  # the decimal mark, if it is known
+    tab: str | None = None
+
+    def place(self, name: str) -> str:
+        return ", ".join(filter(None, [self.label, self.columns.get(name, name.strip())]))
+
+    def text(self, name: str) -> str:
+        return unescaped(values.show(self.cells.get(name, "")))
+
+
+class Fault(NamedTuple):
+    row: Row
+    name: str  # of the cell
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.row.place(self.name)}: {self.text}"
+
+
+class Refusal(InputError):
+    """Every fault is named at once."""
+
+    def __init__(self, faults: Iterable[object]) -> None:
+        lines = list(map(str, faults))
+        if (hidden := len(lines) - _MOST_FAULTS_SHOWN) > 0:
+            lines[_MOST_FAULTS_SHOWN:] = [f"and {hidden} more"]
+        super().__init__("\n".join(["Nothing was stored.", *lines]))
+
+
+class Said(NamedTuple):
+    row: Row
+    facts: Facts
+    faults: list[Fault]
+    remarks: list[str]  # on what was not read just as it was written
+    has_result: bool  # it holds, or was meant to hold, a reading or a verdict
+
+
+def read_row(problem: Problem, row: Row, vocabulary: Vocabulary | None = None) -> Said:
+    return _RowReader(problem, row, vocabulary or Vocabulary()).said()
+
+
+def unescaped(text: str) -> str:
+    """Without the apostrophe that keeps text in a CSV file from being a formula."""
+    return text[1:] if text[:1] == "'" and text[1:].lstrip(" ").startswith(FORMULA_STARTS) else text
+
+
+class _RowReader:
+    def __init__(self, problem: Problem, row: Row, vocabulary: Vocabulary) -> None:
+        self._problem, self._row, self._spellings = problem, row, vocabulary.spellings
+        self._facts: Facts = {}
+        self._faults: list[Fault] = []
+        self._remarks: list[str] = []
+
+    def said(self) -> Said:
+        problem, row, outputs = self._problem, self._row, output_names(self._problem)
+        for variable in (v for v in problem.variables if v.name in row.cells):
+            self._take(variable.name, variable.unit, partial(self._setting, variable))
+        self._read_verdict()
+        for name in (name for name in outputs if name in row.cells):
+            self._read_output(name)
+        if NOTE in row.cells:
+            self._read_note()
+        has_result = any(self._facts.get(name, NOTHING) != NOTHING for name in outputs)
+        has_result |= any(fault.name in (FAILED, *outputs) for fault in self._faults)
+        has_result |= self._facts.get(FAILED) is not None
+        return Said(row, self._facts, self._faults, self._remarks, has_result)
+
+    def _read_verdict(self) -> None:
+        if fold(text := self._row.text(FAILED)) in {"x", *values.TRUTH[True]}:
+            self._facts[FAILED] = Verdict(declined=False, reason=self._row.text(REASON))
+        elif fold(text) in values.TRUTH[False]:
+            self._facts[FAILED] = None
+        elif text not in ("", "-"):
+            self._faults.append(
+                Fault(self._row, FAILED, f"it must be yes, no or empty, not {text!r:.40}")
+            )
+
+    def _read_output(self, name: str) -> None:
+        problem, text = self._problem, self._row.text(name)
+        is_required = name in required_outputs(problem)
+        if isinstance(self._row.cells[name], Unfilled):
+            self._remarks.append(f"{name}: {text}")
+            return
+        if is_required and (verdict := verdict_in(self._spellings.get(name, {}).get(text, text))):
+            self._facts[FAILED] = self._facts.get(FAILED) or verdict
+            return
+        unit = values.units(problem)[name]
+        self._take(name, unit, partial(reading, problem, name, mark=self._row.mark))
+        value = (found := self._facts.get(name, NOTHING)).value or 0
+        if math.isnan(value) or (
+            math.isinf(value) and name in (o.name for o in problem.objectives)
+        ):
+            del self._facts[name]
+            if is_required and not self._facts.get(FAILED):
+                self._facts[FAILED] = Verdict(declined=False, reason=f"{name} was {text}")
+        elif found.spelt:
+            self._remarks.append(remark_on(name, found))
+        elif text.startswith("#"):  # a spreadsheet's error
+            self._remarks.append(f"{name}: it has {text}")
+
+    def _read_note(self) -> None:
+        """That of an export also says how its readings were written."""
+        words, spelt = split_note(self._row.text(NOTE), output_names(self._problem))
+        self._facts[NOTE] = "" if words == "-" else words
+        for name, remarked in spelt.items():
+            if self._facts.get(name, NOTHING) == Reading(remarked.value):
+                sign = remarked.spelt[0] if remarked.spelt[:1] in ("<", ">") else ""
+                self._facts[name] = remarked._replace(sign=sign)
+
+    def _setting(self, variable: Variable, text: str) -> Any:
+        if isinstance(self._row.cells[variable.name], Unfilled):
+            raise InputError(text)
+        value = typed_setting(variable, text, self._row.mark)
+        is_another_formula = isinstance(variable, Choice) and differ_as_formulas(text, str(value))
+        if is_converted(text, variable.unit) or is_another_formula:
+            self._remarks.append(f"{variable.name} {text} read as {values.rounded(value)}")
+        return value
+
+    def _take(self, name: str, unit: str | None, parse: Callable[[str], Any]) -> None:
+        cell, shown = self._row.cells[name], self._row.text(name)
+        cell = cell.number if isinstance(cell, WithUnit) and not unit else cell
+        # An exponent keeps a workbook's own number from being read as grouped digits.
+        text = f"{cell:.17e}" if isinstance(cell, float) else shown
+        if isinstance(cell, WithUnit):
+            text = f"{cell.number:.17e} {cell.partition(' ')[2]}" if "." in cell else shown
+        try:
+            self._facts[name] = parse(self._spellings.get(name, {}).get(shown, text))
+        except InputError as error:
+            self._faults.append(Fault(self._row, name, str(error).replace(repr(text), repr(shown))))
+
+
+def differ_as_formulas(first: str, second: str) -> bool:
+    """Whether only their letter case differs, but in a way that tells Co from CO."""
+    is_short = len(first) <= 4 and first[:1].isupper() and second[:1].isupper()
+    return is_short and first != second and fold(first) == fold(second)

@@ -1,0 +1,1 @@
+"""Showing a campaign: pages, pictures, findings and run sheets."""
