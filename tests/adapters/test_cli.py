@@ -89,7 +89,7 @@ def test_ask_has_codes_for_wait_and_done(cli, bench):
         ("tell s 0 yeild=1", "did you mean 'yield'"),
         ("tell s 0 yield=high impurity=1", "yield"),
         ("tell s 0 yield=1,234 impurity=1", "ambiguous"),
-        ("tell s 0 yield=1", "impurity"),
+        ("tell s 0 yield=1 impurity=", "impurity"),
         ("tell s 0 yield=1 yield=2", "twice"),
         ("tell s 0 5", "NAME=VALUE"),
         ("tell s 0", "yield="),

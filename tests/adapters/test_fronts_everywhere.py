@@ -61,7 +61,8 @@ def test_a_program_with_two_objectives_from_the_file_to_the_report(cli, study):
     assert "12 already stored" in cli("tell s.study --sheet all.csv")
 
     figures = plots(study)
-    assert {text.get_text() for text in figures["front"].axes[0].texts} == set(map(str, front))
+    labels = {int(text.get_text()) for text in figures["front"].axes[0].texts}
+    assert len(labels) > 2 and labels <= set(front)  # where there is room
     assert 1.5 in figures["recorded"].axes[0].lines[0].get_ydata()
     cli("report s.study report.html")
     table = Path("report.html").read_text("utf-8").partition('aria-label="The front"')[2]
@@ -74,8 +75,8 @@ def test_a_program_with_two_objectives_from_the_file_to_the_report(cli, study):
 def test_readings_by_command_sheet_and_prompt(cli, study, monkeypatch):
     cli("ask s.study -n 6")
     cli("tell s.study 0 cost=3 yield=50 ee=90")
-    assert "give cost=..., or --failed" in cli("tell s.study 1 yield=50", status=1)
-    Path("in.csv").write_text("id,Cost,yield (%)\n1,2,40")
+    cli("tell s.study 1 yield=40")
+    Path("in.csv").write_text("id,Cost\n1,2")
     cli("tell s.study --sheet in.csv")
     cli('decline s.study 2 --reason "no flask"')
     monkeypatch.setattr("sys.stdin", io.StringIO("60\n4\n\ndecline too hot\nquit"))

@@ -95,8 +95,8 @@ def test_the_report_has_the_ranges_the_rules_and_its_date(cliff):
 
 def test_what_if_in_the_browser(browser, cliff):
     with serving() as address:
-        (page := browser.new_page()).goto(address)
-        page.get_by_role("button", name="What if I ran this?").click()
+        (page := browser.new_page()).goto(f"{address}learnt")
+        page.get_by_role("link", name="What if I ran this?").click()
         page.get_by_label("stirring").fill("<b>")
         page.get_by_role("button", name="Predict").click()
         expect(page.get_by_role("alert")).to_contain_text("stirring must be a number")
@@ -132,7 +132,7 @@ def test_a_run_on_the_front_whose_reading_breaks_a_limit_is_marked(cli):
         for x in (0, 0.5, 1):
             for reading in (2.2, 1.2, 1.6, 1.3):
                 s.add([x], [x, 1 - x], [reading])
-        page = client_of(s).get("/").text
+        page = client_of(s).get("/results").text
     assert "<th>impurity</th>" in page.split('id="front"')[1].split("</table>")[0]
     assert "impurity read 2.2, which breaks its limit" in page
     assert "impurity read 2.2" in cli("status s")

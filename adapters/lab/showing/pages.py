@@ -66,7 +66,7 @@ def report(study: Study, mapped: Sequence[int] = ()) -> str:
         return of_study("report.html", study, pictures=pictures, now=time.time(), **details)
 
 
-def of_study(template: str, study: Study, **more: Any) -> str:
+def of_study(template: str, study: Study, /, **more: Any) -> str:
     store = store_of(study)
     with store.transaction(write=False) as optimizer:
         known = {"name": store.path.stem, "changes": store.changes(), **_of_optimizer(optimizer)}
