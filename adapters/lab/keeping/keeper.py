@@ -159,8 +159,9 @@ class Keeper:
         self._entries += [Retracted(id), result]
         made_at = differences(problem, stored.params, result.params)
         details = [made_at and f"it was made at {made_at}", *remarks, *self._on_its_gaps(result)]
-        details += [f"it was {result_in_words(problem, before)}", *was_note]
-        self.say(Kind.CHANGED, label, f"run {id}, {result_in_words(problem, facts)}", details)
+        was, now = (result_in_words(problem, each) for each in (before, facts))
+        details += [f"it was {was}" * (was != now), *was_note]
+        self.say(Kind.CHANGED, label, f"run {id}, {now}", details)
 
     def _keep_aside(self, id: int, facts: Facts) -> None:
         """Its readings, and the settings that differ from the plan."""

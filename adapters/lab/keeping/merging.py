@@ -42,13 +42,14 @@ from .receipt import Kind, Receipt
 
 
 class Cause(Enum):
+    ADDITION = auto()  # it replaces no result
     CORRECTION = auto()  # only the sheet has changed, in a run that has a result
     TAKEN_BACK = auto()  # the row has changed, and its run was taken back
     BOTH = auto()
 
 
 class Clash(NamedTuple):
-    """A row that would replace something in the study."""
+    """A row that would change a run."""
 
     run: int
     label: str
@@ -70,7 +71,7 @@ class Undecided(Refusal):
 
 
 def unless_it_replaces(clash: Clash) -> bool | None:
-    return True if clash.cause is Cause.TAKEN_BACK else None
+    return True if clash.cause in (Cause.ADDITION, Cause.TAKEN_BACK) else None
 
 
 def read_sheet(
@@ -215,6 +216,7 @@ class Merger:
             theirs[FAILED] = ours[FAILED]  # an export calls a declined run failed
         base = self._as_last_read(match, run, ours, theirs)
         news = {name: theirs[name] for name in differing(problem, base, theirs)}
+        news |= {FAILED: theirs[FAILED]} if FAILED in theirs and FAILED not in base else {}
         is_back = book.was_taken_back(run) and any(
             has(base, n) for n in (FAILED, *output_names(problem))
         )
@@ -227,14 +229,14 @@ class Merger:
         if not news:
             self._confirm(match, run, ours, theirs)
             return run if said.has_result or match.last_read else None
-        if clash := self._clash(said.row, run, base, ours, news, is_back):
-            if (wins := self._decide(clash)) is None:
-                self.undecided.append(clash)
-                self._keeper.say(Kind.UNDECIDED, said.row.label, str(clash))
-                return None
-            if not wins:
-                self._skip(said, str(clash), ["the study's is kept"])
-                return run
+        clash = self._clash(said.row, run, base, ours, news, is_back)
+        if (wins := self._decide(clash)) is None:
+            self.undecided.append(clash)
+            self._keeper.say(Kind.UNDECIDED, said.row.label, str(clash))
+            return None
+        if not wins:
+            self._skip(said, str(clash), ["the study's is kept"])
+            return run
         remarks = [*said.remarks, *["it had been taken back"] * book.was_taken_back(run)]
         self._keeper.put(run, ours | news, said.row.label, remarks, ends=ends)
         return run
@@ -249,7 +251,7 @@ class Merger:
 
     def _clash(
         self, row: Row, run: int, base: Facts, ours: Facts, news: Facts, is_back: bool
-    ) -> Clash | None:
+    ) -> Clash:
         problem, is_finished = self._problem, self._book.state(run) is State.FINISHED
         replaced = [name for name in news if has(ours, name) or (name == FAILED and is_finished)]
         if is_back:
@@ -266,7 +268,7 @@ class Merger:
         elif is_finished and set(replaced) - {NOTE}:
             cause = Cause.CORRECTION
         else:
-            return None
+            cause = Cause.ADDITION
         names = (
             list(news) if FAILED not in replaced else dict.fromkeys([*news, *output_names(problem)])
         )

@@ -20,6 +20,7 @@ from .forms import Posted
 from .site import digest, done, site, visitor
 
 routes = Blueprint("uploads", __name__)
+_SHEET_ALONE = Cause.ADDITION, Cause.CORRECTION  # has changed, so the preview is question enough
 _OPTIONS = "upload", "decimal", "encoding", "earlier"
 
 
@@ -72,7 +73,7 @@ def _stored(upload: Sheet) -> Receipt:
     study, form = site().study, request.form
 
     def decide(clash: Clash) -> bool | None:
-        if clash.cause is Cause.CORRECTION or "study" not in form:
+        if clash.cause in _SHEET_ALONE or "study" not in form:
             return True
         return {"sheet": True, "study": False}.get(form.get(f"choice-{clash.run}", ""))
 
@@ -93,7 +94,7 @@ def _rehearsed(upload: Sheet) -> tuple[Receipt, list[Clash]]:
     clashes = []
 
     def decide(clash: Clash) -> bool | None:
-        if clash.cause is Cause.CORRECTION:
+        if clash.cause in _SHEET_ALONE:
             return True
         clashes.append(clash)
         return None
