@@ -39,7 +39,10 @@ def pytest_runtest_makereport(item, call):
 
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
-    """Runs a command in a scratch folder, checks its exit status, and returns what it printed."""
+    """Runs a command in a scratch folder, and returns what it printed.
+
+    It checks the exit `status`, unless that is None.
+    """
     monkeypatch.chdir(tmp_path)
 
     def call(line, status=0):
@@ -48,7 +51,7 @@ def cli(capsys, tmp_path, monkeypatch):
         except SystemExit as stop:
             code = stop.code
         output, errors = capsys.readouterr()
-        assert code == status, errors
+        assert status in (code, None), errors
         return errors if status else output
 
     return call

@@ -148,9 +148,9 @@ def tell(cli, content, status=0, options=""):
 
 
 @contextmanager
-def serving(*options):
+def serving(*options, study="s", port=0):
     with subprocess.Popen(
-        [COMMAND, "serve", "s", "--port", "0", *options], stdout=subprocess.PIPE, text=True
+        [COMMAND, "serve", study, "--port", str(port), *options], stdout=subprocess.PIPE, text=True
     ) as server:
         try:
             yield server.stdout.readline().split()[1]

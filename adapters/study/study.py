@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
@@ -11,6 +11,7 @@ from asktell_mads import Optimizer, Problem, Trial
 from asktell_mads.optimizer import TrialOrId, machine_of
 from asktell_mads.presets import StrategyLike, resolve
 
+from .database import StudyError
 from .pending import Duration, hand_out, put_note
 from .store import Store, create_file
 
@@ -132,7 +133,10 @@ class Study:
 
     @property
     def problem(self) -> Problem:
-        """The problem being solved."""
+        """The problem being solved, which an amendment may have changed."""
+        # A study that is closed, or damaged, still knows its problem.
+        with suppress(StudyError), self._store.transaction(write=False):
+            pass
         return self._store.optimizer.problem
 
 

@@ -40,11 +40,11 @@ def test_two_people_cannot_overwrite_each_other(browser, address, bench):
         page.get_by_role("group", name="Run 0").get_by_label("impurity").fill("1")
     for page in (first, second):
         page.get_by_role("button", name="Save readings").click()
-    expect(second.get_by_role("alert")).to_contain_text(
-        "already has another result (yield = 51.5 %, impurity = 1) than yield = 70 %"
-    )
+        page.wait_for_selector(".notice")
+    expect(second.get_by_role("group", name="Run 0")).to_contain_text("has got yield = 51.5 %")
     for page in (first, second):
-        page.get_by_role("button", name="Correct run 0").click()
+        page.goto(f"{address}results")
+        page.get_by_role("link", name="Correct run 0").click()
     second.get_by_role("button", name="Yes, take back run 0").click()
     bench.tell(0, 70, [1])
     first.get_by_role("button", name="Yes, take back run 0").click()
@@ -63,8 +63,10 @@ def test_what_a_preview_did_not_show_is_not_stored(browser, address, bench):
     bench.tell(0, 50, [1])
     page.get_by_role("button", name="Store these rows").click()
     expect(page.get_by_role("alert")).to_contain_text("changed meanwhile")
-    expect(page.get_by_role("region", name="Changed")).to_contain_text("It was yield = 50 %")
     assert bench.best.value == 50
+    page.get_by_label("Take the sheet\u2019s: yield = 60 %").check()
+    page.get_by_role("button", name="Store these rows").click()
+    expect(page.get_by_role("status")).to_contain_text("It was yield = 50 %")
 
 
 @pytest.mark.parametrize("has_study", [True, False])

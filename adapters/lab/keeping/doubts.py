@@ -28,7 +28,7 @@ class Doubter:
         self._optimizer, self._problem = optimizer, optimizer.problem
 
     def about(self, before: Facts, after: Facts) -> list[Doubt]:
-        """Only about what is new."""
+        """Only about what is new, and one for each name."""
         problem, doubts = self._problem, []
         new, params = differing(problem, before, after), settings_in(problem, after)
         if any(name in params for name in new):
@@ -37,7 +37,7 @@ class Doubter:
         for name, value in numbers_in(problem, after).items():
             if name in new and (why := self._why_odd(name, value)):
                 doubts.append(Doubt(name, f"{with_units(problem, {name: value})} is {why}"))
-        return doubts
+        return list({doubt.name: doubt for doubt in reversed(doubts)}.values())[::-1]
 
     def _why_odd(self, name: str, value: float) -> str | None:
         is_percent = units(self._problem)[name] == "%"
