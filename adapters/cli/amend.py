@@ -10,12 +10,12 @@ from asktell_mads.problem.variables import Variable
 from ..files import values
 from ..files.phrases import rule_text
 from ..files.text import fold
+from ..lab.keeping import amending
 from ..lab.reading import edits
-from ..lab.reading.oddities import oddities
 from ..lab.reading.spellings import typed_number, typed_setting
 from ..lab.reading.typed_lists import choices_in, mixture_in, rule_in
 from ..lab.reading.units import split_title
-from ..study.amendments import Amendment, amending
+from ..study.amendments import Amendment
 from ..study.draft import Draft, Output
 from ..study.study import Study, store_of
 
@@ -24,16 +24,18 @@ def amend(args: Namespace) -> None:
     options = vars(args).keys() - {"study", "module", "command", "dry_run"}
     if all(getattr(args, option) in (None, []) for option in options):
         raise InputError("give what is to change, such as --budget, --range or --choice")
+
+    def edit(amendment: Amendment) -> list[str]:
+        for step in (_campaign, _additions, _variables, _outputs, _rules, _names):
+            step(amendment, args)
+        return []
+
     with (
         Study.open(args.study) as study,
         store_of(study).rehearsal() if args.dry_run else nullcontext(),
     ):
-        known = oddities(study.problem)
-        with amending(study) as amendment:
-            for step in (_campaign, _additions, _variables, _outputs, _rules, _names):
-                step(amendment, args)
-        doubts = [f"note: {doubt}" for doubt in oddities(study.problem) if doubt not in known]
-    print(*amendment.report or ["Nothing differs from the study as it is."], *doubts, sep="\n")
+        report = amending.amend(study, edit)
+    print("\n".join(report) or "Nothing differs from the study as it is.")
     if args.dry_run:
         print("This was a dry run: nothing was changed.")
 

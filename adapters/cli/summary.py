@@ -94,9 +94,10 @@ def describe(study: Study, in_short: bool = False) -> str:
         findings, partial = Findings(optimizer), partial_readings(store_of(study))
         doubts = wording.doubts(findings)
         limits = [wording.limit(findings, limit) for limit in _of_note(findings, in_short)]
+        why = wording.no_best(optimizer) if best is None and failed < len(study.history) else ""
         remarks = {e.id: wording.overruled_readings(optimizer, e) for e in front}
     if best is None:
-        lines.append("No usable result yet.")
+        lines.append(f"No usable result yet. {why}".strip())
     else:
         outputs, title = shown_readings(problem, best), "Best balance" if front else "Best"
         title = title if best.feasible else "Nothing is feasible. Least violating"

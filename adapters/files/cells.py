@@ -22,7 +22,7 @@ class WithUnit(str):
 
     @classmethod
     def of(cls, number: float, unit: str) -> "WithUnit":
-        cell = cls(f"{number:.15g} {unit}")
+        cell = cls(f"{unambiguous(number)} {unit}")
         cell.number = number
         return cell
 
@@ -33,6 +33,12 @@ class Table(NamedTuple):
     guessed_encoding: str | None = None
     tab: str | None = None
     marks: Mapping[int, str] = {}  # the rows that are "hidden" or "struck through"
+
+
+def unambiguous(number: float) -> str:
+    """As text. With three decimals, its point could be taken to group thousands."""
+    text = f"{number:.15g}"
+    return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
 
 
 def filled_rows(rows: Iterable[list[Cell]]) -> dict[int, list[Cell]]:

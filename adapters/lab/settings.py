@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from asktell_mads import Choice, Linear, Optimizer, Problem, Real
 from asktell_mads.arrays import Mask
 from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.forbidden import COMPARISONS, values_meeting
 from asktell_mads.problem.reading import read_setting
 from asktell_mads.problem.variables import Variable
 
-from ..files.phrases import limits_text, sum_text
+from ..files.phrases import limits_text, rule_text, sum_text
 from ..files.values import range_of, rounded, with_units
 
 SETTING_DIGITS = 5  # of the range of a variable with no step: nobody can make more
@@ -84,15 +86,10 @@ def breaches(optimizer: Optimizer, params: Mapping[str, Any]) -> list[tuple[list
     x = read_setting(problem, params, "a run")
     if space.contains(x):
         return []
+    outside = ((x < space.x_lower) | (x > space.x_upper)).tolist()
     found = [
-        (
-            [v.name],
-            f"{with_units(problem, {v.name: params[v.name]})} is outside its range, {range_of(v)}",
-        )
-        for v, outside in zip(
-            problem.variables, (x < space.x_lower) | (x > space.x_upper), strict=True
-        )
-        if outside and not isinstance(v, Choice)
+        ([v.name], f"{with_units(problem, {v.name: params[v.name]})} is {_not_in_range(v)}")
+        for v in compress(problem.variables, outside)
     ]
     if space.polytope is not None:
         for row in np.flatnonzero(space.polytope.broken(x)):
@@ -101,14 +98,29 @@ def breaches(optimizer: Optimizer, params: Mapping[str, Any]) -> list[tuple[list
             found.append(
                 ([*linear.coefficients_by_name], f"{text}, and must be {limits_text(linear)}")
             )
-    if space.exclusions is not None and space.exclusions.forbids(x):
-        named = [problem.variables[i].name for i in space.exclusions.variables]
-        found.append((named, "it is a forbidden combination, or has a choice that was withdrawn"))
+    by_name = {variable.name: variable for variable in problem.variables}
+    for rule in problem.forbidden:
+        if all(_meets(by_name[name], params[name], rule[name]) for name in rule):
+            found.append(([*rule], f"it breaks the rule “{rule_text(rule)}”"))
     return found
 
 
 def breaches_text(optimizer: Optimizer, params: Mapping[str, Any]) -> str:
     return "; ".join(text for _, text in breaches(optimizer, params))
+
+
+def _not_in_range(variable: Any) -> str:
+    if variable.lower == variable.upper:
+        return f"not its fixed value, {rounded(variable.lower)}"
+    return f"outside its range, {range_of(variable)}"
+
+
+def _meets(variable: Variable, value: Any, condition: Any) -> bool:
+    if isinstance(variable, Choice):
+        return value in values_meeting(variable, condition)
+    if isinstance(condition, Mapping):
+        return all(COMPARISONS[key](value, end) for key, end in condition.items())
+    return value in condition
 
 
 def _total(linear: Linear, params: Mapping[str, Any]) -> float:

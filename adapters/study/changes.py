@@ -31,6 +31,7 @@ class Change(NamedTuple):
         None  # the objectives and constraints until then, if they change
     )
     new_output: str | None = None
+    former_unit: tuple[str, str] | None = None  # of the variable or output of this name
 
 
 def changes_in(stored: Any) -> list[Change]:

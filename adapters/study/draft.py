@@ -200,9 +200,10 @@ class Draft:
         self.log(f"{old} is now called {new}.", renamed=(old, new))
 
     def set_unit(self, name: str, unit: str | None) -> None:
+        was = next(p.unit for p in (*self.variables, *self.outputs.values()) if p.name == name)
         self._edit_part(name, unit=unit)
         now = f"is now in {unit}" if unit else "now has no unit"
-        self.log(f"{name} {now}. Its numbers are as they were.")
+        self.log(f"{name} {now}. Its numbers are as they were.", former_unit=was and (name, was))
 
     # Rules
 

@@ -82,7 +82,7 @@ def test_a_new_limit_has_the_best_run_repeated_and_old_runs_can_be_filled_in(cli
     best = begun.best
     assert "Now lacking a reading: 10 results" in cli("amend s --add-output 'purity (%)' 95:")
     assert begun.best is None and begun.ask().params == best.params
-    assert "plain reading of every output" in Tab(Server()).text
+    assert "has all its readings yet" in Tab(Server()).text
     tell(cli, f"id,purity\n{best.id},97")
     assert (begun.best.id, begun.best.constraints["purity"]) == (best.id, 97)
 
@@ -118,6 +118,22 @@ def test_a_coarser_step_holds_for_new_runs(cli, begun):
     best = begun.best
     cli("amend s --range temperature=::10")
     assert begun.best.id == best.id and all(trial.x[0] % 10 == 0 for trial in measure(begun, 5))
+
+
+def test_a_run_that_waited_for_a_dropped_limit_is_complete(cli, bench):
+    cli("ask s"), cli("tell s 0 yield=50")
+    assert "Saved so far: yield = 50 %" in Tab(Server(), "/report.html").text
+    assert "Now complete: run 0" in cli("amend s --goal impurity=record") and bench.best.value == 50
+
+
+def test_an_old_sheet_keeps_its_meaning_under_a_new_unit_and_a_name_that_is_used_again(cli):
+    Study.create("s", Problem([Real("time", 0, 99, unit="h")], objective="yield"))
+    sheet = "time (h),yield\n16 h,5\n90 min,6\n2,7"
+    tell(cli, sheet)
+    cli("amend s --unit time=min --rename yield=crude")
+    assert "0 added, 3 already stored" in tell(cli, sheet)
+    cli("amend s --add-output yield record")
+    assert "could also be crude" in tell(cli, sheet, status=1)
 
 
 def test_a_slip_is_queried_and_two_choices_are_two(cli, bench):

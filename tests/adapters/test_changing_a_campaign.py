@@ -18,7 +18,7 @@ def test_a_correction_keeps_the_rest_and_the_id_and_stays_on_record(cli, bench):
         kept = [(e.id, e.value, *e.x[:2], e.note) for e in study.history]
     assert kept == [(0, 78, 43, 5, "cloudy"), (1, 5, 33, 3, "three, not two")]
     cli("report s r.html")
-    assert Path("r.html").read_text("utf-8").count(">taken back<") == 2
+    assert Path("r.html").read_text("utf-8").count(">replaced<") == 2
     assert "no result" in cli(f"correct s {bench.ask().id} yield=1", status=1)
 
 

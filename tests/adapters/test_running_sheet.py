@@ -181,6 +181,14 @@ def test_ids_are_judged_for_the_sheet_as_a_whole(cli, asked, title):
     assert "4 answered" in tell(cli, hot)
 
 
+def test_a_run_of_ones_own_needs_no_id_and_ignoring_the_ids_doubles_nothing(cli, asked):
+    sheet = f"id,{OWN}0,40,5,water,50,1"
+    tell(cli, sheet), cli("correct s 0 yield=51")
+    sheet += "\n30,33,2,water,5,1"
+    assert "leave the id empty" in tell(cli, sheet, status=1)
+    assert "1 added, 1 already stored" in tell(cli, sheet, options="--earlier")
+
+
 def test_readings_of_one_run_in_two_tabs_or_two_rows_are_joined(cli, asked):
     tell(cli, f"{IDS}0,50,,\n1,60,1,\n0,,0.5,\n1,61,1,")
     assert readings(asked) == {0: (50, 0.5), 1: (60, 1), 4: (61, 1)}

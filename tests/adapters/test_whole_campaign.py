@@ -189,7 +189,7 @@ def test_from_the_empty_form_to_the_report(browser, cli, width, by_keyboard):
     person.look("report")
     ranked = page.get_by_role("region", name="What matters").get_by_role("row")
     expect(ranked.nth(1)).to_contain_text("heat"), expect(ranked.nth(3)).to_contain_text("idle")
-    for text in (HOSTILE, "taken back", "cancelled", "declined"):
+    for text in (HOSTILE, "replaced", "cancelled", "declined"):
         expect(history).to_contain_text(text)
     assert page.locator("img[src='x']").count() == 0
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from asktell_mads import InputError
 
-from ..cells import Cell, Table, WithUnit, filled_rows
+from ..cells import Cell, Table, WithUnit, filled_rows, unambiguous
 from ..values import readings, show
 from .formulas import Formulas
 
@@ -77,7 +77,7 @@ def _as_seen(cell: Stored) -> Cell:
     # A format has parts for positive and negative numbers and for zero, and any may be a percent.
     parts = plain_format.split(";")
     if "%" in (parts[1] if value < 0 and len(parts) > 1 else parts[0]):
-        return f"{100 * value:.14e}%"
+        return f"{unambiguous(100 * value)}%"
     suffix = _SUFFIX.search(cell.number_format.split(";")[0])
     unit = re.sub(r'["\\]', "", suffix[1] or suffix[2]).strip() if suffix else ""
     return WithUnit.of(float(value), unit) if re.search(r"[^\W\d]|%", unit) else float(value)

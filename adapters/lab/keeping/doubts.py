@@ -13,6 +13,7 @@ from ..settings import breaches
 from .facts import differing, numbers_in, settings_in
 
 _MOST_PERCENT = 110  # noise may take a yield a little past 100
+_HIGH_PERCENT = 20
 _ENOUGH = 5  # earlier readings, to tell what is usual
 _FAR = 4  # times their range, and times their size
 
@@ -41,9 +42,13 @@ class Doubter:
 
     def _why_odd(self, name: str, value: float) -> str | None:
         is_percent = units(self._problem)[name] == "%"
-        if is_percent and abs(value) <= _MOST_PERCENT:
+        if is_percent and 1 <= value <= _MOST_PERCENT:
             return None
         low, middle, high, count = self._usual.get(name, (0, 0, 0, 0))
+        if is_percent and abs(value) <= _MOST_PERCENT:
+            if count >= _ENOUGH and 0 < value < 1 < low and middle > _HIGH_PERCENT:
+                return "under 1 %, unlike any earlier reading: is it a fraction"
+            return "below 0, unlike any earlier reading" if value < 0 <= low and count else None
         if is_percent and abs(middle) <= _MOST_PERCENT:
             return "far over 100 %" if value > 0 else "far below 0 %"
         is_far = max(low - value, value - high) > _FAR * (high - low)

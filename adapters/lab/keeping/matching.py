@@ -80,6 +80,7 @@ class Matcher:
         )
         self._pair(lambda row: (row.id, digests[row.run]), lambda match: (match.id, match.digest))
         self._by_ids()
+        self._pair(lambda row: (None, digests[row.run]), lambda match: (match.id, match.digest))
         self._by_results(e for e in book.optimizer.history if e.origin == "added")
         self._by_likeness()
         self._by_results(book.ever_added())

@@ -72,12 +72,15 @@ def vocabulary_of(store: Store) -> Vocabulary:
         {name_after(changes, name): texts for name, texts in first["spellings"].items()},
         {name_after(changes, name): text for name, text in first["defaults"].items()},
         {name_after(changes, name) for name in first["optional"]},
-        set(first["left_out"]),
+        left_out=set(first["left_out"]),
     )
     for k, change in enumerate(changes):
         later = changes[k + 1 :]
         if change.renamed:
             words.titles[fold(change.renamed[0])] = name_after(later, change.renamed[1])
+        if change.former_unit:
+            name, unit = change.former_unit
+            words.former_units.setdefault(name_after(later, name), []).append(unit)
         if change.new_output:
             words.optional.add(name_after(later, change.new_output))
         if change.appended:

@@ -53,6 +53,8 @@ def numbered(
     if not contents.calls_them_ids and len(strangers) == len(firsts) and results:
         remark = "Its run numbers are not this study's, so its rows count as earlier data."
         return [row._replace(id=None) for row in rows], [remark]
+    if faults and firsts and not strangers and contents.calls_them_ids:
+        raise Refusal([*faults, "For a run of your own, leave the id empty."])
     if strangers or (faults and contents.calls_them_ids):
         faults += strangers + [fault for said in saids if said.has_result for fault in said.faults]
         order = {said.row.label: k for k, said in enumerate(saids)}

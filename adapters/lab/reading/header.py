@@ -11,7 +11,7 @@ from ...files.cells import Cell, Table, letter
 from ...files.text import fold
 from ...files.values import readings, show, units
 from .rows import FAILED, ID, NOTE, REASON, unescaped
-from .units import names_and_units, same_unit
+from .units import names_and_units, same_unit, split_title
 from .vocabulary import Vocabulary
 
 _EXPORTED = " exported"
@@ -29,7 +29,8 @@ class Header(NamedTuple):
     table: Table
     row: int  # its number
     columns: dict[str, int]
-    is_export: bool = False
+    is_export: bool
+    former_units: dict[str, str]  # of the columns whose titles have a label from before a change
 
     def body(self) -> dict[int, list[Cell]]:
         return {number: row for number, row in self.table.rows.items() if number > self.row}
@@ -90,7 +91,7 @@ def _likeliest_row(known: "_Names", table: Table) -> tuple[int, int]:
 
 
 def _header(known: "_Names", table: Table, row: int) -> Header:
-    columns: dict[str, int] = {}
+    columns, former = dict[str, int](), dict[str, str]()
     cells = table.rows[row]
     for index, cell in sorted(enumerate(cells), key=lambda pair: _is_called_run(pair[1])):
         name, unit = known.match(cell)
@@ -102,16 +103,25 @@ def _header(known: "_Names", table: Table, row: int) -> Header:
                 f"{where}: {name} is also in column {letter(columns[name])}. Rename one of them; "
                 "a repeated reading goes in a row of its own"
             )
-        if unit and (declared := known.units.get(name)) and not same_unit(unit, declared):
+        declared, written = known.units.get(name), split_title(title_in(cell))[1] or unit or ""
+        if any(same_unit(written, old) for old in known.vocabulary.former_units.get(name, ())):
+            former[name] = written
+        elif unit and declared and not same_unit(unit, declared):
             raise InputError(f"{where}: the study has {name} in {declared}, so convert the column")
         columns.setdefault(name, index)
     is_export = columns.pop(_EXPORTED, None) is not None and known.origin in cells
-    return Header(table, row, columns, is_export)
+    return Header(table, row, columns, is_export, former)
 
 
 def _require_columns(problem: Problem, known: "_Names", header: Header) -> None:
     """A column may be left out, unless it may be here under another title."""
     vocabulary, columns, body = known.vocabulary, header.columns, header.body().values()
+    for name in columns:
+        if (heir := vocabulary.titles.get(fold(name)) or name) not in columns:
+            raise InputError(
+                f"the column {name} could also be {heir}, which once had that name: rename it to "
+                f"{heir}, or else add an empty column {heir}"
+            )
     strangers = {
         index: show(cell)
         for index, cell in enumerate(header.table.rows[header.row])

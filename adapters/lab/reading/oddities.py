@@ -10,12 +10,16 @@ from asktell_mads.problem.forbidden import COMPARISONS
 from asktell_mads.problem.variables import HUGE, Variable
 
 from ...files.phrases import rule_text
-from ...files.values import range_of, show
+from ...files.values import range_of, show, units
 from .rows import differ_as_formulas
+from .units import is_usual_unit, split_title
 
 
 def oddities(problem: Problem) -> list[str]:
     found = [text for variable in problem.variables for text in _of_variable(variable)]
+    for name, unit in units(problem).items():
+        if not unit and is_usual_unit(inner := split_title(name)[1] or ""):
+            found.append(f"“{name}” has no unit, so “5 {inner}” will be refused. Give it one.")
     by_name = {variable.name: variable for variable in problem.variables}
     return found + [
         f"The rule “{rule_text(rule)}” never applies: {name} goes from {range_of(by_name[name])}."

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
+import attrs
+
 from asktell_mads import Choice, InputError, Problem
 from asktell_mads.problem.problem import output_names, required_outputs
 from asktell_mads.problem.variables import Variable
@@ -32,6 +34,7 @@ class Row(NamedTuple):
     columns: Mapping[str, str]  # as in "column D (yield)"
     mark: str | None  # the decimal mark, if it is known
     tab: str | None = None
+    units: Mapping[str, str] = {}  # of the columns that still have a former one
 
     def place(self, name: str) -> str:
         return ", ".join(filter(None, [self.label, self.columns.get(name, name.strip())]))
@@ -86,6 +89,8 @@ class _RowReader:
     def said(self) -> Said:
         problem, row, outputs = self._problem, self._row, output_names(self._problem)
         for variable in (v for v in problem.variables if v.name in row.cells):
+            if variable.name in row.units:
+                variable = attrs.evolve(variable, unit=row.units[variable.name])
             self._take(variable.name, variable.unit, partial(self._setting, variable))
         self._read_verdict()
         for name in (name for name in outputs if name in row.cells):
@@ -116,8 +121,8 @@ class _RowReader:
         if is_required and (verdict := verdict_in(self._spellings.get(name, {}).get(text, text))):
             self._facts[FAILED] = self._facts.get(FAILED) or verdict
             return
-        unit = values.units(problem)[name]
-        self._take(name, unit, partial(reading, problem, name, mark=self._row.mark))
+        unit = self._row.units.get(name) or values.units(problem)[name]
+        self._take(name, unit, partial(reading, problem, name, unit, mark=self._row.mark))
         value = (found := self._facts.get(name, NOTHING)).value or 0
         if math.isnan(value) or (
             math.isinf(value) and name in (o.name for o in problem.objectives)
@@ -125,8 +130,9 @@ class _RowReader:
             del self._facts[name]
             if is_required and not self._facts.get(FAILED):
                 self._facts[FAILED] = Verdict(declined=False, reason=f"{name} was {text}")
-        elif found.spelt:
-            self._remarks.append(remark_on(name, found))
+        elif found.value is not None and (found.spelt or text in self._spellings.get(name, {})):
+            self._facts[name] = found._replace(spelt=text if found.spelt == "" else found.spelt)
+            self._remarks.append(remark_on(name, self._facts[name]))
         elif text.startswith("#"):  # a spreadsheet's error
             self._remarks.append(f"{name}: it has {text}")
 
@@ -144,8 +150,10 @@ class _RowReader:
             raise InputError(text)
         value = typed_setting(variable, text, self._row.mark)
         is_another_formula = isinstance(variable, Choice) and differ_as_formulas(text, str(value))
-        if is_converted(text, variable.unit) or is_another_formula:
-            self._remarks.append(f"{variable.name} {text} read as {values.rounded(value)}")
+        written = self._row.text(variable.name)
+        is_translated = written in self._spellings.get(variable.name, {})
+        if is_converted(text, variable.unit) or is_another_formula or is_translated:
+            self._remarks.append(f"{variable.name} {written} read as {values.rounded(value)}")
         return value
 
     def _take(self, name: str, unit: str | None, parse: Callable[[str], Any]) -> None:
@@ -153,8 +161,6 @@ class _RowReader:
         cell = cell.number if isinstance(cell, WithUnit) and not unit else cell
         # An exponent keeps a workbook's own number from being read as grouped digits.
         text = f"{cell:.17e}" if isinstance(cell, float) else shown
-        if isinstance(cell, WithUnit):
-            text = f"{cell.number:.17e} {cell.partition(' ')[2]}" if "." in cell else shown
         try:
             self._facts[name] = parse(self._spellings.get(name, {}).get(shown, text))
         except InputError as error:

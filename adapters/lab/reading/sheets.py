@@ -111,7 +111,8 @@ def _rows(
     left_out: set[str],
     remarks: list[str],
 ) -> list[Row]:
-    (table, first, columns, is_export), units = header, values.units(problem)
+    table, first, columns, is_export, former_units = header
+    units = values.units(problem) | former_units
     places = {name: f"column {letter(index)} ({name.strip()})" for name, index in columns.items()}
     rows, faults, titles = [], [], table.rows[first]
     for position, (number, line) in enumerate(header.body().items()):
@@ -142,7 +143,7 @@ def _rows(
                 f"Warning: {label} is {table.marks[number]}, and is read like any other. "
                 "If it should not count, delete it, or take its run back."
             )
-        rows.append(Row(label, cells, places, mark, table.tab))
+        rows.append(Row(label, cells, places, mark, table.tab, former_units))
     if faults:
         raise Refusal(faults)
     return rows
@@ -163,7 +164,7 @@ def _in_other_units(cells: Mapping[str, Cell], units: Mapping[str, str | None]) 
 
 
 def _decimal_mark(problem: Problem, header: Header) -> str | None:
-    (table, _, columns, _), units = header, values.units(problem)
+    table, columns, units = header.table, header.columns, values.units(problem)
     names, outputs = {index: name for name, index in columns.items()}, output_names(problem)
     numbers = []
     for line in header.body().values():

@@ -58,9 +58,8 @@ def is_shorthand(text: str) -> bool:
     return any(pattern.fullmatch(fold(text)) for pattern in patterns)
 
 
-def reading(problem: Problem, name: str, text: str, mark: str | None) -> Reading:
+def reading(problem: Problem, name: str, unit: str | None, text: str, mark: str | None) -> Reading:
     """What `text` says of the output `name`. One that is only recorded may be in words."""
-    unit = values.units(problem)[name]
     if _NO_READING.fullmatch(fold(text)):
         return NOTHING
     if _NOTHING_FOUND.fullmatch(fold(text)):

@@ -9,4 +9,5 @@ class Vocabulary:
     spellings: dict[str, dict[str, str]] = attrs.Factory(dict)  # by name: what a cell stands for
     defaults: dict[str, str] = attrs.Factory(dict)  # of the settings that older sheets lack
     optional: set[str] = attrs.Factory(set)  # the outputs that older sheets lack
+    former_units: dict[str, list[str]] = attrs.Factory(dict)
     left_out: set[str] = attrs.Factory(set)  # the digests of rows

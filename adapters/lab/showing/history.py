@@ -17,7 +17,7 @@ from ..reading.notes import split_note
 from ..reading.rows import NOTE
 from .digits import shown_settings
 
-_GONE = "taken back", "cancelled", "expired"
+_GONE = "taken back", "replaced", "cancelled", "expired"
 
 
 @attrs.define
@@ -39,11 +39,13 @@ class ResultsTable:
 
     def __init__(self, study: Study) -> None:
         self._book, self.entries = Notebook.of(store_of(study)), list[Entry]()
-        history, latest = self._book.history, dict[int, Entry]()
+        history, latest, taken_back = self._book.history, dict[int, Entry](), dict[int, Entry]()
         for when, event in store_of(study).timed_record():
             if event.id in history.trials and history.trials[event.id].surrogate:
                 continue
             if isinstance(event, Evaluation):
+                if event.id in taken_back:
+                    taken_back.pop(event.id).status = "replaced"
                 latest[event.id] = Entry(when, event, notes=[event.note or ""])
                 self.entries.append(latest[event.id])
             elif isinstance(event, Released):
@@ -53,7 +55,8 @@ class ResultsTable:
                 )
                 self.entries.append(Entry(when, history.trials[event.id], status, [note or ""]))
             elif isinstance(event, Retracted):
-                latest.pop(event.id).status = "taken back"
+                taken_back[event.id] = latest.pop(event.id)
+                taken_back[event.id].status = "taken back"
             elif isinstance(event, Noted) and event.id in latest:
                 latest[event.id].notes.append(event.note)
         for id, entry in latest.items():

@@ -16,9 +16,11 @@ from ...files.export import timestamp
 from ...study.amendments import batch_size
 from ...study.draft import Draft
 from ...study.study import Study, store_of
+from ..keeping.notebook import Notebook
 from ..reading.oddities import oddities
 from ..reading.rows import FAILED, NOTE
 from . import digits
+from .cards import pending_cards
 from .history import ResultsTable
 from .insights import wording
 from .insights.findings import MOST_VARIABLES, Findings
@@ -61,9 +63,11 @@ def report(study: Study, mapped: Sequence[int] = ()) -> str:
             + base64.b64encode(svg(findings, name, mapped)).decode()
             for name in (names if optimizer.history else ())
         }
-        table = ResultsTable(study)
+        table, cards = ResultsTable(study), pending_cards(Notebook.of(store_of(study)))
         details = {"findings": findings, "shown": names, "table": table, "entries": table.entries}
-        return of_study("report.html", study, pictures=pictures, now=time.time(), **details)
+        return of_study(
+            "report.html", study, pictures=pictures, cards=cards, now=time.time(), **details
+        )
 
 
 def of_study(template: str, study: Study, /, **more: Any) -> str:

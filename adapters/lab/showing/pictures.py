@@ -22,7 +22,9 @@ _DRAWING = threading.Lock()  # Matplotlib is not safe in threads
 
 def picture_names(findings: Findings) -> list[str]:
     """Those of a lesson end in the number of its output. Only objectives have maps."""
-    names = plot_names(findings.problem)
+    readings = (value for run in findings.optimizer.history for value in run.recorded.values())
+    has_recorded = any(value is not None for value in readings)
+    names = [name for name in plot_names(findings.problem) if name != "recorded" or has_recorded]
     for k, lesson in enumerate(findings.lessons):
         is_objective = k < len(findings.problem.objectives)
         names += [f"left-out-{k}"] * (is_objective and bool(len(lesson.trust.measured)))

@@ -119,6 +119,7 @@ def _constraints(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> 
 
 def _recorded(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Canvas:
     names = [output.name for output in recorded_outputs(optimizer.problem)]
+    names = [name for name in names if any(e.recorded[name] is not None for e in runs)] or names
     canvas = Canvas(optimizer.problem, len(names), narrow)
     for name, panel in zip(names, canvas.panels, strict=False):
         read = [e for e in runs if e.recorded[name] is not None]
@@ -160,5 +161,5 @@ def _mark(
         options = style | {"linestyle": "", "markersize": 6, "label": kind}
         if shown := [(x, y) for x, y in points if _fits(y)]:
             panel.plot(*zip(*shown, strict=True), **options)
-        if blank := [x for x, y in points if not _fits(y)]:
+        if blank := [x for x, y in points if not _fits(y) and kind != "incomplete"]:
             panel.plot(blank, [0.03] * len(blank), transform=panel.get_xaxis_transform(), **options)

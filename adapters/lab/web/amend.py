@@ -7,12 +7,12 @@ from flask import Blueprint, request
 from asktell_mads import InputError
 from asktell_mads.optimizer import machine_of
 
-from ...study.amendments import amending, batch_size
+from ...study.amendments import Amendment, batch_size
 from ...study.study import store_of
+from ..keeping import amending
 from ..keeping.typed import Question, Questions
 from ..reading.edits import NEW_OUTPUT, NEW_VARIABLE, FormEdits, role_of
 from ..reading.fields import ROLES
-from ..reading.oddities import oddities
 from ..showing.insights.findings import USUAL_BATCH
 from . import forms
 from .confirming import once_confirmed
@@ -30,17 +30,17 @@ def amend() -> Any:
 
 
 def _amend(posted: Posted) -> str:
-    study = site().study
-    known = oddities(study.problem)
     changed = posted.changed if posted.is_ours else {n: t for n, t in posted.fields.items() if t}
-    with amending(study) as amendment:
+
+    def edit(amendment: Amendment) -> list[str]:
         edits = FormEdits(amendment, posted.fields, changed, posted.later)
         if edits.errors:
             raise Questions([Question(field, text) for field, text in edits.errors.items()])
-    if not amendment.report:
+        return edits.doubts
+
+    if not (report := amending.amend(site().study, edit)):
         raise InputError("Nothing differs from the study as it is.")
-    doubts = edits.doubts + [doubt for doubt in oddities(study.problem) if doubt not in known]
-    return "\n".join([*amendment.report, *(f"Please check: {doubt}" for doubt in doubts)])
+    return "\n".join(report)
 
 
 def _page(posted: Posted | None, error: str | None, questions: list[Question]) -> str:

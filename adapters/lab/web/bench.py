@@ -2,57 +2,28 @@
 
 import re
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 from flask import Blueprint, redirect, request
 
-from asktell_mads import InputError, Trial
+from asktell_mads import InputError
 from asktell_mads.optimizer import machine_of
 
 from ...files.problem_file import MOST_IN_A_BATCH
-from ...files.values import counted, setting_as_text, units
+from ...files.values import counted
 from ...study.amendments import batch_size
 from ...study.study import store_of
 from ..keeping import typed
-from ..keeping.facts import as_typed, lacking, readings_in, settings_in
 from ..keeping.keeper import keeping
-from ..keeping.notebook import Notebook, State
-from ..reading.rows import FAILED, NOTE
-from ..settings import breaches_text, differences, rounded_settings
+from ..keeping.notebook import Notebook
+from ..reading.rows import NOTE
+from ..showing.cards import card_of, pending_cards
 from ..showing.insights.findings import USUAL_BATCH
-from ..showing.run_sheets import instructions
 from . import forms, positional
 from .forms import Echo, Posted
 from .site import Notice, done, site, visitor
 
 routes = Blueprint("bench", __name__)
-
-
-class Card(NamedTuple):
-    """A run, as its fields show it."""
-
-    id: int
-    trial: Trial | None
-    settings: dict[str, str]
-    texts: dict[str, str]
-    is_pending: bool
-    lacks: list[str]  # if it has any reading
-    differs: str  # from the plan
-    breaches: str
-
-
-def card_of(book: Notebook, id: int) -> Card:
-    problem, facts, trial = book.problem, book.facts(id), book.history.trials.get(id)
-    params = settings_in(problem, facts)
-    near = instructions(book, trial) if trial else rounded_settings(problem, params)
-    settings = setting_as_text(problem, near)
-    texts = {name: as_typed(problem, facts, name) for name in (*units(problem), NOTE, FAILED)}
-    return Card(
-        *(id, trial, settings, texts | settings, book.state(id) is State.PENDING),
-        lacking(problem, facts) if readings_in(problem, facts) else [],
-        differences(problem, book.planned(id), params),
-        breaches_text(book.optimizer, params),
-    )
 
 
 def page(error: str | None = None, echo: Echo | None = None, asked: Collection[int] = ()) -> str:
@@ -73,10 +44,7 @@ def index() -> str:
 @routes.get("/print")
 def to_print() -> str:
     with (store := store_of(site().study)).transaction(write=False):
-        book = Notebook.of(store)
-        return forms.page(
-            "print.html", cards=[card_of(book, id) for id in sorted(book.history.pending)]
-        )
+        return forms.page("print.html", cards=pending_cards(Notebook.of(store)))
 
 
 @routes.post("/go")

@@ -14,8 +14,8 @@ from ..keeping import typed
 from ..keeping.keeper import keeping
 from ..keeping.notebook import Notebook
 from ..keeping.typed import Question
+from ..showing.cards import card_of
 from . import forms
-from .bench import card_of
 from .confirming import once_confirmed
 from .forms import Echo, Posted
 from .positional import numbered_texts

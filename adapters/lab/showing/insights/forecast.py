@@ -87,6 +87,10 @@ class Forecaster:
     def reason_for(self, trial: Trial) -> str:
         """By the present model, which may know more than the one that chose the trial."""
         best, problem = self._optimizer.best, self._optimizer.problem
+        if trial.id < self._history.amended_at and trial.origin != "own":
+            return "it was chosen before the set-up was changed"
+        if trial.origin == "start" and self._history.amended_at:
+            return "a first run under the changed set-up"
         if trial.origin == "start":
             has_one = any(variable.start is not None for variable in problem.variables)
             is_given = has_one or machine_of(self._optimizer).setup.starts

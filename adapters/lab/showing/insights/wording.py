@@ -58,7 +58,7 @@ def ending(optimizer: Optimizer) -> tuple[str, str] | None:
 def no_best(optimizer: Optimizer) -> str:
     runs = [run for run in optimizer.history if not run.failed]
     if any(map(is_incomplete, runs)):
-        return "No run within the set-up has a plain reading of every output yet."
+        return "No run within the set-up has all its readings yet, each as a plain number."
     if runs:
         return "No run within the set-up has given a result yet."
     return "No run has given a result." if optimizer.history else "No result yet."
@@ -211,7 +211,9 @@ def limit(findings: Findings, found: Limit) -> str:
     state = "meets it with" if found.margin >= 0 else "misses it by"
     spare = " to spare" * (found.margin >= 0)
     state = f"{state} {margin}{spare}" if found.margin else "meets it"
-    sentences = [head, f"The {which} run {state}, at {shown(best)}."]
+    read = machine_of(findings.optimizer).history.results[best.id][0].constraints
+    estimated = "an estimated " * (read[constraint.name] != found.value)
+    sentences = [head, f"The {which} run {state}, at {estimated}{shown(best)}."]
     if found.holds_back:
         sentences.append(_holds_back(findings.problem, found.rival))
     met = f"It was met in {found.met} of {counted(found.measured, 'run')}"
