@@ -8,11 +8,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from asktell_mads import Problem
+from asktell_mads.problem.problem import output_names
 from asktell_mads.problem.results import result_by_name
 from asktell_mads.problem.scenarios import WorstCase
 from asktell_mads.record.trial import evaluation_of
 from asktell_mads.saving.entries import write_entry
 from asktell_mads.saving.problems import Json
+
+from ..files.remarks import with_output_renamed
 
 Shift: TypeAlias = tuple[int, int]  # a variable, and the index at which it has gained a choice
 
@@ -62,13 +65,17 @@ def up_to_date(
     start = 0
     for k, change in enumerate(changes):
         stop, later = max(change.entries - first, 0), changes[k:]
-        if any(each.shift or each.appended or each.outputs for each in later):
+        if any(each.shift or each.appended or each.outputs or each.renamed for each in later):
             record[start:stop] = [_carried(entry, later, problem) for entry in record[start:stop]]
         start = stop
     return record
 
 
 def _carried(entry: Json, changes: Sequence[Change], problem: Problem) -> Json:
+    for old, new in (change.renamed for change in changes if change.renamed and entry.get("note")):
+        entry = entry | {
+            "note": with_output_renamed(entry["note"], old, new, output_names(problem))
+        }
     if "x" not in entry:
         return entry
     entry = entry | {"x": list(numbers_after(changes, dict(enumerate(entry["x"]))).values())}

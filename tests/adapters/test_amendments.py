@@ -120,6 +120,13 @@ def test_a_coarser_step_holds_for_new_runs(cli, begun):
     assert begun.best.id == best.id and all(trial.x[0] % 10 == 0 for trial in measure(begun, 5))
 
 
+def test_what_was_written_for_a_reading_follows_its_new_name(cli, bench):
+    cli("amend s --add-output look record"), cli("ask s")
+    cli("tell s 0 yield=50 impurity=n.d. look=creamy --note 'look again'")
+    cli("amend s --rename look=texture --rename impurity=dimer"), cli("correct s 0 dimer=1")
+    assert bench.best.note == "look again; texture = “creamy”"
+
+
 def test_a_run_that_waited_for_a_dropped_limit_is_complete(cli, bench):
     cli("ask s"), cli("tell s 0 yield=50")
     assert "Saved so far: yield = 50 %" in Tab(Server(), "/report.html").text

@@ -109,7 +109,7 @@ def _number(cell: Cell, unit: str | None, name: str, mark: str | None) -> float 
         return cell
     text = bare_number(unescaped(cell), unit)
     if (
-        len(set(values.readings(text).values())) > 1
+        len(set(map(repr, values.readings(text).values()))) > 1
         and mark is None
         and not isinstance(cell, WithUnit)
     ):
@@ -163,6 +163,9 @@ def _guess_outputs(columns: list[Fields], sheet: EarlierSheet, is_export: bool) 
     guesses += [k for k in range(1, len(numeric)) if all(has_gaps[k:])]
     guesses += [k for k, c in enumerate(numeric) if is_export and int(c["source"]) > last_choice]
     first = next(iter(guesses), max(len(numeric) - 1, 0))
-    for k, column in enumerate(numeric[first:], first):
-        role = (goals[k] or "maximize") if k == first else "record"
-        column |= {"role": role, "low": "", "high": "", "step": ""}
+    outputs = list(range(first, len(numeric)))
+    if first == 0 and any(goals):  # this sheet begins with its readings
+        outputs = sorted((k for k in outputs if goals[k]), key=lambda k: goals[k] != "maximize")
+    for k in outputs:
+        role = (goals[k] or "maximize") if k == outputs[0] else "record"
+        numeric[k] |= {"role": role, "low": "", "high": "", "step": ""}

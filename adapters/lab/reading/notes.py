@@ -1,11 +1,9 @@
 """A run's note. After the user's words, it keeps each reading that was more than a number."""
 
-import re
 from collections.abc import Collection, Mapping
 
+from ...files.remarks import IN_WORDS, READ_AS
 from .spellings import Reading
-
-_READ_AS = re.compile(r"(.+) read as (-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
 def joined_note(words: str, readings: Mapping[str, Reading]) -> str | None:
@@ -26,10 +24,10 @@ def split_note(note: str | None, names: Collection[str]) -> tuple[str, dict[str,
     for part in (note or "").split("; "):
         name = max((n for n in names if part.startswith(f"{n} ")), key=len, default="")
         rest = part[len(name) + 1 :]
-        if name and (number := _READ_AS.fullmatch(rest)):
+        if name and (number := READ_AS.fullmatch(rest)):
             readings[name] = Reading(float(number[2]), number[1])
-        elif name and rest.startswith("= “") and rest.endswith("”"):
-            readings[name] = Reading(None, rest[3:-1])
+        elif name and (text := IN_WORDS.fullmatch(rest)):
+            readings[name] = Reading(None, text[1])
         else:
             words.append(part)
     return "; ".join(words), readings

@@ -170,4 +170,4 @@ class _RowReader:
 def differ_as_formulas(first: str, second: str) -> bool:
     """Whether only their letter case differs, but in a way that tells Co from CO."""
     is_short = len(first) <= 4 and first[:1].isupper() and second[:1].isupper()
-    return is_short and first != second and fold(first) == fold(second)
+    return is_short and first != second and first.lower() == second.lower()
