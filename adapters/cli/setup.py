@@ -16,6 +16,7 @@ from ..files.export import set_aside
 from ..files.problem_file import ProblemFile, programs, read_problem_file
 from ..files.problem_writer import write_problem_file
 from ..files.values import counted, seconds
+from ..lab.keeping.memory import for_a_new_study
 from ..nomad.parameter_file import is_parameter_file, read_parameter_file
 from ..running import driver
 from ..running.dask import DaskExecutor
@@ -30,13 +31,14 @@ from .summary import describe, report_new_bests
 
 def init(args: Namespace) -> None:
     file = _read(args.problem)
-    optimizer = file.optimizer()
+    optimizer, memory = file.optimizer(), {}
     if args.old is not None:
         with Study.open(args.old) as old:
             if not has_same_scenarios(old, file):
                 raise InputError(_other_scenarios(args.problem, args.old))
             bring_in(old, optimizer)
-    create(args.study, file, optimizer).close()
+            memory = for_a_new_study(store_of(old), file.problem)
+    create(args.study, file, optimizer, **memory).close()
     source = args.old or "NOMAD's cache"
     brought = (
         f", with {counted(len(optimizer.history), 'result')} from {source}"

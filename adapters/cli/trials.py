@@ -17,6 +17,7 @@ from ..files.cells import MOST_MEGABYTES
 from ..files.export import json_safe
 from ..files.text import read_bytes
 from ..lab.keeping import typed
+from ..lab.keeping.memory import partial_readings
 from ..lab.keeping.merging import (
     Cause,
     Clash,
@@ -85,12 +86,15 @@ def tell(args: Namespace) -> None:
         raise InputError("--dry-run, --correct, --keep, --take and --earlier are for a --sheet")
     with Study.open(args.study) as study, store_of(study).transaction() as optimizer:
         machine, id = machine_of(optimizer), known_id(optimizer, args.id)
+        wanted = " ".join(f"{name}=..." for name in required_outputs(study.problem))
         if not (texts := typed_texts(args, study.problem)) and not args.incomplete:
-            wanted = " ".join(f"{name}=..." for name in required_outputs(study.problem))
             raise InputError(f"give {wanted}, or --failed")
         is_late = machine.history.awaits(id) and id not in machine.history.pending
         receipt = typed.tell(study, id, texts, args.incomplete)
-        notes = [str(line) for line in receipt.lines if line.kind in (Kind.PARTLY, Kind.CHANGED)]
+        is_untouched = not receipt.has_news and id not in partial_readings(store_of(study))
+        if is_untouched and machine.history.awaits(id):
+            raise InputError(f"give {wanted}, or --failed")
+        notes = [str(line) for line in receipt.lines if line.is_notable and args.failed is None]
         if is_late and not machine.history.awaits(id):
             beyond = machine.beyond_budget()
             cost = f" It passes the budget by {beyond}, counting pending trials." if beyond else ""

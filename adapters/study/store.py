@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from asktell_mads import Evaluation, InputError, Optimizer, Strategy, Trial
+from asktell_mads import InputError, Optimizer, Strategy, Trial
 from asktell_mads.engines.machine import Machine
 from asktell_mads.engines.setup import Setup
 from asktell_mads.optimizer import machine_of, optimizer_around
@@ -32,8 +32,6 @@ from asktell_mads.saving.state import (
 from . import presence
 from .changes import Change, changes_in, up_to_date
 from .database import Database, Head, StudyError
-
-PARTIAL = "partial"  # the setting with the readings of trials that have no result yet
 
 
 class Store:
@@ -81,8 +79,7 @@ class Store:
                 if write and (self._extent() != before or self._unsaved or self._has_moved_on()):
                     new = machine_of(self.optimizer).history.record[head.entries :]
                     settled = [entry.id for entry in new if not isinstance(entry, Trial | Noted)]
-                    self._drop("deadlines", settled)
-                    self._drop(PARTIAL, [e.id for e in new if _is_result(e)])
+                    self._drop_deadlines(settled)
                     self._update_settings()
                     self._update_claims(new, settled)
                     head = _store(self.database, self.optimizer, head)
@@ -143,11 +140,10 @@ class Store:
     def set_deadlines(self, more: dict[int, float]) -> None:
         self.put("deadlines", list((self.deadlines() | more).items()))
 
-    def _drop(self, name: str, ids: list[int]) -> None:
-        """From a setting that lists pairs, each beginning with the id of a trial."""
-        pairs = (self._unsaved[name] if name in self._unsaved else self.database.get(name)) or []
-        if len(kept := [pair for pair in pairs if pair[0] not in ids]) < len(pairs):
-            self._unsaved[name] = kept
+    def _drop_deadlines(self, settled: list[int]) -> None:
+        deadlines = self._unsaved.get("deadlines") or self.database.get("deadlines") or []
+        if len(kept := [pair for pair in deadlines if pair[0] not in settled]) < len(deadlines):
+            self._unsaved["deadlines"] = kept
 
     # Runs that share the study
 
@@ -250,10 +246,6 @@ def create_file(path: Path, optimizer: Optimizer, settings: dict[str, Any]) -> N
         for name, value in (settings | {"setup": setup, "identity": uuid.uuid4().hex}).items():
             database.put(name, value)
         _store(database, optimizer, Head(0, 0, None))
-
-
-def _is_result(entry: Entry) -> bool:
-    return isinstance(entry, Evaluation) and not entry.declined
 
 
 @contextmanager

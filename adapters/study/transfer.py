@@ -9,13 +9,12 @@ import attrs
 
 from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem, Trial
 from asktell_mads.optimizer import machine_of
-from asktell_mads.problem.problem import all_outputs, output_names, required_outputs
+from asktell_mads.problem.problem import all_outputs, output_names
 from asktell_mads.problem.reading import read_setting
 from asktell_mads.problem.results import read_scenarios, result_by_name
 from asktell_mads.problem.scenarios import WorstCase
 from asktell_mads.record.trial import Released, evaluation_of, readings_of, refusal_of, result_of
 
-from .store import PARTIAL
 from .study import Study, store_of
 
 
@@ -26,14 +25,18 @@ def bring_in(old: Study, optimizer: Optimizer) -> None:
     with store_of(old).transaction(write=False) as inner:
         declined = {evaluation.id: evaluation for evaluation in inner.declined}
         unmade = [*inner.pending, *map(machine_of(inner).history.trials.__getitem__, declined)]
-        entries: list[Evaluation | Trial] = [*inner.history, *unmade]
+        was = machine_of(inner).history
+        withdrawn = {id: e for id, e in was.retracted.items() if id not in was.results | was.trials}
+        entries: list[Evaluation | Trial] = [*inner.history, *withdrawn.values(), *unmade]
     for entry in entries:
         choices = (v for v in problem.variables if isinstance(v, Choice))
         if not all(entry.params[v.name] in v.choices for v in choices):
-            homeless += isinstance(entry, Evaluation)
+            homeless += isinstance(entry, Evaluation) and entry.id not in withdrawn
         elif isinstance(entry, Evaluation):
             history.next_id = entry.id
             _add(optimizer, entry)
+            if entry.id in withdrawn:  # so that an old sheet does not bring it back
+                optimizer.retract(entry.id)
         else:
             x = read_setting(problem, entry.params, "a trial")
             is_cheap = entry.surrogate and bool(problem.surrogate)
@@ -44,10 +47,6 @@ def bring_in(old: Study, optimizer: Optimizer) -> None:
             else:
                 history.extend([trial, Released(entry.id)])
     history.next_id = 1 + max((entry.id for entry in history.record), default=-1)
-    if waiting := ", ".join(str(id) for id, _ in store_of(old).setting(PARTIAL) or []):
-        warnings.warn(
-            f"the unfinished readings of run {waiting} stay in the old study only", stacklevel=2
-        )
     if homeless:
         warnings.warn(
             f"{homeless} results use a choice that is gone, and stay in the old study only",
@@ -86,7 +85,7 @@ def _add(optimizer: Optimizer, evaluation: Evaluation) -> None:
     if scenarios := evaluation.scenarios:  # under new limits or goals, another may be the worst
         readings = WorstCase(problem, {name: still_measured(scenarios[name]) for name in scenarios})
     note = "; ".join(filter(None, [evaluation.note, evaluation.reason])) or None
-    if evaluation.failed or not readings.keys() & set(required_outputs(problem)):
+    if evaluation.failed or not readings:
         optimizer.add(evaluation.params, math.nan, note=note, recorded=readings)
         return
     machine, x = machine_of(optimizer), read_setting(problem, evaluation.params, "a result")

@@ -172,8 +172,7 @@ class _RecordReader:
             return Result((), (), failure, recorded, scenarios)
         if len(outputs) != len(problem.constraints):
             raise ValueError("it does not have one value for each constraint")
-        is_empty = all(reading is None for reading in (*values, *outputs))
-        if is_empty and data["id"] >= self._history.amended_at:
+        if not recorded and all(reading is None for reading in (*values, *outputs)):
             raise ValueError("it has not failed, and yet has no value")
         return Result(values, outputs, None, recorded, scenarios, _signs(data.get("signs", {})))
 

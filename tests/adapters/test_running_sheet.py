@@ -78,15 +78,39 @@ def test_where_both_have_changed_the_user_chooses_row_by_row_and_only_once(cli, 
 
 def test_rows_with_no_ids_are_corrected_and_completed_in_their_own_sheet_only(cli, bench):
     rows = ["30,2,water,10,1", "40,2,water,20,", "50,2,water,30,1.5", "60,2,water,40,0.5"]
+    rows += ["70,2,water,50,1"]
     tell(cli, OWN + "\n".join(rows))
     rows[:3] = "30,2,water,11,1", "40,2,water,20,0.25", "55,2,water,30,1.5"
     assert "3 changed" in tell(cli, OWN + "\n".join(rows[::-1]), options="--correct")
-    assert "still in the study: run 3" in tell(cli, OWN + "\n".join(rows[:3]))
+    assert "still in the study: run 3" in tell(cli, OWN + "\n".join(rows[:3] + rows[4:]))
     assert "repeat of run 0" in tell(cli, f"{OWN}30,2,water,12,0.75")
     assert sorted((run.id, run.x[0], run.value) for run in bench.history) == [
         *[(0, 30, 11), (1, 40, 20), (2, 55, 30)],
-        *[(3, 60, 40), (4, 30, 12)],
+        *[(3, 60, 40), (4, 70, 50), (5, 30, 12)],
     ]
+
+
+def test_a_second_plate_of_repeats_replaces_nothing(cli, bench):
+    for first in (50, 52):
+        tell(cli, OWN + "\n".join(f"{30 + k},2,water,{first + 10 * k},1" for k in range(4)))
+    assert len(bench.history) == 8
+
+
+def test_a_study_that_is_made_from_this_one_remembers_its_sheet_and_readings(cli, asked):
+    sheet = f"{OWN}30,2,water,10,1\n40,2,water,20,1"
+    tell(cli, sheet), cli("correct s 4 yield=11"), cli("retract s 5"), cli("tell s 0 yield=50")
+    cli("init t p.toml --from s")
+    assert "0 added, 2 already stored" in cli("tell t --sheet in.csv")
+    cli("tell t 0 impurity=1")
+    assert readings(Study.open("t")) == {4: (11, 1), 0: (50, 1)}
+
+
+def test_readings_outlast_a_run_that_is_cancelled_or_failed_by_a_program(cli, asked):
+    cli("tell s 0 yield=57"), cli("tell s 1 yield=58"), cli("release s 0"), asked.fail(1)
+    table = Tab(Server(), "/results").text
+    assert "cancelled 57" in table and "failed 58" in table
+    tell(cli, f"{IDS}0,,1,"), cli("correct s 1 impurity=1 --worked")
+    assert readings(asked) == {4: (57, 1), 1: (58, 1)}
 
 
 def test_an_emptied_cell_erases_nothing_and_a_dash_does(cli, asked):
@@ -111,6 +135,7 @@ def test_a_bound_on_the_wrong_side_never_wins_until_the_goal_turns(cli, noisy):
     study.ask_many(4)
     for id, size in enumerate([">5", "8", "9", "7"]):
         cli(f"tell s {id} 'size={size}'")
+    cli("correct s 0 --failed"), cli("correct s 0 --worked")
     assert study.best.id != 0 and [run.id for run in study.front] == [study.best.id]
     (
         cli("export s all.csv"),
@@ -178,6 +203,9 @@ def test_ids_are_judged_for_the_sheet_as_a_whole(cli, asked, title):
         assert "--earlier" in tell(cli, old, status=1)
     assert "0 answered, 4 added" in tell(cli, old, options="--earlier" * (title == "id"))
     assert "4 already stored" in tell(cli, old)
+    near = f"{old}\n0,41,5,water,9,1"
+    tell(cli, near, options="--earlier")
+    assert "0 answered" in tell(cli, near)
     assert "4 answered" in tell(cli, hot)
 
 

@@ -21,9 +21,9 @@ def facts_of(problem: Problem, result: Evaluation) -> Facts:
     words, remarked = split_note(result.note, output_names(problem))
     signs, facts = dict(result_of(result).signs), dict(result.params)
     for name, value in readings_of(result).items():
-        spelt = remarked.get(name, NOTHING).spelt
+        _, spelt, sign = remarked.get(name, NOTHING)
         if value is not None or (spelt and remarked[name].value is None):
-            facts[name] = Reading(value, spelt, signs.get(name, ""))
+            facts[name] = Reading(value, spelt, signs.get(name, sign))
     verdict = Verdict(result.declined, result.reason or "") if result.failed else None
     return facts | {NOTE: words, FAILED: verdict}
 
@@ -48,7 +48,7 @@ def has(facts: Facts, name: str) -> bool:
 
 def lacking(problem: Problem, facts: Facts) -> list[str]:
     """The objectives and constraints that have no reading."""
-    return [name for name in required_outputs(problem) if not has(facts, name)]
+    return [name for name in required_outputs(problem) if facts.get(name, NOTHING).value is None]
 
 
 def is_whole(problem: Problem, facts: Facts) -> bool:

@@ -28,6 +28,7 @@ from ...files.values import units, with_units
 from ...study.study import Study, store_of
 from ..reading.notes import joined_note
 from ..reading.rows import FAILED, NOTE, Facts
+from ..reading.spellings import Reading
 from ..settings import differences
 from .doubts import Doubter
 from .facts import (
@@ -64,28 +65,32 @@ class Keeper:
         self.book, self.problem, self.receipt = book, book.problem, Receipt()
         self.doubter = Doubter(book.optimizer)
         self._entries: list[Evaluation | Retracted | Noted] = []
+        self._zeros: list[int] = []  # runs whose every reading is a plain 0
         self._next_id = book.history.next_id
 
     def record(self) -> None:
         machine_of(self.book.optimizer).enter(self._entries)
         self.receipt.pending = len(self.book.history.pending)
-        results = (
-            e
-            for e in self._entries
-            if isinstance(e, Evaluation) and " read as " not in (e.note or "")
-        )
-        zeros = [str(e.id) for e in results if {*e.values.values(), *e.constraints.values()} == {0}]
+        zeros = [str(id) for id in self._zeros]
         if len(zeros) > 1:
             self.receipt.remarks.append(
                 f"Every reading of runs {', '.join(zeros)} is 0. If those are formulas over empty "
                 "cells, the runs are not made yet: take their results back."
             )
 
-    def say(self, kind: Kind, label: str, text: str, details: Sequence[str] = ()) -> None:
+    def say(
+        self,
+        kind: Kind,
+        label: str,
+        text: str,
+        details: Sequence[str] = (),
+        *,
+        has_failed: bool = False,
+    ) -> None:
         names = tuple(units(self.problem))  # whose letter case is the user's
         sentences = [text]
         sentences += [d if d.startswith(names) else d[0].upper() + d[1:] for d in details if d]
-        is_notable = len(sentences) > 1 or kind is Kind.PARTLY or ", failed" in text
+        is_notable = len(sentences) > 1 or has_failed
         self.receipt.lines.append(Line(kind, label, f"{'. '.join(sentences)}.", is_notable))
 
     def add(self, facts: Facts, label: str, remarks: Sequence[str] = ()) -> int:
@@ -95,7 +100,13 @@ class Keeper:
         self._entries.append(result)
         at = with_units(self.problem, result.params)
         text = f"run {id}, {result_in_words(self.problem, facts)} at {at}"
-        self.say(Kind.ADDED, label, text, [*remarks, *self._on_its_gaps(result)])
+        self.say(
+            Kind.ADDED,
+            label,
+            text,
+            [*remarks, *self._on_its_gaps(result)],
+            has_failed=result.failed,
+        )
         self._doubt(id, {}, facts)
         return id
 
@@ -116,9 +127,16 @@ class Keeper:
                 made_at and f"it was made at {made_at}",
                 *remarks,
                 *self._on_its_gaps(result),
+                *self._on_what_it_replaces(before, facts),
             ]
             kind = Kind.ANSWERED if id in book.history.trials else Kind.ADDED
-            self.say(kind, label, f"run {id}, {result_in_words(self.problem, facts)}", details)
+            self.say(
+                kind,
+                label,
+                f"run {id}, {result_in_words(self.problem, facts)}",
+                details,
+                has_failed=result.failed,
+            )
         else:
             self._hold(id, before, facts, label, remarks)
         self._doubt(id, before, facts)
@@ -128,18 +146,18 @@ class Keeper:
     ) -> None:
         book, problem = self.book, self.problem
         names = differing(problem, before, facts)
-        if NOTE in names and id not in book.history.pending:
-            raise InputError(
-                f"run {id} is no longer pending, and takes a note only with its result"
-            )
-        self._entries += [Noted(id, facts[NOTE])] * (NOTE in names)
         self._keep_aside(id, facts)
+        if id in book.history.pending:
+            self._entries += [Noted(id, facts[NOTE])] * (NOTE in names)
+        elif has(facts, NOTE):  # the record takes no note on a trial that was given up
+            book.partial[id] = book.partial.get(id, {}) | {NOTE: facts[NOTE]}
         stays = "stays pending" if id in book.history.pending else "has no result yet"
         waits = f"It {stays}, and lacks {', '.join(lacking(problem, facts))}"
-        erased = [name.strip() for name in names if not has(facts, name)]
         so_far = dict.fromkeys([*readings_in(problem, facts), *names])
         text = f"run {id} has {in_words(problem, facts, so_far)}"
-        self.say(Kind.PARTLY, label, text, [*(f"{n} is erased" for n in erased), *remarks, waits])
+        self.say(
+            Kind.PARTLY, label, text, [*self._on_what_it_replaces(before, facts), *remarks, waits]
+        )
 
     def _revise(
         self, id: int, before: Facts, facts: Facts, label: str, remarks: Sequence[str]
@@ -182,13 +200,18 @@ class Keeper:
             return refusal_of(trial, verdict.reason, facts.get(NOTE) or None)
         if verdict:
             result = read_failure(problem, verdict.reason, numbers)
-        elif numbers.keys() & set(required_outputs(problem)):
+        elif numbers:
             signs = tuple(sorted((name, r.sign) for name, r in readings.items() if r.sign))
             result = result_by_name(problem, numbers, signs)
         else:
             raise InputError(f'it has no reading of {problem.objective}: enter that, or "failed"')
         x = read_setting(problem, settings_in(problem, facts), "the run").tobytes()
         return evaluation_of(problem, id, x, trial.origin if trial else "added", result, note)
+
+    def _on_what_it_replaces(self, before: Facts, after: Facts) -> list[str]:
+        """The history has nothing of a run before its result, so this is the only trace."""
+        names = set(differing(self.problem, before, after)) & {*readings_in(self.problem, before)}
+        return [f"it had {in_words(self.problem, before, sorted(names))}"] * bool(names)
 
     def _on_its_gaps(self, result: Evaluation) -> list[str]:
         if not is_incomplete(result):
@@ -201,7 +224,10 @@ class Keeper:
 
     def _doubt(self, id: int, before: Facts, after: Facts) -> None:
         doubts = self.doubter.about(before, after)
+        required = [after.get(name) for name in required_outputs(self.problem)]
+        self._zeros += [id] * all(reading == Reading(0) for reading in required)
         if found := "; ".join(doubt.text for doubt in doubts if doubt.is_breach):
+            self.receipt.has_strays = True
             self.receipt.remarks.append(
                 f"Kept, but out of bounds and so never the best: run {id}. {found}."
             )

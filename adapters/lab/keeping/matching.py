@@ -13,12 +13,22 @@ from asktell_mads import Evaluation, Problem
 
 from ..reading.rows import FAILED, NOTE, Facts, Said
 from ..reading.spellings import NOTHING
-from .facts import differing, digest, digest_of, facts_of, has, is_whole, readings_in, settings_in
+from .facts import (
+    differing,
+    digest,
+    digest_of,
+    facts_of,
+    has,
+    is_whole,
+    numbers_in,
+    readings_in,
+    settings_in,
+)
 from .memory import Remembered
 from .notebook import Notebook, State
 from .numbering import Numbered
 
-_MOST_COMPARED = 200  # rows, where each is held against every other
+_MOST_COMPARED = 50  # rows that are alike, as repeats are
 
 
 @attrs.define(eq=False)
@@ -87,7 +97,7 @@ class Matcher:
 
     def missing(self) -> list[int]:
         """The results whose rows had no id, and are no longer in this sheet."""
-        sheets = self._same_sheets(Counter(match.sheet for match in self.matches))
+        sheets = self._same_sheets()
         gone = (row.run for row in self._free() if row.id is None and row.sheet in sheets)
         return [run for run in gone if self._book.state(run) is State.FINISHED]
 
@@ -142,36 +152,38 @@ class Matcher:
                 self._take(match, row.run, row)
 
     def _by_likeness(self) -> None:
+        """Rows that were completed and, if this is the same sheet, those that were edited."""
         problem = self._problem
-        matches = [match for match in self._open() if match.id is None]
-        rows = [row for row in self._free() if row.id is None]
-        at = _grouped(rows, lambda row: digest_of(settings_in(problem, row.facts)))
-        peers = {m: at[digest_of(settings_in(problem, m.said.facts))] for m in matches}
-        anchors = Counter(match.sheet for match in self.matches)
-        for match, alike in peers.items():
-            anchors.update({row.sheet for row in alike if self._share_a_reading(row, match)})
-        sheets = self._same_sheets(anchors)
-        for match, alike in peers.items():
-            edits = (r for r in alike if r.sheet in sheets or self._is_completed(r, match))
-            self._take_nearest(match, edits)
-        matches = [match for match in matches if match.run is None]
-        rows = [row for row in rows if row.sheet in sheets and row.run not in self._taken]
-        for match in matches if len(matches) * len(rows) <= _MOST_COMPARED**2 else ():
-            self._take_nearest(match, (row for row in rows if self._is_moved(row, match)))
 
-    def _take_nearest(self, match: Match, rows: Iterable[Remembered]) -> None:
-        if free := [row for row in rows if row.run not in self._taken]:
-            row = min(free, key=lambda row: self._distance(row.facts, match.said.facts))
-            self._take(match, row.run, row)
+        def at(facts: Facts) -> Hashable:
+            return digest_of(settings_in(problem, facts))
 
-    def _same_sheets(self, anchors: Counter[int | None]) -> set[int]:
-        """Those of which about half the rows are still here, in two rows or more."""
+        def read(facts: Facts) -> Hashable:
+            return digest_of(numbers_in(problem, facts))
+
+        self._pair_edits(at, self._is_completed)
+        sheets = self._same_sheets()
+        self._pair_edits(at, lambda row, _: row.sheet in sheets)
+        self._pair_edits(
+            read, lambda row, match: row.sheet in sheets and self._is_moved(row, match)
+        )
+
+    def _pair_edits(
+        self, key: Callable[[Facts], Hashable], is_edit: Callable[[Remembered, Match], bool]
+    ) -> None:
+        rows = _grouped((row for row in self._free() if row.id is None), lambda r: key(r.facts))
+        for match in (match for match in self._open() if match.id is None):
+            alike = rows[key(match.said.facts)]
+            if edits := [row for row in alike[:_MOST_COMPARED] if is_edit(row, match)]:
+                row = min(edits, key=lambda row: self._distance(row.facts, match.said.facts))
+                self._take(match, row.run, row)
+                alike.remove(row)
+
+    def _same_sheets(self) -> set[int]:
+        """Those of two rows or more, of which about half have been found here."""
         sizes = Counter(row.sheet for row in self._memory)
-        return {s for s, size in sizes.items() if size > 1 and anchors[s] >= max(size // 2, 1)}
-
-    def _share_a_reading(self, row: Remembered, match: Match) -> bool:
-        ours = readings_in(self._problem, match.said.facts).items()
-        return any(reading.value and row.facts.get(name) == reading for name, reading in ours)
+        found = Counter(match.sheet for match in self.matches)
+        return {sheet for sheet, size in sizes.items() if found[sheet] >= size // 2 > 0}
 
     def _is_completed(self, row: Remembered, match: Match) -> bool:
         """Whether the row only has readings that it lacked."""
@@ -180,15 +192,10 @@ class Matcher:
         return bool(changed) and not any(has(row.facts, name) for name in changed)
 
     def _is_moved(self, row: Remembered, match: Match) -> bool:
-        """Whether it has the same readings, and at least half the settings."""
+        """Of rows with the same readings: whether those tell, and half the settings agree too."""
         problem, facts = self._problem, match.said.facts
         moved = differing(problem, row.facts, settings_in(problem, facts))
-        is_same = readings_in(problem, facts) == readings_in(problem, row.facts)
-        return (
-            is_same
-            and self._share_a_reading(row, match)
-            and 2 * len(moved) <= len(problem.variables)
-        )
+        return any(numbers_in(problem, facts).values()) and 2 * len(moved) <= len(problem.variables)
 
     def _distance(self, known: Facts, said: Facts) -> int:
         return len(set(differing(self._problem, known, said)) - {NOTE})

@@ -12,15 +12,15 @@ from asktell_mads import Choice, Problem
 from asktell_mads.problem.variables import to_number, to_value
 
 from ...files.text import fold
-from ...files.values import as_given, show
+from ...files.values import as_given, show, units
 from ...study.changes import Change, name_after, numbers_after
-from ...study.store import PARTIAL, Store
+from ...study.store import Store
 from ..reading.rows import FAILED, NOTE, Facts
 from ..reading.spellings import Reading, Verdict
 from ..reading.units import split_title
 from ..reading.vocabulary import Vocabulary
 
-ROWS, FIRST_SHEET = "rows", "first sheet"  # the names of the settings
+PARTIAL, ROWS, FIRST_SHEET = "partial", "rows", "first sheet"  # the names of the settings
 
 
 class Remembered(NamedTuple):
@@ -55,6 +55,23 @@ def remembered_rows(store: Store) -> list[Remembered]:
 
 def written_rows(problem: Problem, revision: int, rows: Sequence[Remembered]) -> list[Any]:
     return [revision, [[*row[:3], _written(problem, row.facts)] for row in rows]]
+
+
+def for_a_new_study(old: Store, problem: Problem) -> dict[str, Any]:
+    """The settings of one that takes over the runs of `old`, as far as `problem` can hold them."""
+    names = {*units(problem), NOTE, FAILED}
+    choices = {v.name: v.choices for v in problem.variables if isinstance(v, Choice)}
+
+    def fitting(facts: Facts) -> Facts:
+        return {n: f for n, f in facts.items() if n in names and f in choices.get(n, [f])}
+
+    with old.transaction(write=False):
+        rows = [row._replace(facts=fitting(row.facts)) for row in remembered_rows(old)]
+        partial = [
+            [id, [0, _written(problem, fitting(f))]] for id, f in partial_readings(old).items()
+        ]
+        vocabulary = written_vocabulary(vocabulary_of(old))
+    return {PARTIAL: partial, ROWS: written_rows(problem, 0, rows), FIRST_SHEET: vocabulary}
 
 
 def written_vocabulary(vocabulary: Vocabulary) -> dict[str, Any]:

@@ -80,7 +80,9 @@ def read_sheet(
     """Store all of a sheet's news, or none. A dry run also lists what is undecided."""
     store = store_of(study)
     with store.rehearsal() if dry_run else nullcontext(), keeping(study) as keeper:
-        vocabulary, memory = vocabulary_of(store), remembered_rows(store)
+        vocabulary = vocabulary_of(store)
+        # A study that was made from another may lack some of its runs.
+        memory = [row for row in remembered_rows(store) if keeper.book.state(row.run)]
         contents = contents_of(keeper.problem, sheet, vocabulary)
         if sheet.earlier:
             contents = contents._replace(rows=list(map(_without_id, contents.rows)))
@@ -197,7 +199,10 @@ class Merger:
         if not said.has_result:
             self._skip(said, "it has no readings")
             return None
-        facts = ({} if match.id is None else self._book.planned(match.id)) | said.facts
+        facts = {} if match.id is None else self._book.planned(match.id)
+        if match.id is not None and self._book.state(match.id) is State.CANCELLED:
+            facts |= self._book.partial.pop(match.id, {})
+        facts |= said.facts
         remarks = list(said.remarks)
         if assumed := [name for name in self._vocabulary.defaults if name not in said.row.cells]:
             remarks += [f"{in_words(problem, facts, assumed)} is assumed"] * bool(self._memory)

@@ -12,7 +12,7 @@ from asktell_mads.record.trial import Noted
 from ...study.store import Store
 from ..reading.notes import split_note
 from ..reading.rows import NOTE, Facts
-from .facts import facts_of
+from .facts import facts_of, readings_in
 from .memory import partial_readings
 
 
@@ -61,10 +61,13 @@ class Notebook:
         history, partial = self.history, self.partial.get(id, {})
         result = history.results[id][0] if id in history.results else None
         if result and self.state(id) is State.FINISHED:
-            return facts_of(self.problem, result) | (partial if result.declined else {})
+            # A program may have told its result, with no eye for what was entered here before.
+            facts = readings_in(self.problem, partial) | facts_of(self.problem, result)
+            return facts | (partial if result.declined else {})
         earlier = result or history.retracted.get(id)
         note = history.notes.get(id, earlier.note if earlier else None)
-        return self.planned(id) | partial | {NOTE: split_note(note, output_names(self.problem))[0]}
+        words, _ = split_note(note, output_names(self.problem))
+        return self.planned(id) | {NOTE: words} | partial
 
     def was_taken_back(self, id: int) -> bool:
         return id in self.history.retracted and self.state(id) is not State.FINISHED

@@ -44,7 +44,11 @@ def numbered(
     results = [k for k, said in enumerate(saids) if said.has_result and ID in said.row.cells]
     if 2 * sum((None, digests[k]) in known for k in results) >= len(results) > 0:
         # It came in as earlier data before. It may have grown by runs that were asked for.
-        return [row if _is_awaited(book, row) else row._replace(id=None) for row in rows], []
+        is_new = [(None, each) not in known for each in digests]
+        return [
+            row if new and _is_awaited(book, row) else row._replace(id=None)
+            for row, new in zip(rows, is_new, strict=True)
+        ], []
     vouched = {row.id for k, row in enumerate(rows) if (row.id, digests[k]) in known}
     vouched |= {row.id for row in rows if _is_its_run(book, row)}
     firsts = {row.id: row for row in reversed(rows) if row.id is not None and row.said.has_result}

@@ -33,6 +33,7 @@ class Receipt:
     lines: list[Line] = attrs.Factory(list)
     remarks: list[str] = attrs.Factory(list)
     pending: int = 0
+    has_strays: bool = False  # settings that are out of bounds
 
     @property
     def has_news(self) -> bool:

@@ -8,7 +8,7 @@ from asktell_mads import InputError, Problem
 from asktell_mads.optimizer import known_id, machine_of
 from asktell_mads.problem.problem import output_names, required_outputs
 from asktell_mads.problem.reading import read_setting
-from asktell_mads.record.trial import Noted
+from asktell_mads.record.trial import Noted, is_incomplete
 
 from ...files import values
 from ...study.study import Study, store_of
@@ -161,12 +161,21 @@ def add_own(study: Study, texts: Texts, is_repeat: bool, form: Form | None = Non
         if twin and twin.origin == "added" and not is_repeat:
             keeper.say(Kind.KNOWN, "", f"it is already stored, as run {twin.id}")
         else:
-            keeper.add(facts, "")
+            keeper.add(facts, "", _on_completing(keeper, facts))
         if twin and form:
             keeper.receipt.remarks.append(
                 f"Run {twin.id} has the very same settings and readings. Is this truly a repeat?"
             )
     return keeper.receipt
+
+
+def _on_completing(keeper: Keeper, facts: Facts) -> list[str]:
+    problem = keeper.problem
+    return [
+        f"run {run.id} has some of these readings: to complete that one, correct it instead"
+        for run in filter(is_incomplete, keeper.book.optimizer.history)
+        if set(differing(problem, facts, facts_of(problem, run))) <= {NOTE}
+    ]
 
 
 def _plan(keeper: Keeper, facts: Facts) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from ...files.remarks import IN_WORDS, READ_AS
-from .spellings import Reading
+from .spellings import Reading, sign_in
 
 
 def joined_note(words: str, readings: Mapping[str, Reading]) -> str | None:
@@ -25,7 +25,7 @@ def split_note(note: str | None, names: Collection[str]) -> tuple[str, dict[str,
         name = max((n for n in names if part.startswith(f"{n} ")), key=len, default="")
         rest = part[len(name) + 1 :]
         if name and (number := READ_AS.fullmatch(rest)):
-            readings[name] = Reading(float(number[2]), number[1])
+            readings[name] = Reading(float(number[2]), number[1], sign_in(number[1]))
         elif name and (text := IN_WORDS.fullmatch(rest)):
             readings[name] = Reading(None, text[1])
         else:

@@ -142,8 +142,7 @@ class _RowReader:
         self._facts[NOTE] = "" if words == "-" else words
         for name, remarked in spelt.items():
             if self._facts.get(name, NOTHING) == Reading(remarked.value):
-                sign = remarked.spelt[0] if remarked.spelt[:1] in ("<", ">") else ""
-                self._facts[name] = remarked._replace(sign=sign)
+                self._facts[name] = remarked
 
     def _setting(self, variable: Variable, text: str) -> Any:
         if isinstance(self._row.cells[variable.name], Unfilled):

@@ -134,6 +134,10 @@ def is_converted(text: str, unit: str | None) -> bool:
     return factor not in (None, 1) or clock_time(text, unit) is not None
 
 
+def sign_in(text: str) -> str:
+    return _SIDES.get(_parts(text)[0], "")
+
+
 def unit_in(text: str) -> str | None:
     """What follows its number."""
     parts = _WITH_UNIT.fullmatch(bare := _parts(text)[1])

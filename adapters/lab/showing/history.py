@@ -86,8 +86,8 @@ class ResultsTable:
         """By name, with its words under NOTE."""
         book, problem, run = self._book, self._book.problem, entry.run
         facts = facts_of(problem, run) if isinstance(run, Evaluation) else run.params
-        if not isinstance(run, Evaluation) or run.declined:
-            facts |= book.partial.get(run.id, {})
+        if not isinstance(run, Evaluation) or entry.stands:
+            facts = readings_in(problem, book.partial.get(run.id, {})) | facts
         words, remarked = split_note(entry.notes[-1], output_names(problem))
         readings = readings_in(problem, facts)
         shown = {name: r.spelt or r.sign + rounded(r.value) for name, r in readings.items()}

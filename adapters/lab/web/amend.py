@@ -33,6 +33,7 @@ def _amend(posted: Posted) -> str:
     changed = posted.changed if posted.is_ours else {n: t for n, t in posted.fields.items() if t}
 
     def edit(amendment: Amendment) -> list[str]:
+        amendment.batch_size = amendment.batch_size or USUAL_BATCH  # as the page shows it
         edits = FormEdits(amendment, posted.fields, changed, posted.later)
         if edits.errors:
             raise Questions([Question(field, text) for field, text in edits.errors.items()])

@@ -71,28 +71,29 @@ function keep(field) {
 
 function restore(draft, field) {
   localStorage.removeItem(draft.key);
-  if (draft.text === wasOf(field).value) return false; // it has been saved
   if (field.type === "checkbox") field.checked = draft.text !== "";
   else field.value = draft.text;
   // So the server can tell if someone has changed it meanwhile.
   wasOf(field).value = draft.was;
   field.closest("details")?.setAttribute("open", "");
   keep(field);
-  return true;
 }
 
 function showDrafts() {
   const saved = JSON.parse(page.saved);
   const [restored, others] = [[], []];
-  for (const draft of drafts()) {
+  const ownFirst = (one, other) => (other.tab === tab) - (one.tab === tab);
+  for (const draft of drafts().sort(ownFirst)) {
     const field = fields.find((field) => nameOf(field) === draft.name);
     const isFree = draft.tab === tab || away(draft.tab) in localStorage;
     const isAnOption = !field?.options || [...field.options].some((o) => o.value === draft.text);
     if (draft.tab === tab && saved.some((start) => draft.name.startsWith(start))) {
       localStorage.removeItem(draft.key);
-    } else if (field && isFree && isAnOption) {
-      if (draft.text !== textOf(field) && restore(draft, field)) restored.push(field);
-      else localStorage.removeItem(draft.key);
+    } else if (field && isFree && draft.text === textOf(field)) {
+      localStorage.removeItem(draft.key);
+    } else if (field && isFree && isAnOption && (draft.tab === tab || !restored.includes(field))) {
+      restore(draft, field);
+      restored.push(field);
     } else if (field || location.pathname === "/") {
       others.push(draft);
     }

@@ -27,8 +27,8 @@ def tell_all(study: Study) -> Receipt:
                 receipt = typed.tell(study, whole(number(id, "the id", "."), "the id"), texts)
                 every.lines += receipt.lines
                 every.remarks += receipt.remarks
+                every.has_strays |= receipt.has_strays
         every.pending = len(study.pending)
-        strays = [remark for remark in every.remarks if "out of bounds" in remark]
-        if strays and "careful" in request.form and "sure" not in request.form:
-            raise InputError("\n".join(["Nothing was stored. Is this right?", *strays]))
+        if every.has_strays and "careful" in request.form and "sure" not in request.form:
+            raise InputError("\n".join(["Nothing was stored. Is this right?", *every.remarks]))
     return every
