@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from asktell_mads.adapters import Study
 from asktell_mads.adapters.files.export import as_json
-from helpers import ROOT, drive, posix_only
+from helpers import ROOT, drive, posix_only, tell
 
 from asktell_mads import InputError, Optimizer, Strategy, SurrogateUse, presets, testing
 from asktell_mads.barriers import Filter, Progressive
@@ -102,6 +102,21 @@ def test_a_study_of_a_nomad_file_from_format_2_resumes_from_that_file(cli):
     cli("run param.txt --budget 8")
     after = Study.open("param.study").history
     assert (len(before), len(after), after[:5]) == (5, 8, list(before))
+
+
+@pytest.mark.filterwarnings("ignore:The algorithm's working state")
+def test_an_amended_study_of_format_3_opens_with_its_readings_and_its_sheet(cli):
+    study = Study.open(shutil.copy(FIXTURES / "amended-3.study", "s"))
+    expected, state = (
+        json.loads((FIXTURES / f"{name}-3.json").read_text("utf-8"))
+        for name in ("amended", "amended-state")
+    )
+    for run in (study, Optimizer.from_dict(state)):
+        assert [as_json(evaluation) for evaluation in run.history] == expected["history"]
+        assert [trial.params for trial in run.pending] == expected["pending"]
+    assert "0 added, 3 already stored" in tell(cli, expected["sheet"])
+    cli("tell s 4 impurity=1")
+    assert study.history[-1].values == {"crude": 60, "impurity": 1}
 
 
 @pytest.mark.filterwarnings("ignore:The algorithm's working state")
