@@ -92,7 +92,7 @@ def parts():
 def timing():
     rows = []
     for suite in SUITES:
-        sample = range(2, len(cases(suite)), 12)
+        sample = range(2, len(cases(suite)), len(cases(suite)) // 6)
         both = (solvers.asktell, solvers.nomad)
         ours, nomad = np.median(
             [[run(s, suite, False, 0, i)["ms"] for s in both] for i in sample], axis=0

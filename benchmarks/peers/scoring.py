@@ -17,9 +17,8 @@ TOLERANCES = np.array([1e-1, 1e-3, 1e-5])
 FEASIBLE = 1e-6  # the largest constraint value that counts as feasible
 
 
-def run(solve, suite, unseen, seed, index):
-    """One run: the best feasible f at each budget, the first feasible f, and the solver's time."""
-    case = cases(suite, unseen)[index]
+def trace_of(solve, case, budget, seed):
+    """The best feasible f after each evaluation, and the solver's own milliseconds for one."""
     rng = np.random.default_rng([seed, zlib.crc32(case.name.encode())])
     best_seen, trace, spent = np.inf, [], 0.0
 
@@ -39,9 +38,16 @@ def run(solve, suite, unseen, seed, index):
     started = time.process_time()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        solve(case, evaluate, int(BUDGETS[-1]) * (case.n + 1), seed)
+        solve(case, evaluate, budget, seed)
+    return trace, 1e3 * (time.process_time() - started - spent) / len(trace)
+
+
+def run(solve, suite, unseen, seed, index):
+    """One run: the best feasible f at each budget, the first feasible f, and the solver's time."""
+    case = cases(suite, unseen)[index]
+    trace, milliseconds = trace_of(solve, case, int(BUDGETS[-1]) * (case.n + 1), seed)
     return {
-        "ms": 1e3 * (time.process_time() - started - spent) / len(trace),
+        "ms": milliseconds,
         "best": [trace[min(units * (case.n + 1), len(trace)) - 1] for units in BUDGETS],
         "first": next((f for f in trace if f is not None), None),
     }
