@@ -141,6 +141,15 @@ def workbook(rows, formats=(), **more_tabs):
     return buffer.getvalue()
 
 
+def saved_by_libreoffice(file, kind):
+    if not shutil.which("soffice"):
+        pytest.skip("LibreOffice is not installed")
+    profile = f"-env:UserInstallation={Path('profile').absolute().as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", kind, "--outdir", "saved", file]
+    subprocess.run(command, check=True, capture_output=True)
+    return Path("saved", file).with_suffix(f".{kind}")
+
+
 def tell(cli, content, status=0, options=""):
     """Give a sheet to the study `s`."""
     Path("in.csv").write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -4,14 +4,12 @@ import datetime
 import io
 import json
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import openpyxl
 import pytest
 from asktell_mads.adapters import Study
-from helpers import ROOT, tell
+from helpers import ROOT, saved_by_libreoffice, tell
 from openpyxl.styles import Font
 from tabs import Server, Tab
 
@@ -222,9 +220,8 @@ def test_readings_of_one_run_in_two_tabs_or_two_rows_are_joined(cli, asked):
     assert readings(asked) == {0: (50, 0.5), 1: (60, 1), 4: (61, 1)}
 
 
-@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
 @pytest.mark.parametrize("kind", ["xlsx", "ods", "xls"])
-def test_a_workbook_that_libreoffice_saved_is_read_as_it_looks(cli, tmp_path, kind):
+def test_a_workbook_that_libreoffice_saved_is_read_as_it_looks(cli, kind):
     variables = [Real("heat", 20, 90), Real("time", 0, 9, unit="h"), Choice("base", ["a b", "c"])]
     study = Study.create("s", Problem(variables, objective="yield", unit="%"))
     sheet = (book := openpyxl.Workbook()).active
@@ -239,10 +236,7 @@ def test_a_workbook_that_libreoffice_saved_is_read_as_it_looks(cli, tmp_path, ki
     sheet["B2"].number_format, sheet["D2"].number_format = '0 "min"', "0.0%"
     sheet.row_dimensions[3].hidden, sheet["D4"].font = True, Font(strike=True)
     book.save("made.xlsx")
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = ["soffice", profile, "--headless", "--convert-to", kind, "--outdir", "saved"]
-    subprocess.run([*command, "made.xlsx"], check=True, capture_output=True)
-    summary = cli(f"tell s --sheet saved/made.{kind}")
+    summary = cli(f"tell s --sheet {saved_by_libreoffice('made.xlsx', kind)}")
     assert "row 3 is hidden" in summary and "row 4 is struck through" in summary
     stored = [(*run.params.values(), run.value) for run in study.history]
     assert stored == [(40, 0.5, "a b", 50.5), (40, 1.5, "c", 20), (60, 2, "c", 7)]

@@ -2,15 +2,13 @@
 
 import datetime
 import io
-import shutil
-import subprocess
 import zipfile
 from pathlib import Path
 
 import openpyxl
 import pytest
 from asktell_mads.adapters import Study
-from helpers import tell, workbook
+from helpers import saved_by_libreoffice, tell, workbook
 
 from asktell_mads import Choice, Problem, Real
 
@@ -218,9 +216,8 @@ def test_the_code_page_is_found_from_the_problems_own_words(cli):
     assert (study.best.params, study.best.note) == ({"среда": "спирт"}, "мутно")
 
 
-@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
 @pytest.mark.parametrize(("name", "saved_as"), [("runs.xlsx", "csv"), ("runs.csv", "xlsx")])
-def test_types_ids_and_text_survive_libreoffice(cli, tmp_path, name, saved_as):
+def test_types_ids_and_text_survive_libreoffice(cli, name, saved_as):
     variables = [
         Real("x", 0, 1, start=1 / 3),
         Choice("on", [True, False]),
@@ -229,13 +226,7 @@ def test_types_ids_and_text_survive_libreoffice(cli, tmp_path, name, saved_as):
     ]
     study = Study.create("s", Problem(variables))
     cli(f"ask s -n 6 --sheet {name}")
-    asked, profile = study.pending, f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    subprocess.run(
-        ["soffice", profile, "--headless", "--convert-to", saved_as, "--outdir", "saved", name],
-        check=True,
-        capture_output=True,
-    )
-    saved = Path("saved", f"runs.{saved_as}")
+    asked, saved = study.pending, saved_by_libreoffice(name, saved_as)
     rows = (
         [line.split(",") for line in saved.read_text().splitlines()]
         if saved_as == "csv"

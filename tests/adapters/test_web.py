@@ -131,6 +131,28 @@ def test_a_program_can_still_upload_and_retract_in_one_post(bench):
     assert (bench.best, client.get("/upload").location) == (None, "/")
 
 
+def test_a_program_can_still_post_fields_by_their_numbers(bench):
+    client = create_app(bench, "127.0.0.1", None).test_client()
+    bench.ask_many(2)
+    stray = {"run": 0, "0-0": 400, "0-3": 5, "0-4": 1, "careful": "yes"}
+    assert client.post("/tell", data=stray).status_code == 422
+    for path, fields in (
+        ("/tell", stray | {"sure": "yes"}),
+        ("/correct/2", {"0": 41, "confirmed": "yes"}),
+        ("/add", {"0": 33, "1": 2, "2": "water", "3": 7, "4": 1, "next_id": 2, "confirmed": "yes"}),
+        ("/amend", {"budget": 2, "0-low": 20, "0-high": 99, "2-choice": "oil", "confirmed": "yes"}),
+        ("/preview", {"sheet": (io.BytesIO(b"id,yield,impurity\n0,6,1"), "a.csv")}),
+    ):
+        assert client.post(path, data=fields).status_code == 303
+    shown = re.search('name="shown" value="(.*?)"', client.get("/sheet").text)[1]
+    client.post("/sheet", data={"shown": shown})
+    assert [(run.x[0], run.value) for run in bench.history] == [(33, 7), (41, 6)]
+    assert (bench.problem.variables[0].upper, len(bench.problem.variables[2].choices)) == (99, 4)
+    assert client.post("/go", data={"to": "/runs/1"}).location == "/runs/1"
+    bench.release(1), bench.tell(bench.ask(), 1, [1]), bench.tell(1, 1, [1])
+    assert "3 runs used, which is 1 over the budget" in client.get("/").text
+
+
 def test_double_submits_and_refusals(address, bench):
     assert urlsplit(address).hostname == "127.0.0.1"
     for path, body in 2 * [("/ask", "count=2&next_id=0")] + 2 * [("/tell", "run=0&0-3=5&0-4=1")]:

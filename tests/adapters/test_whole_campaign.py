@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pytest
 from asktell_mads.adapters import Study
-from helpers import serving
+from helpers import saved_by_libreoffice, serving, workbook
 from playwright.sync_api import expect
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\bad$"
-EARLIER = "Old runs\nNo.;Heat (°C);Solvent;Yield (%);Date\n1;40;water;20,5;1.2.\n2;80;oil;45;2.2.\n"
+EARLIER = [["Old runs"], ["No.", "Heat (°C)", "Solvent", "Yield (%)", "Date"]]
+EARLIER += [[1, 40, "water", 20.5, "1.2."], [2, 80, "oil", 45, "2.2."]]
 
 
 def product(heat, time, solvent):
@@ -196,10 +197,12 @@ def test_from_the_empty_form_to_the_report(browser, cli, width, by_keyboard):
 
 def test_the_form_takes_its_columns_from_a_sheet_and_then_its_results(browser, cli):
     person = Person(page := browser.new_page(), by_keyboard=False)
-    Path("old.csv").write_bytes(EARLIER.encode("cp1252"))
+    Path("old.xlsx").write_bytes(workbook(EARLIER))
     with serving() as address:
         page.goto(address)
-        page.get_by_label("Earlier results").set_input_files("old.csv")
+        page.get_by_label("Earlier results").set_input_files(
+            saved_by_libreoffice("old.xlsx", "ods")
+        )
         person.submit("Take its columns")
         expect(person.group("Setting 2").get_by_label("values")).to_have_value("water; oil")
         person.enter(person.group("Setting 1"), name="Oven")
