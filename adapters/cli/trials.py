@@ -19,8 +19,6 @@ from ..files.text import read_bytes
 from ..lab.keeping import typed
 from ..lab.keeping.memory import partial_readings
 from ..lab.keeping.merging import (
-    Cause,
-    Clash,
     Undecided,
     read_sheet,
     require_all_stored,
@@ -28,6 +26,7 @@ from ..lab.keeping.merging import (
 )
 from ..lab.keeping.numbering import NotOurIds
 from ..lab.keeping.receipt import Kind
+from ..lab.keeping.three_way import Cause, Clash
 from ..lab.reading.rows import FAILED, NOTE, REASON
 from ..lab.reading.sheets import Sheet
 from ..lab.showing.run_sheets import write_sheet

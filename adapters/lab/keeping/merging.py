@@ -1,25 +1,19 @@
-"""Bringing the rows of a sheet into a study, as in a three-way merge.
-
-Only a cell that has changed since its row was last read is news. So a sheet that is uploaded again
-undoes nothing that has been done in the study meanwhile.
-"""
+"""Bringing the rows of a sheet into a study, and remembering what they said."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
-from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 from asktell_mads import Choice, InputError
-from asktell_mads.problem.problem import output_names, required_outputs
+from asktell_mads.problem.problem import required_outputs
 
 from ...files.cells import MOST_MEGABYTES
 from ...files.text import read_bytes
 from ...files.values import as_given
 from ...study.study import Study, store_of
-from ..reading.rows import FAILED, ID, NOTE, Facts, Fault, Refusal, Row, Said, read_row
+from ..reading.rows import FAILED, ID, Facts, Fault, Refusal, Row, Said, read_row
 from ..reading.sheets import Contents, Sheet, contents_of, headers_in
 from ..reading.vocabulary import Vocabulary
 from .facts import (
@@ -39,28 +33,7 @@ from .memory import ROWS, Remembered, remembered_rows, vocabulary_of, written_ro
 from .notebook import State
 from .numbering import Numbered, numbered
 from .receipt import Kind, Receipt
-
-
-class Cause(Enum):
-    ADDITION = auto()  # it replaces no result
-    CORRECTION = auto()  # only the sheet has changed, in a run that has a result
-    TAKEN_BACK = auto()  # the row has changed, and its run was taken back
-    BOTH = auto()
-
-
-class Clash(NamedTuple):
-    """A row that would change a run."""
-
-    run: int
-    label: str
-    cause: Cause
-    in_study: str
-    in_sheet: str
-
-    def __str__(self) -> str:
-        has_now = "was taken back" if self.cause is Cause.TAKEN_BACK else f"has {self.in_study}"
-        return f"run {self.run} {has_now}, and the sheet has {self.in_sheet}"
-
+from .three_way import Cause, Clash, ThreeWay
 
 Decide = Callable[[Clash], bool | None]  # whether the sheet wins, or None if nobody has said
 
@@ -138,7 +111,7 @@ class Merger:
                 run = (
                     self._add(match)
                     if match.run is None
-                    else self._update(match, match.run, contents)
+                    else self._update(match, match.run, contents.is_export)
                 )
             except InputError as error:
                 self.faults.append(Fault(said.row, problem.objective, str(error)))
@@ -194,7 +167,7 @@ class Merger:
         return ({FAILED: None} if worked else {}) | facts
 
     def _add(self, match: Match) -> int | None:
-        """Earlier data, a further row for one run, or a run that was cancelled."""
+        """Earlier data, a further row for one run, or a run that was cancelled. Returns its id."""
         said, problem = match.said, self._problem
         if not said.has_result:
             self._skip(said, "it has no readings")
@@ -214,77 +187,26 @@ class Merger:
             )
         return self._keeper.add(facts, said.row.label, remarks)
 
-    def _update(self, match: Match, run: int, contents: Contents) -> int | None:
-        problem, book, said = self._problem, self._book, match.said
-        ours, theirs = book.facts(run), self._told(match)
-        if contents.is_export and has(theirs, FAILED) and has(ours, FAILED):
-            theirs[FAILED] = ours[FAILED]  # an export calls a declined run failed
-        base = self._as_last_read(match, run, ours, theirs)
-        news = {name: theirs[name] for name in differing(problem, base, theirs)}
-        news |= {FAILED: theirs[FAILED]} if FAILED in theirs and FAILED not in base else {}
-        is_back = book.was_taken_back(run) and any(
-            has(base, n) for n in (FAILED, *output_names(problem))
-        )
-        if is_back and news.keys() - {NOTE}:
-            news = {name: fact for name, fact in theirs.items() if name != NOTE or NOTE in news}
-        elif book.state(run) is State.WITHDRAWN:
-            news = {}
-        news = {name: news[name] for name in differing(problem, ours, news)}
-        ends = is_whole(problem, ours | news) or run not in book.history.trials
-        if not news:
-            self._confirm(match, run, ours, theirs)
+    def _update(self, match: Match, run: int, is_export: bool) -> int | None:
+        book, said, theirs = self._book, match.said, self._told(match)
+        if is_export and has(theirs, FAILED) and has(stored := book.facts(run), FAILED):
+            theirs[FAILED] = stored[FAILED]  # an export calls a declined run failed
+        merge = ThreeWay(book, run, theirs, match.last_read or {}, self._notes_ever.get(run, ()))
+        if not merge.news:
+            self._confirm(match, run, merge.ours, theirs)
             return run if said.has_result or match.last_read else None
-        clash = self._clash(said.row, run, base, ours, news, is_back)
-        if (wins := self._decide(clash)) is None:
+        if (wins := self._decide(clash := merge.clash(said.row.label))) is None:
             self.undecided.append(clash)
             self._keeper.say(Kind.UNDECIDED, said.row.label, str(clash))
             return None
         if not wins:
             self._skip(said, str(clash), ["the study's is kept"])
             return run
+        facts = merge.ours | merge.news
+        ends = is_whole(self._problem, facts) or run not in book.history.trials
         remarks = [*said.remarks, *["it had been taken back"] * book.was_taken_back(run)]
-        self._keeper.put(run, ours | news, said.row.label, remarks, ends=ends)
+        self._keeper.put(run, facts, said.row.label, remarks, ends=ends)
         return run
-
-    def _as_last_read(self, match: Match, run: int, ours: Facts, theirs: Facts) -> Facts:
-        """A row that was never read is as it was handed out, with its run's note of then."""
-        base = self._book.planned(run) | (match.last_read or {})
-        if NOTE in theirs and NOTE not in base:
-            is_old = not theirs[NOTE] or theirs[NOTE] in self._notes_ever.get(run, ())
-            base[NOTE] = (theirs if is_old else ours)[NOTE]
-        return base
-
-    def _clash(
-        self, row: Row, run: int, base: Facts, ours: Facts, news: Facts, is_back: bool
-    ) -> Clash:
-        problem, is_finished = self._problem, self._book.state(run) is State.FINISHED
-        replaced = [name for name in news if has(ours, name) or (name == FAILED and is_finished)]
-        if is_back:
-            entered = self._book.partial.get(run, {})
-            cause = Cause.BOTH if any(name in entered for name in news) else Cause.TAKEN_BACK
-        elif any(self._has_changed(name, base, ours) for name in replaced):
-            cause = Cause.BOTH
-        elif (
-            has(news, FAILED)
-            and is_finished
-            and differing(problem, base, readings_in(problem, ours))
-        ):
-            cause = Cause.BOTH  # the row fails a run whose readings it has never had
-        elif is_finished and set(replaced) - {NOTE}:
-            cause = Cause.CORRECTION
-        else:
-            cause = Cause.ADDITION
-        names = (
-            list(news) if FAILED not in replaced else dict.fromkeys([*news, *output_names(problem)])
-        )
-        shown = (in_words(problem, facts, names) for facts in (ours, ours | news))
-        return Clash(run, row.label, cause, *shown)
-
-    def _has_changed(self, name: str, base: Facts, ours: Facts) -> bool:
-        """In the study. The sheet may have had fewer digits."""
-        if name not in base:
-            return has(ours, name)
-        return bool(differing(self._problem, ours, {name: base[name]}))
 
     def _confirm(self, match: Match, run: int, ours: Facts, theirs: Facts) -> None:
         """The row has no news. Where it is out of date, that is worth a word."""

@@ -12,8 +12,9 @@ from asktell_mads.optimizer import machine_of
 from ...files import values
 from ...files.cells import MOST_MEGABYTES
 from ...study.study import store_of
-from ..keeping.merging import Cause, Clash, read_sheet
+from ..keeping.merging import read_sheet
 from ..keeping.receipt import Receipt
+from ..keeping.three_way import Cause, Clash
 from ..reading.sheets import Sheet
 from . import forms
 from .forms import Posted
