@@ -86,7 +86,7 @@ def main():
         every = np.concatenate(changes)
         overall = f"{every.mean():+.1f} ± {every.std() / len(every) ** 0.5:.1f}"
         rows.append([name, *(f"{change.mean():+.0f}" for change in changes), overall])
-    publish("ablation", ["switched off", *FAMILIES, "all"], rows, f"{seeds} seeds.")
+    publish("ablation", ["switched off", *FAMILIES, "all"], rows)
 
 
 if __name__ == "__main__":
