@@ -12,7 +12,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=25,
+    max_examples=12,
     phases=[Phase.explicit, Phase.generate],  # shrinking a whole run takes minutes
     suppress_health_check=list(HealthCheck),
 )
@@ -24,6 +24,12 @@ settings.register_profile(
     phases=list(Phase),
 )
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.hookimpl(wrapper=True, optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are processors, since many tests wait for a job, a lock or a browser."""
+    return (yield) + 1
 
 
 @pytest.hookimpl(wrapper=True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import PRESETS, drive, through_json
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from asktell_mads import Choice, InputError, Integer, Linear, Optimizer, Problem, Real, testing
@@ -40,7 +40,6 @@ def test_the_search_moves_along_a_boundary(strategy):
     assert optimizer.best.x == pytest.approx([0, 1], abs=0.01)
 
 
-@settings(max_examples=settings().max_examples)
 @given(
     weights=st.lists(
         st.lists(st.integers(-3, 3), min_size=3, max_size=3).filter(any), min_size=1, max_size=2

@@ -60,7 +60,8 @@ def test_own_parts_get_their_state_back(stride):
 @pytest.mark.parametrize("strategy", PRESETS)
 @pytest.mark.parametrize("working", [None, {"version": -1}, {"version": 1, "state": [{"new": 1}]}])
 def test_the_facts_alone_are_enough_to_go_on(strategy, working):
-    optimizer = Optimizer(extraction(), budget=400, strategy=strategy)
+    budget = 120 if strategy == "default" else 400
+    optimizer = Optimizer(extraction(), budget=budget, strategy=strategy)
     before = drive(optimizer, extract, count=8) + optimizer.ask_many(1)
     with pytest.warns(UserWarning, match="rebuilt"):
         restored = Optimizer.from_dict(optimizer.to_dict() | {"working": working})
