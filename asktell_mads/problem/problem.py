@@ -153,10 +153,6 @@ def has_several_objectives(problem: Problem) -> bool:
     return bool(problem._several)
 
 
-def has_equality(problem: Problem) -> bool:
-    return any(limit.lower == limit.upper for limit in problem.constraints)
-
-
 def recorded_outputs(problem: Problem) -> list[Recorded]:
     return [Recorded(item) if isinstance(item, str) else item for item in problem.recorded]
 

@@ -38,14 +38,9 @@ class Notebook:
     def state(self, id: int) -> State | None:
         history = self.history
         if not history.awaits(id):
-            is_withdrawn = id in history.retracted
-            return (
-                State.FINISHED
-                if id in history.results
-                else State.WITHDRAWN
-                if is_withdrawn
-                else None
-            )
+            if id in history.results:
+                return State.FINISHED
+            return State.WITHDRAWN if id in history.retracted else None
         release = None if id in history.pending else history.released.get(id)
         return State.CANCELLED if release and not release.expired else State.PENDING
 

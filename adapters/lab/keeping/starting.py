@@ -50,12 +50,8 @@ class Start:
     """
 
     def __init__(self, description: Description, file: ProblemFile, sheet: EarlierSheet) -> None:
-        self._description, self._form, self._file, self._sheet = (
-            description,
-            description.form,
-            file,
-            sheet,
-        )
+        self._description, self._form = description, description.form
+        self._file, self._sheet = file, sheet
         self._vocabulary = Vocabulary(optional=set(output_names(file.problem)))
         self.uses: dict[int, list[str]] = {k: [] for k in range(len(sheet.columns))}
         self.conflicts: list[Conflict] = []

@@ -33,10 +33,6 @@ _GOALS = {
 Fields = dict[str, str]  # of one row of the form
 
 
-class UnclearMark(InputError):
-    """Nothing in the sheet shows what its decimal mark is."""
-
-
 def form_from_sheet(form: Mapping[str, str], sheet: EarlierSheet) -> dict[str, str]:
     """`form` with a row for each column. Of its own, those stay that the user has named."""
     titles = [column.title for column in sheet.columns]
@@ -113,7 +109,7 @@ def _number(cell: Cell, unit: str | None, name: str, mark: str | None) -> float 
         and mark is None
         and not isinstance(cell, WithUnit)
     ):
-        raise UnclearMark(f"is the mark in {text} ({name}) a decimal one? Choose the decimal mark")
+        raise InputError(f"is the mark in {text} ({name}) a decimal one? Choose the decimal mark")
     try:
         number = quantity(text, unit, name, "." if isinstance(cell, WithUnit) else mark)
     except InputError:

@@ -107,10 +107,6 @@ class ResultsTable:
             return "a crash value"
         if not point.allowed:
             return "out of bounds"
-        return (
-            "ok"
-            if result.feasible
-            else "incomplete"
-            if is_incomplete(result)
-            else "outside a limit"
-        )
+        if result.feasible:
+            return "ok"
+        return "incomplete" if is_incomplete(result) else "outside a limit"

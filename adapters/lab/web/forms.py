@@ -8,6 +8,7 @@ study is from a program: see `positional`.
 import re
 import secrets
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -21,6 +22,7 @@ from ...study.study import store_of
 from ..keeping.memory import vocabulary_of
 from ..keeping.typed import Form, Question
 from ..reading.rows import FAILED, NOTE
+from ..reading.vocabulary import Vocabulary
 from ..showing import pages
 from .site import digest, site, visitor
 
@@ -70,7 +72,7 @@ class Posted:
             if (name := name_after(self.later, field.removeprefix(prefix))) not in known:
                 raise InputError(f"The study has no column {name!r}.")
             texts[name], shown[name] = self.changed[field], self.shown[field]
-        return texts, Form(shown, self.agreed, vocabulary_of(self._store), was_pending)
+        return texts, Form(shown, self.agreed, self._vocabulary, was_pending)
 
     def echo_run(self, echo: Echo, prefix: str, questions: Collection[Question] = ()) -> Echo:
         texts, form = self.of_run(prefix)
@@ -89,6 +91,10 @@ class Posted:
         if self.is_ours:
             keys = [*(self._store.setting("forms") or []), self._key(prefix)]
             self._store.put("forms", keys[-_MOST_REMEMBERED:])
+
+    @cached_property
+    def _vocabulary(self) -> Vocabulary:
+        return vocabulary_of(self._store)
 
     def _key(self, prefix: str) -> str:
         changed = sorted(pair for pair in self.changed.items() if pair[0].startswith(prefix))

@@ -51,6 +51,9 @@ class Chances:
         chances: Floats = np.prod([np.ones(len(x)), *self.of_each_limit(x).values()], axis=0)
         return chances
 
+    def of_a_feasible_result(self, x: Floats) -> Floats:
+        return self.of_a_result(x) * self.of_all_limits(x)
+
     def _of_column(self, x: Floats, column: int) -> Floats:
         if column in self._flags:
             return _by(self._flags[column], self.surface.places(x))

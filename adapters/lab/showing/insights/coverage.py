@@ -41,7 +41,7 @@ def unexplored(chances: Chances, variables: Sequence[int]) -> Floats | None:
     """A setting that is far from every run in these numbers, if much of their ranges is."""
     surface, (share, distance) = chances.surface, _COVERED
     x = surface.space.inside(surface.spread_over_the_ranges(_SAMPLE, np.random.default_rng(0)))
-    if not len(x) or not len(x := x[chances.of_a_result(x) * chances.of_all_limits(x) > 0.5]):
+    if not len(x) or not len(x := x[chances.of_a_feasible_result(x) > 0.5]):
         return None
     numbers = [i for i in variables if not surface.space.choice[i]]
     ours, tried = (surface.shares(settings)[:, numbers] for settings in (x, surface.tried))

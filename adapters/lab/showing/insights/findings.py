@@ -141,7 +141,7 @@ class Findings:
         if not all(lesson.trust.is_usable for lesson in limits):
             return Outlook(Pays.UNCLEAR, Why.INFEASIBLE)
         x = candidates(self.optimizer, self.surface, nearest.x[None], np.random.default_rng(0))
-        odds = self.chances.of_a_result(x) * self.chances.of_all_limits(x)
+        odds = self.chances.of_a_feasible_result(x)
         if (chance := odds.max(initial=0)) < _HOPELESS:
             return Outlook(Pays.UNCLEAR, Why.OUT_OF_REACH)
         pays = Pays.LIKELY if chance > 0.5 else Pays.UNCLEAR

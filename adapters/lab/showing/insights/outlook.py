@@ -75,7 +75,7 @@ class Prospects:
         self.leaders, self._front = _leaders(optimizer, surface)
         self.worthwhile = np.array([self._worthwhile(*pair) for pair in objectives])
         x = candidates(optimizer, surface, self.leaders, self._rng)
-        odds = chances.of_a_result(x) * chances.of_all_limits(x)
+        odds = chances.of_a_feasible_result(x)
         rough = self._leads(x, is_joint=False).mean(axis=1) * odds
         rows = (-rough).argsort(kind="stable")[:_SHORTLIST]
         self.settings, self._should_work = x[rows], ~chances.likely_fails(x[rows])
