@@ -56,7 +56,6 @@ CHAIN_STEPS = 10, 40  # of Metropolis for each point, up to so many rows; then Î
 # Its search
 REACH = 0.04, 0.4  # the least and the most, of the regional search
 NEAREST = 90  # results, that it is fitted to
-CROSSING = 0.4  # the share of its points that lie around a better but infeasible result
 EDGE = 1.0  # off the logarithm of the promise of a point on a bound
 SHAKES = 0.2, 0.08, 0.03, 0.01  # of the reach: the sizes of the candidates' moves, round by round
 CANDIDATES = 200, 150, 80, 6  # at random; near the best results; in each round; that survive one
@@ -65,7 +64,6 @@ JUMP = 0.3, 0.5  # its typical size, and how many further variables it changes
 SHUN = 1  # on the logarithm of worse than even odds of a failure
 SHUN_DECLINED = 30  # the same, once the user has declined a trial
 BEYOND = 0.3, 0.5  # of a front's extent, or of the results': how far past it a point still counts
-BASIN = 0.2  # a restart nearer than this to an earlier descent's end would repeat it
 
 # A descent
 FIRST_RADIUS = 0.25  # of a first frame, once the global search has done the coarse work
@@ -100,7 +98,6 @@ LATTICE_REACH = 0.22, 2.1  # radii: the least from a known point, and the most f
 # In turn: how many variables a restart shakes, by how many first frames, and its radius.
 RESTARTS = (0, 0, 1.5), (2, 5, 1), (0, 0, 3), (math.inf, 3, 1)
 STALL = 1e-7  # of its progress so far: a smaller gain is polishing
-PURSUIT = 0.3  # of its distance behind the best point, which it must gain to go on
 # In first frames; its factors after a line that rose, and that fell long.
 RIDGE_STEP = 0.1, 0.9, 1.1
 RIDGE_PATIENCE = 7.5  # times n + 3 lines with no gain
@@ -112,7 +109,6 @@ END = 1.0  # the first claim of an end of the front, as a gap of this share of i
 # A surrogate
 REHEARSALS = 100, 50, 10  # units: of cheap points at first, and later; of true ones in between
 CONCORDANT = 0.7  # the share of pairs that it must rank rightly in an output; chance gives a half
-PRIMING = 8  # adaptations of a descent's shape to it, as after so many steps
 
 # Noise
 LARGE_DOUBT = 3  # deviations of the noise, from which cross-validation scales an estimate's error

@@ -21,7 +21,6 @@ INGREDIENTS = {
     "the additive and the items' terms": {"ADDITIVE_WEIGHT": ABSENT, "ITEM_WEIGHT": ABSENT},
     "keeping off the bounds": {"EDGE": 0},
     "shunning likely failures": {"SHUN": 0},
-    "crossing a constraint": {"CROSSING": 0},
     "exploring longer where little can be refined": {"COARSE_PATIENCE": 1},
     "the region's shape": {"SHAPE_RATE": 0},
     "remembered curvature": {"FORGET": 1},
@@ -30,7 +29,6 @@ INGREDIENTS = {
     "aiming inside limits": {"MARGIN": 0},
     "damping outliers": {"OUTLIER": 1e9, "STEEP": (1e9, 1e9)},
     "learning a scale": {"NEGLIGIBLE": (0, 0)},
-    "giving up a descent that lags": {"PURSUIT": 0},
 }
 
 

@@ -49,7 +49,6 @@ from ..searches.default.gp.methods import Global, Regional
 from ..searches.default.jumps import Jumps
 from ..searches.default.scheduler import Account, Scheduler
 from ..searches.default.surrogate.guide import Guide
-from ..searches.default.surrogate.priming import Priming
 from ..searches.default.surrogate.rehearsal import Rehearsal
 from ..searches.protocol.view import Move
 from ..strategy import Decomposition, Strategy, SurrogateUse
@@ -69,7 +68,7 @@ PARTS = _by_name(
 STATE = PARTS | _by_name(
     *(Mads, NestedMads, Lane, Incumbents, Mesh, Move, Offer, Outcome, StopReason),
     *(FirstRun, Replicates, Turns, Coordinator, Role, Subproblem, CacheSearch, Recombiner, Gain),
-    *(Scheduler, Account, Global, Regional, Chains, Jumps, Guide, Priming, Rehearsal),
+    *(Scheduler, Account, Global, Regional, Chains, Jumps, Guide, Rehearsal),
     *(Descents, GapDescents, Descent, Sent, Merit, Metric, Models, Forecast, Ridge, Phase),
     *(FrontCenters, Center),
     # What a user's part may have kept of its view.

@@ -3,13 +3,11 @@
 import attrs
 import numpy as np
 
-from ...arrays import Floats
 from ...problem.errors import positive
 from ...problem.problem import has_several_objectives
 from ..protocol.base import Search
 from ..protocol.batch import Batch
 from ..protocol.view import View
-from .descent.descents import poll_merits
 from .gp.chains import Chains
 from .gp.search import most_promising
 from .scheduler import Scheduler
@@ -31,9 +29,6 @@ class _Scheduled(_Modelling):
     def is_unfinished(self) -> bool:
         descents = self._scheduler.descents
         return descents is not None and descents.follows_ridge
-
-    def rate_poll(self, view: View, steps: Floats) -> Floats | None:
-        return poll_merits(Traits(view), steps)
 
 
 @attrs.define(eq=False, getstate_setstate=False)

@@ -1,21 +1,18 @@
 """The descents' turns, for one objective: where each begins, and what it must gain."""
 
 import math
-from contextlib import suppress
 from typing import Any
 
 import attrs
 import numpy as np
 
 from .... import tuning
-from ....arrays import Floats
 from ....models.quadratic import OBJECTIVE
 from ....record.columns import Columns
 from ....record.comparison import differs_by_rounding, objective_gain
 from ....record.point import Point
 from ...classic.latin import latin_hypercube
 from ...protocol.batch import Batch
-from ..gp.methods import Global
 from ..method import Method, run_gain
 from ..traits import Traits
 from .descent import Descent
@@ -29,7 +26,7 @@ class Descents(Method):
 
     1. A descent that was paused at the best point, once the others have had a round in vain.
     2. The best point, if that is new.
-    3. A restart: by turns where the global model points, and from a shaken copy of the best point.
+    3. A restart, from a shaken copy of the best point.
     """
 
     adapts: bool = True  # the regions' shape
@@ -38,10 +35,7 @@ class Descents(Method):
     paused: Descent | None = None
     refined: Point | None = None  # the latest best point to have had a descent
     seen: Point | None = None  # the best point, at the last call
-    ends: list[Point] = attrs.Factory(list)  # of the latest descents
     restarts: int = 0
-    shakes: int = 0  # those of them that were not scouted
-    scout: Global = attrs.Factory(Global)
     ridge: Ridge | None = None  # from where the last descent of a converging run has ended
 
     @property
@@ -100,7 +94,6 @@ class Descents(Method):
         view, descent = traits.view, self.current
         if descent is None:
             return
-        self.ends = [*self.ends[-50:], descent.center]
         self.refined, self.current = view.incumbent, None
         if not descent.ended and self._bar_of(descent, traits, rival) <= self._least_gain(descent):
             # It has stalled by itself. Let it refine the continuous variables, if it has not.
@@ -154,25 +147,17 @@ class Descents(Method):
         # Far results may be so bad that all of the run's progress is small beside them.
         scale = min(traits.spread, run_gain(traits, 1))
         others = min(rival, tuning.WORTH_REFINING * scale)
-        pursuit = tuning.PURSUIT * objective_gain(best, center)
-        return max(self._least_gain(descent), others, pursuit, traits.noise[OBJECTIVE])
+        return max(self._least_gain(descent), others, traits.noise[OBJECTIVE])
 
     def _least_gain(self, descent: Descent) -> float:
         progress = abs(self.first_value - descent.center.f)
         return tuning.STALL * progress if progress < math.inf else 0
 
-    # Restarts
-
     def _restart(self, traits: Traits) -> None:
+        """As in variable neighbourhood search. Each series shakes harder, up to the whole range."""
         view, center = traits.view, traits.leader
+        series, turn = divmod(self.restarts, len(tuning.RESTARTS))
         self.restarts += 1
-        is_scouted = self.restarts % 2 and view.rng.random() < traits.overview
-        if is_scouted and (pointed := self.scout.explore(traits, away_from=self.ends)):
-            self.begin(traits, view.point(pointed.sites[0]), tuning.FIRST_RADIUS)
-            return
-        # As in variable neighbourhood search. Each series shakes harder, up to the whole range.
-        series, turn = divmod(self.shakes, len(tuning.RESTARTS))
-        self.shakes += 1
         variables, size, radius = tuning.RESTARTS[turn]
         shaken = view.rng.permutation(view.space.n) < variables
         z = latin_hypercube(view.space, view.rng, 1, center.z, size * (1 + series % 4))
@@ -180,19 +165,3 @@ class Descents(Method):
             center = view.point(site)
         # Radii vary a little, so that no two restarts ask the same points.
         self.begin(traits, center, radius * math.exp(view.rng.normal() / 5))
-
-
-@np.errstate(all="ignore")
-def poll_merits(traits: Traits, steps: Floats) -> Floats | None:
-    """The merit that fresh models around the centre give to each step, if they can be fitted."""
-    view, center = traits.view, traits.view.incumbent
-    if traits.several or not center.usable:
-        return None
-    merit = Merit.of(Columns(view.problem))
-    descent = Descent.begin(view, center, merit, view.frame_radius, adapts=False)
-    with suppress(np.linalg.LinAlgError):
-        if (region := descent.region(traits)) and len(region.known) > region.n:
-            fit = descent.models.fit(region)
-            merit.update_penalties(fit, np.zeros(len(merit.penalties)))
-            return merit.value(fit.at(region.local(center.z + steps)))
-    return None

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .... import tuning
-from ....arrays import Floats, Ints
+from ....arrays import Floats
 from ....models.quadratic import OBJECTIVE, Quadratics
 from ....models.separation import separating_halfspace
 from ....models.subproblem import Halfspaces, best_step
@@ -72,16 +72,12 @@ def lattice_around(region: Region, relaxed: Floats, rng: np.random.Generator) ->
 
 
 def best_rated(region: Region, merit: Merit, fit: Quadratics, z: Floats) -> Rated:
-    """The most promising of the lattice points `z` that are new, their continuous part retuned."""
+    """The most promising of the lattice points `z` that are new."""
     space, stepped = region.space, region.coarse()
     if space.problem.linear or space.problem.forbidden:
         settings = space.completed(space.setting(z))
         z = space.position(settings[space.holds(settings, 1e6)])  # the mesh mends the rest
     u = region.local(z)
-    (smooth,) = (~stepped[region.variables]).nonzero()
-    if smooth.size and not merit.penalties.size:
-        z = np.where(stepped, z, region.positions(_retuned(region, fit, u, smooth)))
-        u = region.local(z)
     merits, (apart, reach) = merit.value(fit.at(u)), tuning.LATTICE_REACH
     merits[squared_lengths(u) > reach**2] = np.inf
     taken = np.concatenate([region.known, region.pending, region.failed])
@@ -95,19 +91,6 @@ def best_rated(region: Region, merit: Merit, fit: Quadratics, z: Floats) -> Rate
     count = np.count_nonzero(merits < np.inf)
     for row in merits.argsort(kind="stable")[:count]:
         yield z[row], u[row]
-
-
-def _retuned(region: Region, models: Quadratics, u: Floats, smooth: Ints) -> Floats:
-    """Each row after one damped Newton step in the coordinates `smooth`.
-
-    The step is -(|H| + |g| / 2)⁻¹ g, as in Levenberg and Marquardt, and so at most 2 radii long.
-    """
-    basis = np.linalg.qr(region.inverse[:, smooth])[0]
-    curvatures, axes = np.linalg.eigh(basis.T @ models.hessian[OBJECTIVE] @ basis)
-    slopes = (models.gradient[OBJECTIVE] + u @ models.hessian[OBJECTIVE]) @ basis @ axes
-    damping = np.linalg.norm(slopes, axis=1, keepdims=True) / 2 + 1e-300
-    moved: Floats = u - slopes / (np.abs(curvatures) + damping) @ axes.T @ basis.T
-    return moved
 
 
 def both_sides(region: Region, direction: Floats, merit: Merit, fit: Quadratics | None) -> Floats:

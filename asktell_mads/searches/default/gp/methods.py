@@ -1,16 +1,12 @@
 """The Gaussian process's two turns: everywhere, and near one point."""
 
 import math
-from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
 from .... import tuning
-from ....models.quadratic import OBJECTIVE
-from ....record.point import Point
 from ...protocol.batch import Batch
-from ...tables.summary import FineSummary, table_of
 from ..method import Method, run_gain
 from ..traits import Traits
 from .chains import Chains
@@ -45,9 +41,8 @@ class Global(Method):
     def end_turn(self, traits: Traits, rival: float) -> None:
         self.is_first_turn = False
 
-    def explore(self, traits: Traits, away_from: Sequence[Point] = ()) -> Batch | None:
-        moving, designs = traits.explorable, traits.needs_design
-        return most_promising(traits, self.chains, moving, designs=designs, away_from=away_from)
+    def explore(self, traits: Traits) -> Batch | None:
+        return most_promising(traits, self.chains, traits.explorable, designs=traits.needs_design)
 
 
 @attrs.define(eq=False)
@@ -64,26 +59,8 @@ class Regional(Method):
 
     def propose(self, traits: Traits) -> Batch | None:
         reach = math.exp(traits.view.rng.uniform(*np.log(tuning.REACH)))
-        return most_promising(traits, self.chains, traits.view.free, reach, _center(traits))
+        return most_promising(traits, self.chains, traits.view.free, reach, traits.any_leader())
 
 
 def _slowness(traits: Traits) -> float:
     return 1 + (tuning.COARSE_PATIENCE - 1) * traits.coarseness
-
-
-def _center(traits: Traits) -> Point:
-    """The best point, or now and then one that would be better but for one constraint.
-
-    That is the second centre of the progressive barrier. It leads across an infeasible ridge.
-    """
-    view, best = traits.view, traits.any_leader()
-    if traits.several or not best.feasible:
-        return best
-    table = table_of(view, FineSummary)
-    leads = best.f - table.outputs[:, OBJECTIVE]
-    broken = np.count_nonzero(~(table.outputs[:, table.constraints] <= 0), axis=1)
-    (rows,) = ((leads > 0) & (broken == 1) & table.allowed).nonzero()
-    if not (rows.size and view.rng.random() < tuning.CROSSING):
-        return best
-    weights = (leads[rows] / leads[rows].max()) ** 8  # mostly the largest leads
-    return table.points[int(view.rng.choice(rows, p=weights / weights.sum()))]

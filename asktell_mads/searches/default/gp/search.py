@@ -1,11 +1,9 @@
 """The search with a Gaussian process. It has a centre and a reach, or else it looks everywhere."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .... import tuning
-from ....arrays import Floats, Ints, Mask
+from ....arrays import Ints, Mask
 from ....record.point import Point
 from ...protocol.batch import Batch
 from ...protocol.view import View
@@ -27,7 +25,6 @@ def most_promising(
     center: Point | None = None,
     *,
     designs: bool = False,
-    away_from: Sequence[Point] = (),
 ) -> Batch | None:
     """The point with the most promise or, while the results give nothing to go by, the most even.
 
@@ -48,8 +45,6 @@ def most_promising(
         origin, parents = "global", promise.leaders[:_PARENTS]
     if center is not None:
         origin, parents = "regional", [center]
-    if away_from:
-        score = _outside_basins(score, table, away_from)
     # A variable without bounds has its nominal range around the centre.
     shares = np.where(space.bounded, np.inf, 0.5) if reach is None else reach
     radius = shares * np.where(space.free, table.cube.ranges(space.n), 1)
@@ -77,14 +72,3 @@ def _nearest(view: View, center: Point, best: Point) -> Table:
     rows = [order[valued][:most], order[~valued & (valued.cumsum() < most)][: most // 2]]
     rows.append(to_best.argsort(kind="stable")[:1])
     return table._replace(cube=cube, places=places).pick(np.unique(np.concatenate(rows)))
-
-
-def _outside_basins(score: Score, table: Table, ends: Sequence[Point]) -> Score:
-    cube = table.cube
-    places = cube.places(np.array([point.z for point in ends]))
-
-    def outside(z: Floats) -> Floats:
-        inside = (cube.squared_distances(cube.places(z), places) < tuning.BASIN**2).any(axis=1)
-        return score(z) - 1e9 * inside
-
-    return outside

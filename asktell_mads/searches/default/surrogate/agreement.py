@@ -1,14 +1,13 @@
 """How far the surrogate can be believed, by its *twins*: settings that have both results.
 
-Each output earns its trust apart, by ranking pairs of twins rightly. Its *slope*, the true change
-for each unit of the cheap one, is the median over those pairs (Theil 1950, Sen 1968). So the
-surrogate may have any unit and offset, and a few wild values do no harm.
+Each output earns its trust apart, by ranking pairs of twins rightly. So the surrogate may have any
+unit and offset, and a few wild values do no harm.
 """
 
 import numpy as np
 
 from .... import tuning
-from ....arrays import Floats, Mask
+from ....arrays import Mask
 from ....models.quadratic import OBJECTIVE
 from ...protocol.view import View
 from ...tables.summary import markers_of, table_of
@@ -28,7 +27,3 @@ class Agreement:
         right = np.count_nonzero(np.sign(true_gaps) * np.sign(cheap_gaps) > 0, axis=0)
         # With nothing to check it by, the user's word counts.
         self.trusted: Mask = right >= tuning.CONCORDANT * np.count_nonzero(true_gaps, axis=0)
-        with np.errstate(all="ignore"):
-            ratios = [column[np.isfinite(column)] for column in (true_gaps / cheap_gaps).T]
-        slopes = [max(np.median(column), 0) if column.size else 1.0 for column in ratios]
-        self.slopes: Floats = np.where(self.trusted, slopes, 0)
