@@ -124,12 +124,6 @@ def local(**options: Any) -> Strategy:
         searches=[ModelSearch()],
         fine_mesh=True,
         restart=True,
-        decomposition=Decomposition(
-            min_variables=int(ModelSearch.most_variables) + 1,
-            alternate=True,
-            recombine=True,
-            searches=[Speculative(), Jump(1)],
-        ),
     )
 
 

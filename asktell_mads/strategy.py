@@ -37,8 +37,8 @@ class Decomposition:
     They take random subsets, or else one of your `groups` of names or indices. With `recombine`,
     gains that were made at the same time are tried together. Workers run the strategy's own parts,
     or `searches` in place of its searches. Problems with fewer than `min_variables` are left whole.
-    With `alternate`, it takes turns with the strategy on the whole problem; above 600 variables,
-    the searches that fit models are left out of that.
+    With `alternate`, it takes turns with the strategy on the whole problem, less the searches whose
+    `most_variables` is too few.
     """
 
     workers: int = 11

@@ -10,13 +10,14 @@ import math
 # Traits
 SIGHT = 16  # variables, at which a Gaussian process is worth half of what it is in few
 NARROW = 0.01  # of an output's range: only small steps can stay within so narrow a band
+HIT_RATE = 0.5  # from a feasible start: if fewer results are feasible, far points pay less
 COARSE_STEP = 0.049  # up to twenty steps leave a descent nothing to refine,
 COARSE_NOISE = 0.02  # and so does noise of this share of the spread
 
 # The scheduler
 # Of the spread: such a gain keeps any turn going, whatever the others have earned.
 WORTHWHILE = 0.02
-WORTH_REFINING = 1e-3  # likewise, for a descent
+WORTH_REFINING = 1e-3, 0.03  # likewise for a descent: after a global search, and if none came first
 HOPE = 1e-6  # what is left, after a round in vain, of the hope of an unseen basin
 STANDING = 0.125, 0.25  # of a method's patience: the least, and before it has had a turn
 COARSE_PATIENCE = 4  # times as long for the Gaussian process, where there is nothing to refine
@@ -60,12 +61,17 @@ EDGE = 1.0  # off the logarithm of the promise of a point on a bound
 SHAKES = 0.2, 0.08, 0.03, 0.01  # of the reach: the sizes of the candidates' moves, round by round
 CANDIDATES = 200, 150, 80, 6  # at random; near the best results; in each round; that survive one
 CHANGED = 1.5, 0.3  # further variables that most moves change; the share that change all
-JUMP = 0.3, 0.5  # its typical size, and how many further variables it changes
 SHUN = 1  # on the logarithm of worse than even odds of a failure
 SHUN_DECLINED = 30  # the same, once the user has declined a trial
 BEYOND = 0.3, 0.5  # of a front's extent, or of the results': how far past it a point still counts
 
+# The subspaces
+JUMP = 0.3, 0.5  # the typical size of a move, and how many further variables it changes
+
 # A descent
+MOST_MODELLED = 300  # variables at a time: a fit costs their number cubed
+LEFT_OUT = 0.3  # of its progress: what it must keep gaining, if it leaves nearly all variables out
+WIDEST_RATIO = 1000  # of a size's bounds, in the chart: its last decades down to 0 matter little
 FIRST_RADIUS = 0.25  # of a first frame, once the global search has done the coarse work
 RATIOS = 0.1, 0.7  # of the true gain to the forecast: below the first is bad, above the second good
 SHRINK = 0.92  # after a bad step; any faster, and the region collapses at a kink
@@ -83,6 +89,7 @@ COVERAGE = 0.3, 0.6
 OUTLIER = 5  # a rise of so many times the median one is a cliff, and not curvature
 MARGIN = 0.5  # of a constraint model's recent error: steps aim this far inside
 PENALTY_DECAY = 0.3  # the least that is left of a penalty after a step
+SEVERITY = 2  # on the penalties, each time that the centre strays further from the constraints
 LONGER_STEPS = 2, 4  # radii: for further evaluators, while the step of one radius is out
 WALLED = 0.35  # from this share of failed steps on, they keep to the good side of the failures
 AFTER_FAILURE = 0.92  # of a step, for each failure in a row, so as to miss an accident
@@ -96,7 +103,10 @@ NEGLIGIBLE = 1e-3, 0.1
 LATTICE_CLOUD = 30, 0.7  # random points to rate, and their distance in radii from the relaxed step
 LATTICE_REACH = 0.22, 2.1  # radii: the least from a known point, and the most from the centre
 # In turn: how many variables a restart shakes, by how many first frames, and its radius.
-RESTARTS = (0, 0, 1.5), (2, 5, 1), (0, 0, 3), (math.inf, 3, 1)
+RESTARTS = (math.inf, 5, 1), (0, 0, 1.5), (2, 5, 1)
+BASIN = 0.2  # a restart nearer than this to the best point would lead back to it
+RETURN = 1, 0.3  # first frames from the best point: a restart that was so far ends when so near
+PURSUIT = 0.3  # of its distance behind the best point, which it must gain to go on
 STALL = 1e-7  # of its progress so far: a smaller gain is polishing
 # In first frames; its factors after a line that rose, and that fell long.
 RIDGE_STEP = 0.1, 0.9, 1.1

@@ -16,7 +16,7 @@ STRAIGHT, ABSENT = (1e9, 1e-3), (1e-6, 1e-3)  # priors that hold a bend or a ter
 INGREDIENTS = {
     "the design and the global search": {"DESIGN": (0, 0), "GLOBAL_PATIENCE": 0},
     "the regional search": {"REGIONAL_PATIENCE": (0, 0)},
-    "jumps": {"JUMP_PATIENCE": 0},
+    "the subspaces": {"JUMP_PATIENCE": 0},
     "the warp": {"LOW_BEND": STRAIGHT, "HIGH_BEND": STRAIGHT},
     "the additive and the items' terms": {"ADDITIVE_WEIGHT": ABSENT, "ITEM_WEIGHT": ABSENT},
     "keeping off the bounds": {"EDGE": 0},
@@ -28,6 +28,9 @@ INGREDIENTS = {
     "fast shrinking at first": {"SHRINK_AT_FIRST": tuning.SHRINK},
     "aiming inside limits": {"MARGIN": 0},
     "damping outliers": {"OUTLIER": 1e9, "STEEP": (1e9, 1e9)},
+    "logarithms of sizes": {"WIDEST_RATIO": 1e-9},
+    "raising penalties": {"SEVERITY": 1},
+    "giving up a descent that lags": {"PURSUIT": 0, "RETURN": (0, 0)},
     "learning a scale": {"NEGLIGIBLE": (0, 0)},
 }
 

@@ -1,5 +1,6 @@
 """What a run has gained, and when: for `patience`, and for the default's scheduler."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,6 +46,11 @@ class Gains:
         if self._several or not (then and now and then.feasible):
             return self._widening[-1] - self._widening[count]
         return objective_gain(now, then)
+
+    def since_feasible(self) -> float:
+        """In value, since the first feasible result."""
+        first = bisect_left(self._latest, True, key=lambda best: bool(best and best.feasible))
+        return self.in_value(min(first, len(self._latest) - 1))
 
     def in_feasibility(self, count: int) -> bool:
         """Whether nothing was feasible then, and a better result has come since."""

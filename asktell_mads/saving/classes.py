@@ -43,11 +43,12 @@ from ..searches.default.descent.gaps import GapDescents
 from ..searches.default.descent.merit import Merit
 from ..searches.default.descent.metric import Metric
 from ..searches.default.descent.models import Forecast, Models
+from ..searches.default.descent.restarts import Restarts
 from ..searches.default.descent.ridge import Phase, Ridge
 from ..searches.default.gp.chains import Chains
 from ..searches.default.gp.methods import Global, Regional
-from ..searches.default.jumps import Jumps
 from ..searches.default.scheduler import Account, Scheduler
+from ..searches.default.subspaces import Leap, Subspaces
 from ..searches.default.surrogate.guide import Guide
 from ..searches.default.surrogate.rehearsal import Rehearsal
 from ..searches.protocol.view import Move
@@ -68,8 +69,9 @@ PARTS = _by_name(
 STATE = PARTS | _by_name(
     *(Mads, NestedMads, Lane, Incumbents, Mesh, Move, Offer, Outcome, StopReason),
     *(FirstRun, Replicates, Turns, Coordinator, Role, Subproblem, CacheSearch, Recombiner, Gain),
-    *(Scheduler, Account, Global, Regional, Chains, Jumps, Guide, Rehearsal),
+    *(Scheduler, Account, Global, Regional, Chains, Subspaces, Leap, Guide, Rehearsal),
     *(Descents, GapDescents, Descent, Sent, Merit, Metric, Models, Forecast, Ridge, Phase),
+    Restarts,
     *(FrontCenters, Center),
     # What a user's part may have kept of its view.
     *(Problem, Real, Integer, Choice, Constraint, Linear, Objective, Recorded),

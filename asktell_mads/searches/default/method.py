@@ -47,7 +47,7 @@ class Method(ABC):
 
 def usual_bar(traits: Traits, rival: float) -> float:
     noise = 0 if traits.several else traits.noise[OBJECTIVE]
-    return max(min(rival, tuning.WORTHWHILE * traits.spread), noise)
+    return max(min(rival, tuning.WORTHWHILE * traits.spread / traits.focus), noise)
 
 
 def run_gain(traits: Traits, count: int) -> float:

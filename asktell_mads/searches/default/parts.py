@@ -19,7 +19,6 @@ class _Modelling(Search):
     limit = 300
     repeat = True
     asynchronous = True
-    most_variables = 600  # the cost of a fit grows with their cube
 
 
 class _Scheduled(_Modelling):
@@ -33,7 +32,7 @@ class _Scheduled(_Modelling):
 
 @attrs.define(eq=False, getstate_setstate=False)
 class Alternation(_Scheduled):
-    """The default's search: a global search, descents, a regional search and jumps, in turns.
+    """The default's search: a global search, descents, a regional search and subspaces, in turns.
 
     Each goes on while it gains more than the others would. A surrogate, if the problem has one,
     guides them.
@@ -79,6 +78,7 @@ class GlobalSearch(_Modelling):
     reach: float | None = attrs.field(default=None, kw_only=True)
     _chains: Chains = attrs.field(factory=Chains, init=False, repr=False)
     name = "global"
+    most_variables = 600
 
     def __attrs_post_init__(self) -> None:
         if self.reach is not None:

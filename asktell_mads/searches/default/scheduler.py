@@ -1,13 +1,13 @@
 """Whose turn it is.
 
 The methods' forecasts are on different scales, so each is paid by what it has really gained. In a
-*round*, each has one turn: the global search, a descent, the regional search, and jumps.
+*round*, each has one turn: the global search, a descent, the regional search, and the subspaces.
 
     the stall rule  A turn ends when the method's latest points have gained less than its *bar*:
                     about what the best of the others earned in a unit of its own last turn.
     standing        A turn that has gained its bar earns the method its whole patience for the next
                     one. Any other halves it, down to a least share.
-    the poll        It follows a round with no worthwhile gain.
+    the poll        It follows a round with no worthwhile gain, unless a descent is only paused.
 """
 
 import math
@@ -22,9 +22,9 @@ from ..protocol.view import View
 from .descent.descents import Descents
 from .descent.gaps import GapDescents
 from .gp.methods import Global, Regional
-from .jumps import Jumps
 from .method import Method, run_gain, usual_bar
 from .scatter import new_random_point
+from .subspaces import Subspaces
 from .traits import Traits
 
 _FIRST = 0  # in a round: the global search
@@ -67,7 +67,7 @@ class Scheduler:
             self._end_turn(traits)
             if self.current == _FIRST:
                 self._end_round(traits)
-                if self.idle_rounds and not view.spare:
+                if self._yields_to_the_poll(traits):
                     return None
         return new_random_point(view) if view.spare else None
 
@@ -83,7 +83,7 @@ class Scheduler:
         if not self.accounts:
             descents = GapDescents(self.adapts) if traits.several else Descents(self.adapts)
             self.accounts = [Account(Global(), 1), Account(descents, 1)]
-            self.accounts += [Account(kind(), tuning.STANDING[1]) for kind in (Regional, Jumps)]
+            self.accounts += [Account(kind(), tuning.STANDING[1]) for kind in (Regional, Subspaces)]
 
     def _go_on(self, traits: Traits) -> Batch | None:
         """The next point of this turn, if there is to be one."""
@@ -118,8 +118,12 @@ class Scheduler:
         if traits.is_ending:
             return 0.0
         others = (a.rate for a in self.accounts if a is not self.accounts[self.current])
-        hope = traits.overview * tuning.HOPE**self.idle_rounds
+        hope = traits.breadth * tuning.HOPE**self.idle_rounds
         return max(*others, hope * traits.spread if hope else 0)  # the spread takes time to find
+
+    def _yields_to_the_poll(self, traits: Traits) -> bool:
+        is_paused = self.descents and self.descents.paused and not traits.is_ending
+        return self.idle_rounds > 0 and not (traits.view.spare or is_paused)
 
     def _end_turn(self, traits: Traits) -> None:
         account, rival = self.accounts[self.current], self._rival(traits)

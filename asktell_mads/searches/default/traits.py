@@ -29,8 +29,8 @@ class Traits:
     def __init__(self, view: View, explores: bool = True) -> None:
         self.view, self.several = view, has_several_objectives(view.problem)
         self._explores = explores
-        self.unit = int(np.count_nonzero(view.free)) + 1
-        """Of time: the points that determine a slope."""
+        self.unit = min(int(np.count_nonzero(view.free)), tuning.MOST_MODELLED) + 1
+        """Of time: the points that determine a descent's slope."""
 
     @cached_property
     def table(self) -> Table:
@@ -104,15 +104,40 @@ class Traits:
         return max(room, min(self._grain, 1))  # across coarse steps, no step is small
 
     @property
+    def focus(self) -> float:
+        """From 0 to 1: whether the variables are few enough for a Gaussian process."""
+        return 1 / (1 + ((self.unit - 1) / tuning.SIGHT) ** 4)
+
+    @cached_property
+    def breadth(self) -> float:
+        """From 0 to 1: what far points are worth. They take bounds, and a chance to be feasible."""
+        view, hits = self.view, 1.0
+        if not self._explores:
+            return 0.0
+        if view.points and view.points[0].feasible:
+            share = np.mean([point.feasible for point in self.table.points if not point.declined])
+            if share < tuning.HIT_RATE:
+                hits = max((share / tuning.HIT_RATE) ** 2, self.coarseness)
+        bounded = view.space.bounded[view.free].sum() / max(view.free.sum(), 1)
+        return float(self.room * hits * bounded)
+
+    @property
     def sight(self) -> float:
-        """From 0 to 1: what a Gaussian process is worth, given the variables and the room."""
-        return self.room / (1 + ((self.unit - 1) / tuning.SIGHT) ** 4)
+        """What a Gaussian process is worth near a point."""
+        return self.focus * self.room
 
     @property
     def overview(self) -> float:
-        """The same for a search of the whole problem, which takes bounds."""
-        bounded = np.count_nonzero(self.view.space.bounded[self.view.free]) / max(self.unit - 1, 1)
-        return self.sight * bounded if self._explores else 0.0
+        """What it is worth over the whole problem."""
+        return self.focus * self.breadth
+
+    @property
+    def last_digits(self) -> float:
+        """A gain so small that it can wait for the end of the run."""
+        best = self.view.incumbent
+        if self.is_ending or not best.feasible:
+            return 0.0
+        return tuning.STALL * min(abs(best.f), self.spread)
 
     @property
     def explorable(self) -> Mask:

@@ -7,6 +7,7 @@ import numpy as np
 from ... import tuning
 from ...arrays import Floats, Mask
 from ..protocol.positions import Positions
+from .chart import Chart
 
 _OPEN_WIDTH = 2.5  # a start is seldom more than a guess at the size of such a variable
 
@@ -20,6 +21,9 @@ class Cube:
 
     def __init__(self, space: Positions) -> None:
         lower, upper = space.extent
+        self._chart, self._lower = Chart(space), space.lower
+        # Steps were chosen to be evenly spaced, and noise leaves few digits to gain.
+        self._bent = self._chart.is_size & ~space.stepped & (not space.problem.noisy)
         (self.variables,) = (space.free | (upper - lower > space.upper - space.lower)).nonzero()
         self.n, self.choice = len(self.variables), space.choice[self.variables]
         self.bounded = space.bounded[self.variables]
@@ -30,13 +34,20 @@ class Cube:
         self.steps: Floats = space.spacing(middle)[self.variables] / self.widths
         self.coarse: Mask = self.choice | (self.bounded & (self.steps > tuning.COARSE_STEP))
 
+    def shares(self, z: Floats) -> Floats:
+        """As `places`, but even in the positions."""
+        shares: Floats = (z[..., self.variables] - self._origin) / self.widths
+        return shares
+
     def places(self, z: Floats) -> Floats:
-        places: Floats = (z[..., self.variables] - self._origin) / self.widths
-        return places
+        if self._bent.any():
+            offsets = self._chart.offsets(self._lower, np.atleast_2d(z)).reshape(z.shape)
+            z = np.where(self._bent, self._lower + offsets, z)
+        return self.shares(z)
 
     def is_near(self, z: Floats) -> bool:
         """Whether it is within half a range of the bounds."""
-        return bool((np.abs(self.places(z) - 0.5) <= 1)[self.bounded & ~self.choice].all())
+        return bool((np.abs(self.shares(z) - 0.5) <= 1)[self.bounded & ~self.choice].all())
 
     def squared_distances(self, first: Floats, second: Floats) -> Floats:
         gaps = first[:, None] - second

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from .... import tuning
-from ....arrays import Floats, Mask
+from ....arrays import Floats, Ints, Mask
 from ....geometry.space import Site
 from ....models.quadratic import CONSTRAINTS, OBJECTIVE, Quadratics
 from ....models.subproblem import best_step
@@ -21,6 +21,7 @@ from ....record.markers import Markers
 from ....record.point import Point
 from ...protocol.batch import Batch
 from ...protocol.view import View
+from ...tables.samples import Samples, modelled
 from ...tables.summary import markers_of
 from ..traits import Traits
 from .merit import LARGEST, Merit
@@ -73,6 +74,7 @@ class Descent:
     failure_rate: float = 0.0  # of recent steps
     ended: bool = False
     scaled: bool = False  # every variable has shown an effect, or been stretched all it may be
+    first_value: float = math.inf  # of its first feasible centre
     has_moved: bool = False
     noise: float = 0.0  # of the objective
     expected: float = math.inf  # the gain that the models have lately seen in the region
@@ -81,18 +83,20 @@ class Descent:
     def begin(
         cls, view: View, center: Point, merit: Merit, radius: float, adapts: bool
     ) -> "Descent":
-        scales = travelled(view.space, center)
-        ball = Metric.of(radius, scales, view.free & ~view.space.choice)
+        variables = _subspace(view, center)
+        scales = travelled(view.space, center)[variables]
+        ball = Metric.of(radius, variables, scales, view.free & ~view.space.choice)
         merit.suit_units_to(center if center.usable else view.incumbent)
         models = Models.blank(len(scales), len(merit.penalties))
         return cls(center, merit, ball, models, adapts, len(view.points), markers_of(view).revision)
 
     def region(self, traits: Traits) -> Region | None:
         """None if every variable is frozen. May raise `LinAlgError`."""
-        covariance, active = self.metric.covariance(traits.view.space, self.center)
+        covariance, active = self.metric.covariance(traits.view, self.center)
         if not active.any():
             return None
-        return Region(traits, self.center, self.merit, covariance, active, self.since)
+        variables = self.metric.variables[active]
+        return Region(traits, self.center, self.merit, covariance, variables, active, self.since)
 
     # Results
 
@@ -118,6 +122,7 @@ class Descent:
         is_nearer = point.h + point.hard < (self.center.h + self.center.hard) / 4
         if self.merit.gain(point, self.center) + is_nearer * tuning.ABOVE_NOISE * self.noise > 0:
             self.has_moved |= self.center.usable
+            self.merit.note_move(self.center, point)
             self.center = point
 
     def _review(self, sent: Sent, point: Point, markers: Markers) -> None:
@@ -139,9 +144,8 @@ class Descent:
             self.reviewed = True
             self.models.update_errors(sent.forecast, outputs, sent.length)
             predicted = sent.forecast.gain
-            self._resize(
-                self.merit.gain(point, sent.base) / predicted if predicted > 0 else 0, sent
-            )
+            ratio = self.merit.gain(point, sent.base) / predicted if predicted > 0 else 0
+            self._resize(ratio, sent)
 
     def _resize(self, ratio: float, sent: Sent) -> None:
         metric, (bad, good), longest = self.metric, tuning.RATIOS, max(tuning.LONGER_STEPS)
@@ -212,7 +216,7 @@ class Descent:
         fit = self.models.fit(region)
         if not self.scaled and (batch := self._stretch(view, region, stretches(region, fit))):
             return batch
-        if (outgrown := self.metric.outgrown(view.space, self.center)).any():
+        if (outgrown := self.metric.outgrown(view, self.center)).any():
             return self._freeze(traits, region, fit, outgrown)
         if self._shows_nothing(region, fit):
             widest = max(self.metric.radius, 1 / view.space.initial_size)
@@ -222,7 +226,7 @@ class Descent:
         count, self.probes_due = self.probes_due, 0
         if count and np.linalg.eigvalsh(region.coverage())[0] <= tuning.COVERAGE[1]:
             return self._probe(view, region, fit, count)
-        return self._step(view, region, fit) or self._probe(view, region, fit)
+        return self._step(traits, region, fit) or self._probe(view, region, fit)
 
     def _is_poised(self, region: Region) -> bool:
         """Whether the points determine a slope. A young descent must look in every direction."""
@@ -242,12 +246,13 @@ class Descent:
         """Pending points slow it down, since they may yet show a step to take."""
         self.metric.radius *= factor ** (1 / (1 + len(self.out)))
 
-    def _step(self, view: View, region: Region, fit: Quadratics) -> Batch | None:
-        u = self._solve(region, fit)
+    def _step(self, traits: Traits, region: Region, fit: Quadratics) -> Batch | None:
+        view, u = traits.view, self._solve(region, fit)
+        if not view.incumbent.feasible and traits.room == 1:  # a feasible point comes first
+            u = repair(region, fit, self.models.margins(fit, self.metric.radius, self.merit.bands))
         if view.space.stepped.any() and region.coarse().any():
-            if not (
-                batch := self._send_best(view, region, fit, lattice_around(region, u, view.rng))
-            ):
+            z = lattice_around(region, u, view.rng)
+            if not (batch := self._send_best(view, region, fit, z)):
                 self._shrink_unless_pending(tuning.SHRINK_GENTLY)
             return batch
         if not self.center.feasible and abs(fit.at(u)[OBJECTIVE]) < self.noise:
@@ -257,7 +262,7 @@ class Descent:
         if is_near(region.pending, u):
             return self._longer_step(view, region, fit)
         u = u * tuning.AFTER_FAILURE**self.failures_in_a_row
-        self.expected = self._forecast(fit, u).gain
+        self.expected = self._forecast(fit, u).gain * float(self.merit.units[OBJECTIVE])
         if not (batch := self._send_step(view, region, fit, u)):
             self._shrink_unless_pending(tuning.SHRINK_FAST)
         return batch
@@ -352,6 +357,16 @@ class Descent:
                     self.out[-1] = self.out[-1]._replace(other_side=sides[index + 1 :])
                     return batch
         return None
+
+
+def _subspace(view: View, center: Point) -> Ints:
+    """The variables to model. If they are too many, first those that have not moved of late."""
+    variables = modelled(view.space)
+    if len(variables) <= tuning.MOST_MODELLED:
+        return variables
+    variables = view.rng.permutation(variables[view.free[variables]])
+    has_moved = (view.derived(Samples).window()[1] != center.z).any(axis=0)[variables]
+    return np.sort(variables[has_moved.argsort(kind="stable")[: tuning.MOST_MODELLED]])
 
 
 def least_step(view: View) -> float:

@@ -16,8 +16,9 @@ from ....record.front import Front, isolation, regrets
 from ....record.point import Point
 from ...protocol.batch import Batch
 from ...protocol.view import View
+from ...tables.chart import Chart
 from ...tables.gaps import front_of
-from ...tables.samples import Samples
+from ...tables.samples import Samples, modelled
 from ..method import Method
 from ..traits import Traits
 from .descent import Descent
@@ -114,10 +115,11 @@ def _aim(front: Floats, row: int, rng: np.random.Generator) -> tuple[int, Floats
 
 def _radius(view: View, center: Point) -> float:
     """The distance to the n-th nearest result, so it shrinks by itself where they grow dense."""
-    samples, scales = view.derived(Samples), travelled(view.space, center)
+    samples, scales = view.derived(Samples), travelled(view.space, center)[modelled(view.space)]
     _, known, outputs = samples.window()
     if Traits(view).room < 1:  # the steps back into a narrow band lie in clusters
         known = known[(outputs[:, len(view.problem.objectives) :] <= 0).all(axis=1)]
-    squared = np.sort(squared_lengths((known - center.z[samples.variables]) / scales))
+    offsets = view.derived(Chart).offsets(center.z, known)[:, samples.variables]
+    squared = np.sort(squared_lengths(offsets / scales))
     distance = math.sqrt(squared[len(scales)]) if len(squared) > len(scales) else 0
     return min(distance or 1, 3)

@@ -30,6 +30,7 @@ class Merit:
     units: Floats  # 1, but for an output that is so large or small that its square is no float
     bands: Ints  # the pairs of c that are the two limits of one output
     penalties: Floats
+    severity: float = 1.0  # a factor on those that the models suggest
 
     @classmethod
     def of(cls, columns: Columns, lead: int = OBJECTIVE, levels: Floats | None = None) -> "Merit":
@@ -70,6 +71,13 @@ class Merit:
         ours, theirs = self.at(point), self.at(base)
         return float(theirs[OBJECTIVE] - ours[OBJECTIVE] + (self.price(theirs) - self.price(ours)))
 
+    def note_move(self, old: Point, new: Point) -> None:
+        """A centre that strays ever further from the constraints shows the penalties too low."""
+        if new.feasible:
+            self.severity = 1.0
+        elif old.usable and self.price(self.at(new)) > self.price(self.at(old)) > 0:
+            self.severity = min(self.severity * tuning.SEVERITY, LARGEST)
+
     def update_penalties(self, fit: Quadratics, multipliers: Floats) -> None:
         """Above the multipliers, the merit has the same minimum as the constrained problem.
 
@@ -81,5 +89,5 @@ class Merit:
         multipliers[self.bands] = np.abs(np.diff(multipliers[self.bands]))
         slopes = np.sqrt((fit.gradient**2).sum(axis=1))
         alone = (slopes[OBJECTIVE] + 1 / LARGEST) / np.maximum(slopes[CONSTRAINTS], LARGEST**-2)
-        wanted = np.maximum(2 * multipliers, alone / 2)
+        wanted = self.severity * np.maximum(2 * multipliers, alone / 2)
         self.penalties = np.clip(wanted, tuning.PENALTY_DECAY * self.penalties, LARGEST**2)

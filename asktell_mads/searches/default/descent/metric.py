@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 
 from .... import tuning
-from ....arrays import Floats, Mask
+from ....arrays import Floats, Ints, Mask
 from ....record.point import Point
-from ...protocol.positions import Positions
-from ...tables.samples import modelled
+from ...protocol.view import View
+from ...tables.chart import Chart
 from .region import Region
 
 _MOST_STRETCH = 1e16  # of a variance, either way; beyond it the shape has no digits left
@@ -15,7 +15,7 @@ _MOST_STRETCH = 1e16  # of a variance, either way; beyond it the shape has no di
 
 @attrs.define(eq=False)
 class Metric:
-    """An ellipsoid with covariance radius² · shape, in the modelled variables.
+    """An ellipsoid with covariance radius² · shape, in its `variables`.
 
     As in covariance adaptation, the shape grows narrow across valleys and kinks and long along
     them. It is never narrower than one step of a stepped variable, until the rest has become so
@@ -25,28 +25,31 @@ class Metric:
 
     radius: float
     first_radius: float
+    variables: Ints
     shape: Floats
     moving: Mask  # by variable
     scales: Floats  # the shape's widths, before it adapted
 
     @classmethod
-    def of(cls, radius: float, scales: Floats, moving: Mask) -> "Metric":
-        return cls(radius, radius, np.diag(scales**2), moving, scales)
+    def of(cls, radius: float, variables: Ints, scales: Floats, moving: Mask) -> "Metric":
+        return cls(radius, radius, variables, np.diag(scales**2), moving, scales)
 
-    def outgrown(self, space: Positions, center: Point) -> Mask:
+    def outgrown(self, view: View, center: Point) -> Mask:
         """The variables whose steps are twice the region's width, once that has halved."""
+        space = view.space
         outgrown = np.zeros(space.n, bool)
         if space.stepped.any() and self.radius <= self.first_radius / 2:
-            widths, variables = self.radius * np.sqrt(self.shape.diagonal()), modelled(space)
-            outgrown[variables] = 2 * widths < space.spacing(center.x)[variables]
+            widths, variables = self.radius * np.sqrt(self.shape.diagonal()), self.variables
+            outgrown[variables] = 2 * widths < view.derived(Chart).spacing(center)[variables]
         return outgrown & self.moving
 
-    def covariance(self, space: Positions, center: Point) -> tuple[Floats, Mask]:
-        """In the modelled variables that are not frozen, and which those are."""
-        covariance, variables = self.radius**2 * self.shape, modelled(space)
+    def covariance(self, view: View, center: Point) -> tuple[Floats, Mask]:
+        """In the variables that are not frozen, and which those are."""
+        space = view.space
+        covariance, variables = self.radius**2 * self.shape, self.variables
         diagonal = np.einsum("ii->i", covariance)  # a view, to write through
         if space.stepped.any():
-            diagonal += space.spacing(center.x)[variables] ** 2
+            diagonal += view.derived(Chart).spacing(center)[variables] ** 2
         diagonal *= 1 + 1e-13  # so that rounding leaves it positive definite
         active = self.moving[variables]
         return covariance if active.all() else covariance[np.ix_(active, active)], active

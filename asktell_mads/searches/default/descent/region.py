@@ -9,6 +9,7 @@ from ....arrays import Floats, Ints, Mask
 from ....models.quadratic import OBJECTIVE
 from ....models.subproblem import Halfspaces
 from ....record.point import Point
+from ...tables.chart import Chart
 from ...tables.samples import Samples
 from ...tables.summary import markers_of
 from ..traits import Traits
@@ -21,10 +22,10 @@ _MOST_FAILED = 65  # points, that a wall is fitted to
 class Region:
     """An ellipsoid around `center`. In *local* coordinates u it is the unit ball.
 
-    `covariance` is its shape in the modelled variables that are `active`; the others stay as they
-    are. `known` are the nearest points with the merit's `outputs`, the centre first. `failed` are
-    points nearby that gave no value or failed a flag, the oldest first, and `accepted` marks the
-    known ones that did not. `pending` are those being evaluated.
+    `covariance` is its shape in the `variables`, which are the `active` ones of its metric; the
+    others stay as they are. `known` are the nearest points with the merit's `outputs`, the centre
+    first. `failed` are points nearby that gave no value or failed a flag, the oldest first, and
+    `accepted` marks the known ones that did not. `pending` are those being evaluated.
     """
 
     def __init__(
@@ -33,26 +34,27 @@ class Region:
         center: Point,
         merit: Merit,
         covariance: Floats,
+        variables: Ints,
         active: Mask,
         since: int,
     ) -> None:
         view = traits.view
         samples, markers = view.derived(Samples), markers_of(view)
-        self.space, self.center = view.space, center
+        self.space, self.center, self._chart = view.space, center, view.derived(Chart)
         (self.active,) = active.nonzero()
-        self.variables = samples.variables[self.active]  # that the axes belong to
+        self.variables = variables  # that the axes belong to
         self.n = n = len(self.active)
         self.axes = np.linalg.cholesky(covariance)
         self.inverse = np.linalg.inv(self.axes)
 
         index, positions, outputs = samples.window()
-        offsets = positions - center.z[samples.variables]
-        u = offsets[:, self.active] @ self.inverse.T
+        offsets = self._chart.offsets(center.z, positions)
+        u = offsets[:, variables] @ self.inverse.T
         squared = squared_lengths(u)
         relevant = (squared > _IN_SIGHT[0]) & (squared < _IN_SIGHT[1])
         relevant &= (index >= since) | (squared > tuning.CLUSTER**2)
-        if n < len(active):
-            relevant &= ~offsets[:, ~active].any(axis=1)
+        if n < len(samples.variables):
+            relevant &= ~offsets[:, np.setdiff1d(samples.variables, variables)].any(axis=1)
         # Around a centre with no value, the constraints' outputs are all there is to go by.
         missing = np.isnan(outputs[:, OBJECTIVE if center.f < math.inf else -1])
         at_center = markers.columns.of(center)
@@ -71,13 +73,14 @@ class Region:
         self.pending = self.local(view.pending)
 
     def local(self, z: Floats) -> Floats:
-        u: Floats = (z - self.center.z)[:, self.variables] @ self.inverse.T
+        u: Floats = self._chart.offsets(self.center.z, z)[:, self.variables] @ self.inverse.T
         return u
 
     def positions(self, u: Floats) -> Floats:
         """The positions at these rows, inside the bounds."""
-        space, z = self.space, np.repeat(self.center.z[None], len(u), axis=0)
-        z[:, self.variables] += u @ self.axes.T
+        space, offsets = self.space, np.zeros((len(u), self.space.n))
+        offsets[:, self.variables] = u @ self.axes.T
+        z = self._chart.positions(self.center.z, offsets)
         inside: Floats = np.minimum(np.maximum(z, space.lower), space.upper)
         if space.dependent.any():
             completed = space.position(space.completed(space.setting(inside)))
@@ -88,12 +91,12 @@ class Region:
         """The variables whose steps are too large, at this size, to be simply rounded."""
         reach = np.full(self.space.n, np.inf)
         reach[self.variables] = np.linalg.norm(self.axes, axis=1)
-        large: Mask = self.space.spacing(self.center.x) > reach / 4
+        large: Mask = self._chart.spacing(self.center) > reach / 4
         return large
 
     def halfspaces(self) -> Halfspaces:
         """The bounds and linear constraints that cut the region."""
-        return self.space.halfspaces(self.center.x, self.variables, self.axes)
+        return self._chart.halfspaces(self.center, self.variables, self.axes)
 
     def coverage(self) -> Floats:
         """Σ u uᵀ / (1 + |u|⁴) over the known and pending points.

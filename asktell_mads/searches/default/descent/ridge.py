@@ -24,7 +24,6 @@ from ....models.quadratic import OBJECTIVE
 from ....record.point import Point
 from ...protocol.batch import Batch
 from ...protocol.view import View
-from ...tables.samples import modelled
 from ...tables.summary import markers_of
 from ..planned import next_planned
 from ..scatter import new_random_point
@@ -61,12 +60,12 @@ class Ridge:
     idle_lines: int = 0
 
     @classmethod
-    def begin(cls, view: View, best: Point, merit: Merit) -> "Ridge":
-        space, variable = view.space, modelled(view.space)
-        smooth = (view.free & ~space.stepped)[variable]
-        basis = np.diag(travelled(space, best)[smooth])
-        ridge = cls(best, merit, variable[smooth], basis, best.z[variable[smooth]])
-        if smooth.sum() < 2 or not (best.feasible and best.f < math.inf):
+    def begin(cls, view: View, best: Point, merit: Merit, variables: Ints) -> "Ridge":
+        smooth = variables[(view.free & ~view.space.stepped)[variables]]
+        ridge = cls(
+            best, merit, smooth, np.diag(travelled(view.space, best)[smooth]), best.z[smooth]
+        )
+        if len(smooth) < 2 or not (best.feasible and best.f < math.inf):
             ridge.phase = Phase.ENDED
         return ridge
 

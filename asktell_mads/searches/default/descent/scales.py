@@ -7,19 +7,18 @@ from ....arrays import Floats
 from ....models.quadratic import Quadratics
 from ....record.point import Point
 from ...protocol.positions import Positions
-from ...tables.samples import modelled
 from .region import Region
 
 
 def travelled(space: Positions, center: Point) -> Floats:
-    """By what factor each modelled variable has left its nominal range behind, or 1."""
+    """By what factor each variable has left its nominal range behind, or 1."""
     logs = np.array([getattr(variable, "log", False) for variable in space.problem.variables])
     ranges = space.slopes(center.x) / space.initial_size
     grown = np.maximum(np.abs(center.z) * space.initial_size, 1)
     shrunk = np.maximum(np.abs(center.x), 1) / ranges
     factors = np.where(shrunk < tuning.NEGLIGIBLE[0] / 10, shrunk, grown)
     by_variable: Floats = np.where(space.bounded | logs, 1, factors)
-    return by_variable[modelled(space)]
+    return by_variable
 
 
 def stretches(region: Region, fit: Quadratics) -> Floats:

@@ -48,9 +48,8 @@ class Candidates:
         return ranked
 
     def jumps(self) -> Floats:
-        """A few copies of the centre, each with one variable or a few changed."""
-        size, others = tuning.JUMP
-        return self._allowed(self._shaken(self._center[None], 8, size, (others, 0)))
+        """A few copies of the centre, each with all the moving variables changed."""
+        return self._allowed(self._shaken(self._center[None], 8, tuning.JUMP[0], (0, 1)))
 
     def _shaken(
         self, parents: Floats, count: int, size: float, more: tuple[float, float] = tuning.CHANGED

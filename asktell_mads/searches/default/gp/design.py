@@ -28,7 +28,7 @@ MOST_PENDING = 96  # the latest points, as on a plate: each one adds to the cost
 
 def evenness(cube: Cube, taken: Floats) -> Callable[[Floats], Floats]:
     """The score of positions, as the next point after those `taken`."""
-    others = cube.places(taken[-MOST_PENDING:])
+    others = cube.shares(taken[-MOST_PENDING:])
     factorial = np.interp(cube.steps, tuning.FEW_LEVELS, [0, 1]) * (len(taken) <= cube.n)
     factorial[cube.choice] = 1
     numeric = cube.bounded & ~cube.choice
@@ -44,9 +44,9 @@ def evenness(cube: Cube, taken: Floats) -> Callable[[Floats], Floats]:
 
     def score(z: Floats) -> Floats:
         products = np.ones((len(z), len(others)))
-        for i, ours in enumerate(cube.places(z).T):
+        for i, ours in enumerate(cube.shares(z).T):
             products *= 1 + tuning.EVENNESS * nearness(i, ours)
-        centered = 2 * cube.places(z)[:, numeric] - 1
+        centered = 2 * cube.shares(z)[:, numeric] - 1
         confounding = ((centered @ cross_moments) * centered).sum(axis=1)
         crowding: Floats = products.sum(axis=1) + tuning.ORTHOGONALITY * confounding
         return -crowding

@@ -1,0 +1,74 @@
+"""The subspaces of PSD-MADS (thesis 4.3): long moves in one or two variables at a time.
+
+They need no model, so they serve where models fail: on a rugged function, across a region that
+crashes, and in more variables than a Gaussian process can survey. The variables take turns. A move
+that gains is made again from the best point. That is the speculative search of a worker and, if
+another worker has gained meanwhile, the recombination of the two (4.6). A move that loses is tried
+the other way.
+"""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ... import tuning
+from ...arrays import Floats
+from ...geometry.space import Site
+from ...record.comparison import is_better
+from ...record.point import Point
+from ..protocol.batch import Batch
+from ..protocol.view import View
+from ..tables.summary import Summary
+from .gp.candidates import Candidates, first_new
+from .method import Method
+from .traits import Traits
+
+
+class Leap(NamedTuple):
+    """A point that is out."""
+
+    site: Site
+    base: Point
+    is_first: bool  # in its subspace
+
+
+@attrs.define(eq=False)
+class Subspaces(Method):
+    waiting: list[int] = attrs.Factory(list)  # the variables that are still to have their turn
+    out: list[Leap] = attrs.Factory(list)
+
+    def patience(self, traits: Traits, standing: float, bar: float) -> float:
+        return 0 if traits.is_ending else tuning.JUMP_PATIENCE * standing * traits.room
+
+    def propose(self, traits: Traits) -> Batch | None:
+        view, center = traits.view, traits.any_leader()
+        for leap in [leap for leap in self.out if not view.is_pending(leap.site)]:
+            self.out.remove(leap)
+            for site in filter(view.is_new, view.on_mesh(_sequels(view, leap, center), center)):
+                self.out.append(Leap(site, center, is_first=False))
+                return Batch([site], "jump")
+        if batch := first_new(view, self._jumps(view, center), "jump"):
+            self.out.append(Leap(batch.sites[0], center, is_first=True))
+        return batch
+
+    def _jumps(self, view: View, center: Point) -> Floats:
+        (free,) = view.free.nonzero()
+        self.waiting = self.waiting or view.rng.permutation(free).tolist()
+        subspace = np.zeros(view.space.n, bool)
+        subspace[self.waiting.pop()] = True
+        subspace[view.rng.choice(free, view.rng.poisson(tuning.JUMP[1]))] = True
+        ranges = view.derived(Summary).cube.widened_at(center.z).ranges(view.space.n)
+        radius = np.where(view.space.bounded, np.inf, ranges / 2)
+        return Candidates(view, center, subspace, radius).jumps()
+
+
+def _sequels(view: View, leap: Leap, center: Point) -> Floats:
+    """The position that its result calls for, if any, as a row."""
+    point, base, space = view.point(leap.site), leap.base, view.space
+    has_gained, step = is_better(point, base), point.z - base.z
+    if not (has_gained or leap.is_first):
+        return np.empty((0, space.n))
+    numbers = np.clip(center.z + (step if has_gained else -step), space.lower, space.upper)
+    choices = np.where(has_gained & (step != 0), point.z, center.z)
+    return np.where(space.choice, choices, numbers)[None]
