@@ -57,6 +57,7 @@ CHAIN_STEPS = 10, 40  # of Metropolis for each point, up to so many rows; then Î
 # Its search
 REACH = 0.04, 0.4  # the least and the most, of the regional search
 NEAREST = 90  # results, that it is fitted to
+CROSSING = 0.4  # the share of its points that lie around a better but infeasible result
 EDGE = 1.0  # off the logarithm of the promise of a point on a bound
 SHAKES = 0.2, 0.08, 0.03, 0.01  # of the reach: the sizes of the candidates' moves, round by round
 CANDIDATES = 200, 150, 80, 6  # at random; near the best results; in each round; that survive one

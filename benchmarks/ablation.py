@@ -21,6 +21,7 @@ INGREDIENTS = {
     "the additive and the items' terms": {"ADDITIVE_WEIGHT": ABSENT, "ITEM_WEIGHT": ABSENT},
     "keeping off the bounds": {"EDGE": 0},
     "shunning likely failures": {"SHUN": 0},
+    "crossing a constraint": {"CROSSING": 0},
     "exploring longer where little can be refined": {"COARSE_PATIENCE": 1},
     "the region's shape": {"SHAPE_RATE": 0},
     "remembered curvature": {"FORGET": 1},

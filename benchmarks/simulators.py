@@ -1,4 +1,4 @@
-"""Two real simulators, STYRENE and the first problem of SOLAR, beside NOMAD."""
+"""Two real simulators, STYRENE and two problems of SOLAR, beside NOMAD."""
 
 import argparse
 import subprocess
@@ -38,6 +38,23 @@ SOLAR = SimpleNamespace(
     marks=(50, 100, 250, 500),
     unit=1e5,
 )
+# Each variable's bounds, and the feasible start of the authors' own runs.
+PLANT_VARIABLES = [
+    *[(1, 40, 18), (1, 40, 13), (20, 250, 150), (1, 30, 16), (1, 30, 14), (1, np.inf, 260)],
+    *[(1, 89, 64), (0, 20, 1.5), (1, 20, 4), (793, 995, 910), (1, 50, 29), (1, 30, 9)],
+    *[(0.01, 5, 5), (0.01, 5, 1.14), (495, 650, 650), (1, np.inf, 55), (0.01, 5, 4)],
+    *[(0.005, 0.1, 0.0141), (0.005, 0.1, 0.1), (1, 8, 2)],
+]
+PLANT = SimpleNamespace(
+    **dict(zip(("lower", "upper", "x0"), np.transpose(PLANT_VARIABLES), strict=True)),
+    constraints=13,
+    hard=0,
+    integers=[5, 15, 19],
+    objective=0,
+    marks=(50, 100, 200, 400),
+    unit=1e6,
+)
+PLANT_BY_NOMAD = 106.7, 105.3, 99.3, 88.9  # medians of 13 runs that the authors have published
 
 
 def simulate(case, command, x):
@@ -95,6 +112,14 @@ def table(name, case, rows):
     publish(name, header, rows, f"NOMAD {version('pynomadbbo')}.")
 
 
+def plant(solar):
+    runs = in_parallel(partial(run, ours, PLANT, [solar, "3"], PLANT.marks), range(3))
+    rows = [["asktell-mads", *np.median(runs, axis=0).round(1)]]
+    rows.append(["its worst seed", *np.max(runs, axis=0).round(1)])
+    rows.append(["NOMAD 4.4, by SOLAR's authors", *PLANT_BY_NOMAD])
+    publish("plant", ["", *(f"after {mark}" for mark in PLANT.marks)], rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--styrene", help="the path of STYRENE's true function")
@@ -110,6 +135,7 @@ def main():
             row(name, solve, SOLAR, [args.solar, "1"], args.seeds) for name, solve in both.items()
         ]
         table("solar", SOLAR, rows)
+        plant(args.solar)
     if args.styrene:
         styrene = partial(row, command=[args.styrene], seeds=args.seeds)
         rows = [styrene(name, solve, STYRENE) for name, solve in both.items()]

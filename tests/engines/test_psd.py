@@ -8,7 +8,7 @@ from helpers import bowl, drive
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asktell_mads import InputError, Optimizer, Problem, presets, testing
+from asktell_mads import Decomposition, InputError, Optimizer, Problem, presets, testing
 from asktell_mads.barriers import Progressive
 from asktell_mads.engines.psd import rules
 from asktell_mads.searches import Exchange, Jump, ModelSearch, Speculative
@@ -133,12 +133,10 @@ def test_the_progressive_barrier_from_an_infeasible_start():
     assert optimizer.best.value < -4  # the optimum is -6
 
 
-@pytest.mark.parametrize(("n", "kinds"), [(24, {"model"}), (700, {"worker"})])
-def test_the_default_decomposes_a_problem_that_is_too_large_to_model(n, kinds):
-    run = testing.check_run(
-        "default", Problem.box([1.0] * n), budget=160 if n < 100 else 20, all_levels=n < 100
-    )
-    assert {e.origin.split()[0] for e in run.history} & {"model", "worker"} == kinds
+def test_a_decomposition_that_alternates_takes_turns_with_the_whole_problem():
+    strategy = presets.local(decomposition=Decomposition(alternate=True, searches=[]))
+    run = testing.check_run(strategy, Problem.box([1.0] * 6), budget=160)
+    assert {e.origin.split()[0] for e in run.history} >= {"model", "worker"}
 
 
 def tied(x):

@@ -15,10 +15,12 @@ from ..traits import Traits
 @attrs.define(eq=False)
 class Restarts:
     count: int = 0
-    shakes: int = 0  # those of them that began at a shaken copy of the best point
+    shakes: int = 0  # the place in the series of `tuning.RESTARTS`
 
     def next(self, traits: Traits) -> tuple[Point, float]:
         """Its centre and radius."""
+        if not self.count and traits.view.rng.random() >= traits.breadth:
+            self.shakes = 1  # far points promise little, so the farthest shake comes last
         self.count += 1
         if self.count % 2 and (tempting := _tempting(traits)):
             return tempting, 1
@@ -38,8 +40,7 @@ class Restarts:
 def _tempting(traits: Traits) -> Point | None:
     """A far result that has a better value than the best point, but is infeasible.
 
-    That is the second centre of the progressive barrier. It leads to other parts of the feasible
-    set, which no path through feasible points may reach.
+    It leads to other parts of the feasible set, which no path through feasible points may reach.
     """
     table, best = traits.table, traits.leader
     (squared,) = table.cube.squared_distances(table.cube.places(best.z[None]), table.places)

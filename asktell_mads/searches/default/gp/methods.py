@@ -6,7 +6,10 @@ import attrs
 import numpy as np
 
 from .... import tuning
+from ....models.quadratic import OBJECTIVE
+from ....record.point import Point
 from ...protocol.batch import Batch
+from ...tables.summary import FineSummary, table_of
 from ..method import Method, run_gain
 from ..traits import Traits
 from .chains import Chains
@@ -59,8 +62,26 @@ class Regional(Method):
 
     def propose(self, traits: Traits) -> Batch | None:
         reach = math.exp(traits.view.rng.uniform(*np.log(tuning.REACH)))
-        return most_promising(traits, self.chains, traits.view.free, reach, traits.any_leader())
+        return most_promising(traits, self.chains, traits.view.free, reach, _center(traits))
 
 
 def _slowness(traits: Traits) -> float:
     return 1 + (tuning.COARSE_PATIENCE - 1) * traits.coarseness
+
+
+def _center(traits: Traits) -> Point:
+    """The best point, or now and then one that would be better but for one constraint.
+
+    That is the second centre of the progressive barrier. It leads across an infeasible ridge.
+    """
+    view, best = traits.view, traits.any_leader()
+    if traits.several or not best.feasible:
+        return best
+    table = table_of(view, FineSummary)
+    leads = best.f - table.outputs[:, OBJECTIVE]
+    broken = np.count_nonzero(~(table.outputs[:, table.constraints] <= 0), axis=1)
+    (rows,) = ((leads > 0) & (broken == 1) & table.allowed).nonzero()
+    if not (rows.size and view.rng.random() < tuning.CROSSING):
+        return best
+    weights = (leads[rows] / leads[rows].max()) ** 8  # mostly the largest leads
+    return table.points[int(view.rng.choice(rows, p=weights / weights.sum()))]
