@@ -4,11 +4,11 @@ from pkgutil import extend_path
 
 from . import presets
 from .engines.engine import StopReason
-from .minimize import minimize
+from .minimize import least_squares, minimize
 from .optimizer import Optimizer
 from .problem.errors import InputError
 from .problem.linear import Linear
-from .problem.outputs import Constraint, Objective, Recorded
+from .problem.outputs import Constraint, Objective, Recorded, Setpoint
 from .problem.problem import Problem
 from .problem.results import Declined
 from .problem.variables import Choice, Integer, Real
@@ -32,10 +32,12 @@ __all__ = [
     "Problem",
     "Real",
     "Recorded",
+    "Setpoint",
     "StopReason",
     "Strategy",
     "SurrogateUse",
     "Trial",
+    "least_squares",
     "minimize",
     "presets",
 ]

@@ -3,12 +3,17 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from .optimizer import Optimizer, machine_of
 from .problem.errors import InputError, listed
 from .problem.outputs import Objective
-from .problem.problem import Bounds, Numbers, Problem, is_box, output_names
+from .problem.problem import Bounds, Numbers, Problem, is_box, is_fit, output_names
+from .problem.residuals import is_vector
 from .problem.results import Declined, check_surrogate, split_result
 from .record.trial import Evaluation, Trial
+
+_UNTIL_KNOWN = {"constraints": 0, "residuals": 1}
 
 
 def minimize(
@@ -32,17 +37,41 @@ def minimize(
     `fun` gets the values by name, as a dict, unless that is from `Problem.box`. Other options are
     those of `Optimizer`; `budget` defaults to 1000 per variable.
     """
-    if isinstance(x0, Problem):
-        if lower is not None or upper is not None or constraints is not None or list(integers):
-            raise InputError("x0 is a Problem, which has its own bounds, constraints and integers")
-        if objectives != 1:
-            raise InputError("x0 is a Problem, which has its own objectives")
-        check_surrogate(x0, surrogate)
-        problem = x0
-    else:
-        box: dict[str, Any] = {"integers": list(integers), "surrogate": surrogate is not None}
-        box["objectives"] = objectives
-        problem = Problem.box(x0, lower, upper, constraints=constraints or 0, **box)
+    box = {"constraints": constraints, "integers": list(integers), "objectives": objectives}
+    return _run(fun, surrogate, x0, {"lower": lower, "upper": upper, **box}, options)
+
+
+def least_squares(
+    fun: Callable[[Any], Any],
+    x0: "Numbers | Problem",
+    lower: Bounds = None,
+    upper: Bounds = None,
+    *,
+    constraints: int | None = None,
+    integers: Iterable[int] = (),
+    surrogate: Callable[[Any], Any] | None = None,
+    **options: Any,
+) -> Optimizer:
+    """As `minimize`, for the sum of the squares of the residuals that `fun` returns.
+
+    It may also return (residuals, constraints). The numbers of both are taken from the first
+    result. If `x0` is a `Problem`, it must have `residuals` or `setpoints`.
+    """
+    if isinstance(x0, Problem) and not is_fit(x0):
+        raise InputError("x0 is a Problem with no residuals: give their number, as residuals=")
+    box = {"constraints": constraints, "integers": list(integers), "residuals": None}
+    return _run(fun, surrogate, x0, {"lower": lower, "upper": upper, **box}, options)
+
+
+def _run(
+    fun: Callable[[Any], Any],
+    surrogate: Callable[[Any], Any] | None,
+    x0: "Numbers | Problem",
+    box: dict[str, Any],
+    options: dict[str, Any],
+) -> Optimizer:
+    """`box` has the arguments of `Problem.box`, with None for a count that is not known yet."""
+    problem = _problem_of(x0, box, surrogate)
     options.setdefault("budget", 1000 * len(problem.variables))
     optimizer = Optimizer(problem, **options)
     while trial := optimizer.ask():
@@ -53,18 +82,37 @@ def minimize(
         except Declined as refusal:
             optimizer.decline(trial, str(refusal))
             continue
-        if (
-            constraints is None
-            and not isinstance(x0, Problem)
-            and (first := _constraints_in(problem, value, outputs))
-        ):
-            # Only now is their number known.
-            constraints = len(first)
-            problem = Problem.box(x0, lower, upper, constraints=constraints, **box)
+        if not isinstance(x0, Problem) and (counts := _new_counts(problem, box, value, outputs)):
+            problem = _problem_of(x0, box := box | counts, surrogate)
             optimizer = _replayed(optimizer, Optimizer(problem, **options))
             trial = optimizer.pending[0]
         optimizer.tell(trial, value, outputs)
     return optimizer
+
+
+def _problem_of(x0: "Numbers | Problem", box: dict[str, Any], surrogate: object) -> Problem:
+    if not isinstance(x0, Problem):
+        counts = {name: count for name, count in _UNTIL_KNOWN.items() if box.get(name, 0) is None}
+        known: dict[str, Any] = box | counts
+        return Problem.box(x0, **known, surrogate=surrogate is not None)
+    if any(box[name] is not None for name in ("lower", "upper", "constraints")) or box["integers"]:
+        raise InputError("x0 is a Problem, which has its own bounds, constraints and integers")
+    if box.get("objectives", 1) != 1:
+        raise InputError("x0 is a Problem, which has its own objectives")
+    check_surrogate(x0, surrogate)
+    return x0
+
+
+def _new_counts(problem: Problem, box: dict[str, Any], value: Any, outputs: Any) -> dict[str, int]:
+    """Of the constraints and the residuals, if this result is the first to show them."""
+    counts = {}
+    if box["constraints"] is None and (first := _constraints_in(problem, value, outputs)):
+        counts["constraints"] = len(first)
+    if box.get("residuals", 0) is None:
+        residuals = value[problem.objective] if isinstance(value, Mapping) else value
+        if is_vector(residuals) and np.size(residuals):
+            counts["residuals"] = int(np.size(residuals))
+    return counts
 
 
 def _constraints_in(problem: Problem, value: Any, outputs: Any) -> list[Any]:
@@ -81,5 +129,5 @@ def _replayed(old: Optimizer, new: Optimizer) -> Optimizer:
         elif isinstance(entry, Evaluation) and entry.failed:
             (new.decline if entry.declined else new.fail)(entry.id, entry.reason or "")
         else:
-            raise InputError("fun returned constraints for some points, but not for all")
+            raise InputError("fun returned constraints or residuals for some points, but not all")
     return new

@@ -7,12 +7,13 @@ import attrs
 
 from .engines.engine import StopReason
 from .engines.estimates import Prediction, predictions
+from .engines.fit_errors import fit_errors
 from .engines.machine import Machine
 from .engines.setup import Setup, Target
 from .geometry.mesh import MeshSizes
 from .presets import StrategyLike, resolve
 from .problem.errors import InputError, whole
-from .problem.problem import Problem
+from .problem.problem import Numbers, Problem, required_outputs
 from .problem.reading import Setting, read_setting
 from .problem.results import Outputs, Readings, Values, as_failure, read_failure, read_result
 from .record.evaluations import Evaluations
@@ -23,6 +24,7 @@ from .record.trial import (
     evaluation_of,
     is_incomplete,
     packed_setting,
+    readings_of,
     refusal_of,
 )
 from .saving.state import read_state, write_state
@@ -76,17 +78,18 @@ class Optimizer:
     def tell(
         self,
         trial_or_id: TrialOrId,
-        value: Values,
+        value: Values = None,
         constraints: Outputs = (),
         *,
         at: Setting | None = None,
         note: str | None = None,
         recorded: Readings = (),
+        residuals: Numbers | None = None,
     ) -> None:
         """Report a trial's result. `at` is the setting really used, or the part that differed.
 
-        With several objectives, `value` lists them in order. It may also map the names of any
-        outputs to their readings.
+        With several objectives or with setpoints, `value` lists their readings in order. It may
+        also map the names of any outputs to their readings. A fit's `residuals` take its place.
 
         A value may be None where a constraint is violated. NaN in a value or a constraint, or an
         infinite value, makes the trial a failure. Telling the same result again changes nothing.
@@ -94,10 +97,13 @@ class Optimizer:
         """
         trial = asked_trial(self, trial_or_id)
         x = self._used(trial, at)
+        if residuals is not None and (value is not None or not self.problem.residuals):
+            raise InputError("residuals take the place of the value, in a problem that has them")
+        value = value if residuals is None else residuals
         result = read_result(self.problem, value, constraints, recorded)
         evaluation = evaluation_of(self.problem, trial.id, x, trial.origin, result, note)
         if is_incomplete(evaluation):
-            missing = self.problem.objectives[result.values.index(None)].name
+            missing = next(n for n, reading in readings_of(evaluation).items() if reading is None)
             raise InputError(
                 f"{missing!r} may be left out only where a constraint is "
                 f"violated; if trial {trial.id} could not be evaluated, use fail"
@@ -158,7 +164,9 @@ class Optimizer:
         x = read_setting(problem, x_or_params, "x_or_params").tobytes()
         result = read_result(problem, value, constraints, recorded, may_lack=True)
         evaluation = evaluation_of(problem, id, x, "added", result, note)
-        has_readings = any(each is not None for each in (*result.values, *result.constraints))
+        has_readings = any(
+            readings_of(evaluation)[n] is not None for n in required_outputs(problem)
+        )
         if is_incomplete(evaluation) and (value is None or not has_readings):
             failure = as_failure(problem, result, "")
             evaluation = evaluation_of(problem, id, x, "added", failure, note)
@@ -270,6 +278,21 @@ class Optimizer:
         """
         return predictions(self._machine.history, read_setting(self.problem, params, "params"))
 
+    def parameter_errors(self) -> dict[str, float]:
+        """In a fit: the standard error of each variable at the best point, by name.
+
+        They assume that the fit has converged, and that the residuals are independent and equally
+        noisy. One is infinite if the data cannot fix the variable, or if it sits on a bound.
+        """
+        errors = fit_errors(self._machine.history, self.best).errors.tolist()
+        return {v.name: error for v, error in zip(self.problem.variables, errors, strict=True)}
+
+    def parameter_correlations(self) -> dict[str, dict[str, float]]:
+        """The correlation of each pair of those errors. It is NaN if either is infinite."""
+        rows = fit_errors(self._machine.history, self.best).correlations.tolist()
+        names = [variable.name for variable in self.problem.variables]
+        return {a: dict(zip(names, row, strict=True)) for a, row in zip(names, rows, strict=True)}
+
     # Saving
 
     def to_dict(self) -> dict[str, Any]:
@@ -303,7 +326,7 @@ class Optimizer:
                 raise InputError(
                     f"trial {id} was declined; retract that first, to give it a result"
                 )
-            result = "a failure" if told.failed else told.values | told.constraints
+            result = "a failure" if told.failed else told.values | told.setpoints | told.constraints
             raise InputError(
                 f"trial {id} already has another result, {result}; correct it, or retract it first"
             )

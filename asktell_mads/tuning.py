@@ -117,6 +117,13 @@ GAPS_TURN = 1.5  # units
 FADE = 0.6  # of a front point's claim to the next descent, with each one that it has had
 END = 1.0  # the first claim of an end of the front, as a gap of this share of its extent
 
+# A fit
+RESIDUAL_POINTS = 3  # for each variable: the residuals' models are nearly linear, and need few
+# The radius after a bad step, as a share of its length, which counts as at least so many radii.
+SHRINK_IN_A_FIT = 0.6, 0.3
+SOARING = 100  # times the median slope: a steeper point is damped to it, as at an overflow
+EXPANSIONS = 3  # of the sum of squares, each around the last one's minimum
+
 # A surrogate
 REHEARSALS = 100, 50, 10  # units: of cheap points at first, and later; of true ones in between
 CONCORDANT = 0.7  # the share of pairs that it must rank rightly in an output; chance gives a half

@@ -1,10 +1,11 @@
 """The command that changes a study's set-up."""
 
+import re
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 
-from asktell_mads import Choice, InputError, Real, Recorded
+from asktell_mads import Choice, InputError, Real, Recorded, Setpoint
 from asktell_mads.problem.variables import Variable
 
 from ..files import values
@@ -75,7 +76,7 @@ def _variables(draft: Draft, args: Namespace) -> None:
 
 
 def _outputs(draft: Draft, args: Namespace) -> None:
-    for name, text in _by_name(draft.outputs, [*args.goal, *args.limit], "output"):
+    for name, text in _by_name(draft.outputs, [*args.goal, *args.limit, *args.setpoint], "output"):
         draft.set_role(_in_role(draft.outputs[name], text))
     for name, text in _by_name(draft.outputs, args.target, "output"):
         unit = draft.outputs[name].unit
@@ -124,6 +125,11 @@ def _new_variable(name: str, allowed: str, unit: str | None) -> Variable:
 
 
 def _in_role(output: Output, text: str) -> Output:
+    if len(parts := re.split(r"±|\+/?-", text)) == 2:
+        value, scale = (
+            typed_number(part.strip(), output.unit, f"each number in {text!r}") for part in parts
+        )
+        return Setpoint(output.name, value, scale, output.unit)
     if ":" not in text:
         return edits.in_role(output, text.lower())
     ends = _numbers(text, output.unit, "limits LOW:HIGH")

@@ -110,6 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     option("--failed", nargs="?", const="", metavar="REASON", help="it could not be evaluated")
     option("--note", help="free text to keep with the result")
+    option("--residuals", type=Path, metavar="FILE", help="of a fit: a file with their column")
     option("--sheet", type=Path, metavar="FILE", help="read a filled-in run sheet instead")
     option("--decimal", choices=["point", "comma"], help="the sheet's decimal mark, if unclear")
     option("--encoding", metavar="NAME", help="the sheet's code page, if unclear: cp1251, ...")
@@ -197,6 +198,7 @@ def build_parser() -> argparse.ArgumentParser:
         "my.study results.csv",
     )
     option("file", type=Path, metavar="FILE")
+    option("--residuals", action="store_true", help="write those of the best fit instead, as CSV")
 
     command("bench", "lab", "enter readings at a prompt, one run at a time", "my.study")
 
@@ -230,9 +232,12 @@ def _amendments(option: Any) -> None:
         ("NAME", "VALUES", "EARLIER"),
         "with its range LOW:HIGH[:STEP] or its choices 'a; b', and the value that earlier runs had",
     )
-    repeatable("--add-output", ("NAME", "GOAL"), "maximize, minimize, record, or limits LOW:HIGH")
+    repeatable(
+        "--add-output", ("NAME", "GOAL"), "maximize, minimize, record, LOW:HIGH, or VALUE+-SCALE"
+    )
     repeatable("--goal", "NAME=GOAL", "maximize, minimize or record an output")
     repeatable("--limit", "NAME=LOW:HIGH", "keep an output within these; either may be left out")
+    repeatable("--setpoint", "NAME=VALUE+-SCALE", "bring an output to this value, give or take")
     repeatable("--target", "NAME=VALUE", "stop at this value; with none, drop the target")
     repeatable("--forbid", "RULE", "never propose this, as in 'solvent = water and heat > 100'")
     repeatable("--mixture", "SUM", "always keep this, as in 'oil + wax = 100'")

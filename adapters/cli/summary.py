@@ -36,7 +36,7 @@ _MOST_OF_FRONT_SHOWN = 12
 
 def status(args: Namespace) -> None:
     with Study.open(args.study) as study, store_of(study).transaction(write=False) as optimizer:
-        partial = partial_readings(store_of(study))
+        partial, findings = partial_readings(store_of(study)), Findings(optimizer)
         data = {
             "best": study.best and files.as_json(study.best),
             "evaluations": len(study.history),
@@ -46,7 +46,8 @@ def status(args: Namespace) -> None:
             "stop_reason": study.stop_reason,
             "front": [files.as_json(evaluation) for evaluation in study.front],
             "declined": len(study.declined),
-            **({"limits": limits_json(Findings(optimizer))} if study.problem.constraints else {}),
+            **({"limits": limits_json(findings)} if study.problem.constraints else {}),
+            **(findings.fit.as_json() if findings.fit and args.json else {}),
         }
         print(json.dumps(data) if args.json else describe(study))
 
@@ -62,6 +63,10 @@ def _job_json(job: Waiting, partial: dict[int, Facts]) -> dict[str, Any]:
 
 def export(args: Namespace) -> None:
     with Study.open(args.study) as study:
+        if args.residuals:
+            count = files.export_residuals(study, args.file)
+            print(f"Wrote the best result's {counted(count, 'residual')} to {args.file}.")
+            return
         if args.file.suffix.lower() == ".toml":
             write_problem_file(problem_file_of(study), args.file)
             print(f"Wrote the problem to {args.file}.")
@@ -92,7 +97,7 @@ def describe(study: Study, in_short: bool = False) -> str:
         lines += [end[1] for end in [wording.ending(optimizer)] if end and in_short]
         front = study.front if has_several_objectives(problem) else []
         findings, partial = Findings(optimizer), partial_readings(store_of(study))
-        doubts = wording.doubts(findings)
+        doubts, fit = wording.doubts(findings), findings.fit
         limits = [wording.limit(findings, limit) for limit in _of_note(findings, in_short)]
         why = wording.no_best(optimizer) if best is None and failed < len(study.history) else ""
         remarks = {e.id: wording.overruled_readings(optimizer, e) for e in front}
@@ -108,6 +113,7 @@ def describe(study: Study, in_short: bool = False) -> str:
         if best.standard_errors:
             lines.append("  These are estimates; after ± comes the standard error.")
         lines += [f"  {doubt}" for doubt in doubts] + _scenario_lines(problem, best)
+        lines += [f"  {line}" for line in (*fit.lines(), *fit.remarks())] if fit else []
         if folder := _kept_folder(study, best):
             lines.append(f"  Its files are in {folder}")
     lines += limits + ([] if in_short else _front_lines(problem, front, remarks))

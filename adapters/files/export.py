@@ -35,6 +35,19 @@ def export(study: Study, path: Path) -> int:
     return length
 
 
+def export_residuals(study: Study, path: Path) -> int:
+    """Write those of the best result, and return their number."""
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"{path} must end in .csv")
+    if (best := study.best) is None or best.residuals is None:
+        raise InputError("there are no residuals: this is not a fit, or it has no result yet")
+    if path.is_file() and path.read_bytes().split(b"\r")[0] != b"row,residual":
+        raise InputError(f"{path} exists, and holds something else: choose another name")
+    rows = list(zip(best.setpoints or itertools.count(1), best.residuals.tolist(), strict=False))
+    write_file(path, csv_bytes([("row", "residual"), *rows], mark=False))
+    return len(rows)
+
+
 def export_bytes(study: Study, suffix: str, in_full: bool = False) -> bytes:
     """Each evaluation with its time and, if there are several objectives, `on_front`.
 
@@ -120,6 +133,10 @@ def as_json(evaluation: Evaluation) -> dict[str, Any]:
         data["values"] = evaluation.values
     if len(evaluation.standard_errors) > 1:
         data["standard_errors"] = evaluation.standard_errors
+    if evaluation.setpoints:
+        data["setpoints"] = evaluation.setpoints
+    elif evaluation.residuals is not None:
+        data["residuals"] = evaluation.residuals.tolist()
     if evaluation.recorded:
         data["recorded"] = json_safe(evaluation.recorded)
     if scenarios := evaluation.scenarios:

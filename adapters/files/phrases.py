@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from asktell_mads import Choice, Constraint, Integer, Linear, Objective, Recorded
+from asktell_mads import Choice, Constraint, Integer, Linear, Objective, Recorded, Setpoint
 from asktell_mads.problem.forbidden import Rule
 from asktell_mads.problem.variables import Variable
 
@@ -35,7 +35,9 @@ def allowed_text(variable: Variable) -> str:
     return range_of(variable) + step + ", on a log scale" * variable.log
 
 
-def role_text(output: Objective | Constraint | Recorded) -> str:
+def role_text(output: Objective | Setpoint | Constraint | Recorded) -> str:
+    if isinstance(output, Setpoint):
+        return f"brought to {show(output.value)}, give or take {show(output.scale)}"
     if isinstance(output, Constraint):
         return f"kept {'at ' * (output.lower == output.upper)}{limits_text(output)}"
     if isinstance(output, Objective):

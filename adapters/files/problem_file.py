@@ -21,12 +21,14 @@ from asktell_mads import (
     Problem,
     Real,
     Recorded,
+    Setpoint,
 )
 from asktell_mads.presets import resolve
 from asktell_mads.problem.errors import label, whole
 from asktell_mads.problem.forbidden import COMPARISONS
 from asktell_mads.problem.variables import Variable
 
+from ..programs.fitting import Data
 from ..programs.program import Program
 from .text import decode, fold, read_bytes
 from .toml_hints import explained
@@ -35,28 +37,31 @@ from .values import name_in, seconds, setting, show
 Earlier = Sequence[tuple[list[float], dict[str, float]]]  # settings, and their outputs
 MOST_IN_A_BATCH = 1536  # the wells of the largest plate
 MOST_MEGABYTES = 1
+MISFIT = "misfit"  # the name of a sum of squares that the user has not named
 _NUMBER, _LIMITS = (int, float), {"lower": (int, float), "upper": (int, float)}
 _SECTIONS, _TARGET, _TIME = (list, dict), (int, float, dict), (int, float, str)
 _OPTIONS = {"budget": int, "seed": int, "strategy": str, "target": _TARGET, "min_size": _NUMBER}
 _OPTIONS |= {"patience": int, "initial_size": _NUMBER, "starts": list}
 _TOP = _OPTIONS | {"variables": dict, "constraints": dict, "blackbox": dict, "scenarios": dict}
 _TOP |= dict.fromkeys(["objective", "objectives", "recorded", "linear", "forbidden"], _SECTIONS)
-_TOP |= {"noisy": bool, "batch": int, "time_limit": _TIME}
+_TOP |= {"noisy": bool, "batch": int, "time_limit": _TIME, "residuals": int, "setpoints": dict}
 _LINEAR = _LIMITS | {"coefficients": dict}
 _OBJECTIVE = {"name": str, "noisy": bool, "goal": str, "unit": str}
 _NUMERIC = _LIMITS | {"start": _NUMBER, "step": _NUMBER, "log": bool, "integer": bool, "unit": str}
 _CHOICE = {"choices": list, "start": object, "ordered": bool, "unit": str}
 _CONSTRAINT = _LIMITS | {"tolerance": _NUMBER, "hard": bool, "unit": str}
-_TEXTS = (list, str)
+_SETPOINT = {"value": _NUMBER, "scale": _NUMBER, "unit": str}
+_TEXTS, _COLUMN = (list, str), (str, int)
 _PROGRAM = {"outputs": _TEXTS, "patterns": dict, "output_file": str, "ignore_rest": bool}
 _PROGRAM |= {"templates": _TEXTS, "timeout": _TIME, "exit_codes": list, "counts": str}
 _PROGRAM |= {"in_folder": bool, "keep": str, "tmp_dir": str, "shared": _TEXTS}
+_PROGRAM |= {"residuals_file": str, "data": str, "column": _COLUMN, "error_column": _COLUMN}
 _BLACKBOX = _PROGRAM | {"command": _TEXTS, "surrogate": _TEXTS, "workers": int, "folder": str}
 _BLACKBOX |= {"history_file": _TEXTS, "solution_file": _TEXTS}
 _KINDS = {int: "a whole number", _NUMBER: "a number", str: "text in quotes", bool: "true or false"}
 _KINDS |= {dict: "a [section]", list: "a list in square brackets", _TEXTS: "a list of texts"}
 _KINDS |= {_SECTIONS: "a [section], or a list", _TARGET: "a number, or one for each objective"}
-_KINDS |= {_TIME: 'a number of seconds, or text such as "2h"'}
+_KINDS |= {_TIME: 'a number of seconds, or text such as "2h"', _COLUMN: "a title, or a number"}
 _GOALS = {"minimize": False, "minimise": False, "min": False}
 _GOALS |= {"maximize": True, "maximise": True, "max": True}
 
@@ -100,9 +105,11 @@ def read_problem_file(path: Path) -> ProblemFile:
         if "strategy" in options:
             options["strategy"] = fold(options["strategy"])
         batch = checked_batch_size(top["batch"]) if "batch" in top else None
-        problem, folder = _problem(top, blackbox), path.absolute().parent
-        folder /= blackbox.pop("folder", ".") if blackbox else "."
-        file = ProblemFile(problem, options, blackbox, folder, batch)
+        folder = path.absolute().parent / (blackbox.pop("folder", ".") if blackbox else ".")
+        if blackbox and "data" in blackbox and "residuals" not in top:
+            columns = blackbox.get("column"), blackbox.get("error_column")
+            top["residuals"] = len(Data(folder / blackbox["data"], *columns).values)
+        file = ProblemFile(_problem(top, blackbox), options, blackbox, folder, batch)
         check(file)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {explained(text, error)}") from None
@@ -149,10 +156,14 @@ def _problem(top: dict[str, Any], blackbox: dict[str, Any] | None) -> Problem:
         Constraint(name, **_section(table, _CONSTRAINT, f"[constraints.{name}]"))
         for name, table in top.get("constraints", {}).items()
     ]
+    setpoints = [_setpoint(name, table) for name, table in top.get("setpoints", {}).items()]
+    unnamed = MISFIT if setpoints or top.get("residuals") else "f"
     return Problem(
         variables,
         constraints,
-        objectives=list(map(_objective, objectives)),
+        objectives=[_objective({"name": unnamed} | fields) for fields in objectives],
+        residuals=top.get("residuals", 0),
+        setpoints=setpoints,
         recorded=[Recorded(fields.get("name", ""), unit=fields.get("unit")) for fields in recorded],
         forbidden=[_rule(table, variables) for table in _listed(top.get("forbidden", []))],
         linear=_linear(top.get("linear", [])),
@@ -180,7 +191,13 @@ def _listed(tables: Any) -> list[Any]:
 
 def _objective(fields: dict[str, Any]) -> Objective:
     maximize = _GOALS[name_in(fields.get("goal", "minimize"), _GOALS, "goal")]
-    return Objective(fields.get("name", "f"), maximize=maximize, unit=fields.get("unit"))
+    return Objective(fields["name"], maximize=maximize, unit=fields.get("unit"))
+
+
+def _setpoint(name: str, table: object) -> Setpoint:
+    if "value" not in (fields := _section(table, _SETPOINT, f"[setpoints.{name}]")):
+        raise InputError(f"[setpoints.{name}] needs the wanted value, as in value = 7")
+    return Setpoint(name, **fields)
 
 
 def _rule(table: object, variables: list[Variable]) -> dict[str, Any]:
@@ -255,6 +272,7 @@ def _section(table: object, keys: Mapping[str, Any], where: str) -> dict[str, An
             "time_limit",
             "recorded",
             "batch",
+            "residuals",
         ):
             raise InputError(f"{given} is in {where}, but belongs above the first section")
         try:

@@ -23,9 +23,11 @@ def problem_text(file: ProblemFile, saved_in: Path | None = None) -> str:
     top = file.options | {
         "batch": file.batch,
         "noisy": problem.noisy or None,
+        "residuals": problem.residuals or None,
         "time_limit": blackbox.pop("time_limit", None),
         "objectives": {objective.name: _objective(objective) for objective in problem.objectives},
         "variables": {variable.name: _variable(variable) for variable in problem.variables},
+        "setpoints": {setpoint.name: _given(setpoint) for setpoint in problem.setpoints},
         "constraints": {limit.name: _given(limit) for limit in problem.constraints},
         "recorded": {output.name: _given(output) for output in recorded_outputs(problem)},
         "linear": [

@@ -14,7 +14,7 @@ from .text import decode
 from .values import as_given
 from .workbooks import is_workbook, read_workbook
 
-_GROUPS = ("params", "values", "constraints", "recorded")  # of a JSON export, with the user's names
+_GROUPS = ("params", "values", "setpoints", "constraints", "recorded")  # with the user's names
 
 
 def read_tables(data: bytes, expected: Iterable[str], encoding: str | None = None) -> list[Table]:

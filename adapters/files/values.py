@@ -172,7 +172,7 @@ def setting_as_text(problem: Problem, params: Mapping[str, Any]) -> dict[str, st
 def units(problem: Problem) -> dict[str, str | None]:
     """The unit of each variable and output."""
     return {v.name: v.unit for v in problem.variables} | {
-        output.name: output.unit for output in all_outputs(problem)
+        output.name: output.unit for output in (*problem.objectives, *all_outputs(problem))
     }
 
 

@@ -16,7 +16,7 @@ from asktell_mads.problem.problem import all_outputs, required_outputs
 from ..files.text import fold
 from ..files.values import name_in, program_number
 from .logs import blocks_of, size_of
-from .outputs import Read
+from .outputs import Read, printed_names
 
 _MOST_JSON_BYTES = 100 * 2**20
 _NUMBER = re.compile(
@@ -46,8 +46,10 @@ _NO_VALUE = re.compile(
 
 class ByName:
     def __init__(self, problem: Problem, patterns: Mapping[str, str] | None) -> None:
-        self._units = {output.name: output.unit for output in all_outputs(problem)}
-        self._required, spellings = required_outputs(problem), Counter(map(fold, self._units))
+        printed = printed_names(problem)
+        self._units = {o.name: o.unit for o in all_outputs(problem) if o.name in printed}
+        self._required = [name for name in required_outputs(problem) if name in printed]
+        spellings = Counter(map(fold, self._units))
         self._folded = {fold(name): name for name in self._units if spellings[fold(name)] == 1}
         if not isinstance(patterns, Mapping | None):
             raise InputError(f"patterns must map outputs to their patterns, not {patterns!r:.40}")

@@ -18,9 +18,14 @@ class Read(NamedTuple):
     fault: str | None = None  # why the trial fails, if it does
 
 
+def printed_names(problem: Problem) -> list[str]:
+    """The outputs that are one number each, and so not a fit's residuals."""
+    return output_names(problem)[bool(problem.residuals) :]
+
+
 class InOrder:
     def __init__(self, problem: Problem, outputs: Sequence[str] | None, ignore_rest: bool) -> None:
-        names, self._required = output_names(problem), required_outputs(problem)
+        names, self._required = printed_names(problem), required_outputs(problem)
         self._ignore_rest = ignore_rest
         given = names if outputs is None else map(str, listed(outputs, "outputs"))
         self._order = [n if n in IGNORED else name_in(n, names, "output") for n in given]
@@ -31,6 +36,8 @@ class InOrder:
 
     def read(self, logs: Sequence[IO[bytes]]) -> Read:
         """From the start of the first."""
+        if not self._order:
+            return Read({})
         text, count = next(blocks_of(logs[0]), ""), len(self._order)
         words = self._leading_words(map(str.split, text.split("\n")))
         if len(words) != count:

@@ -6,7 +6,7 @@ import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -20,10 +20,11 @@ from asktell_mads.problem.scenarios import WorstCase
 
 from ..files.values import name_in, show, with_choices_as_given
 from ..running.outcomes import LostError, TrialFailedError, Uncounted, UncountedWorstCase
+from .fitting import residuals_reader
 from .inputs import Inputs, Scenarios
 from .logs import ends_of
 from .named_outputs import ByName
-from .outputs import InOrder, Read
+from .outputs import InOrder, Read, printed_names
 from .placeholders import filled
 from .process import Launch, failure_by, run_processes
 from .workspace import Workspace, new_token
@@ -32,12 +33,29 @@ PathLike = str | os.PathLike[str]
 _MOST_AT_ONCE = 16  # of one evaluation's scenarios
 
 
+class _Written(NamedTuple):
+    """A file that the program is to write."""
+
+    path: Path
+    stale: tuple[int, int] | None  # how it was before, if it was there
+
+    def opened(self) -> IO[bytes]:
+        """Raises `InputError`, with the reason of a failure."""
+        if self.stale is not None and _stamp(self.path) == self.stale:
+            raise InputError(f"it did not write its output file {self.path.name}")
+        try:
+            return self.path.open("rb")
+        except OSError as error:
+            name = self.path.name
+            raise InputError(f"cannot read its output file {name}: {error.strerror}") from None
+
+
 class _Case(NamedTuple):
     """One call of the program, ready to start."""
 
     launch: Launch
-    output_file: Path | None
-    stale: tuple[int, int] | None  # how that file was before, if it was there
+    output_file: _Written | None
+    residuals_file: _Written | None
 
 
 class Program:
@@ -51,6 +69,9 @@ class Program:
     By default they are the objectives, the constraints and the recorded outputs. With
     `outputs="named"` they are found by name, in its log or in JSON, or by their own `patterns`.
     An evaluation costs no budget if the recorded output named by `counts` is 0.
+
+    In a fit it writes its residuals to `residuals_file`, or prints them if it has no other output.
+    With a file of `data`, it writes simulated values instead, to compare with that `column`.
 
     With `scenarios`, which map names to further placeholders' values, it runs once in each, and
     returns the worst case.
@@ -79,6 +100,10 @@ class Program:
         exit_codes: Sequence[int] = (0,),
         ignore_rest: bool = False,
         shared: Sequence[str] = (),
+        residuals_file: str | None = None,
+        data: PathLike | None = None,
+        column: str | int | None = None,
+        error_column: str | int | None = None,
     ) -> None:
         home = Path(
             os.path.realpath(folder) if ".." in Path(folder).parts else Path(folder).absolute()
@@ -86,6 +111,9 @@ class Program:
         self._problem, self._in_folder, self._output_file = problem, in_folder, output_file
         self._timeout = None if timeout is None else positive(timeout, "timeout")
         self._reader = _reader(problem, outputs, patterns, ignore_rest)
+        self._residuals = residuals_reader(problem, home, data, column, error_column)
+        self._residuals_file = residuals_file
+        _check_fit(problem, residuals_file, scenarios)
         self._inputs = Inputs(problem, command, home, in_folder, templates, scenarios, output_file)
         self._workspace = Workspace(home, _place(home, keep), _place(home, tmp_dir))
         self._exit_codes = [
@@ -95,8 +123,9 @@ class Program:
         self._at_once = 1 if in_folder else _MOST_AT_ONCE
         recorded = [output.name for output in recorded_outputs(problem)]
         self._counts = counts and name_in(counts, recorded, "recorded output")
-        if in_folder and output_file and not re.search(r"\{(file|work|id)}", output_file):
-            raise InputError("all evaluations would share output_file: put it in {work}")
+        for option, file in (("output_file", output_file), ("residuals_file", residuals_file)):
+            if in_folder and file and not re.search(r"\{(file|work|id)}", file):
+                raise InputError(f"all evaluations would share {option}: put it in {{work}}")
         if (kept := self._workspace.keep) and home.is_relative_to(kept):
             raise InputError('keep must be a folder of its own, such as "runs"')
 
@@ -130,15 +159,18 @@ class Program:
         for template in inputs.templates:
             template.write(work, values | params)
         start = space.folder if self._in_folder else work
-        written = start / filled(self._output_file, values | params) if self._output_file else None
-        if (
-            written
-            and written.parent.resolve().is_relative_to(work.resolve())
-            and not self._is_template(written, work)
-        ):
-            written.unlink(missing_ok=True)  # it may be a link to one that all would share
+        written = [
+            self._awaited(start / filled(name, values | params), work) if name else None
+            for name in (self._output_file, self._residuals_file)
+        ]
         command, litter = inputs.command(work, values | params), None if space.keep else root
-        return _Case(Launch(command, start, logs[0], logs[1], litter), written, _stamp(written))
+        return _Case(Launch(command, start, logs[0], logs[1], litter), *written)
+
+    def _awaited(self, path: Path, work: Path) -> _Written:
+        is_inside = path.parent.resolve().is_relative_to(work.resolve())
+        if is_inside and not self._is_template(path, work):
+            path.unlink(missing_ok=True)  # it may be a link to one that all would share
+        return _Written(path, _stamp(path))
 
     def _is_template(self, path: Path, work: Path) -> bool:
         return any(work / template.path == path for template in self._inputs.templates)
@@ -177,18 +209,30 @@ class Program:
             ]  # it is quoted
         else:
             return outputs
+        outputs = {name: outputs[name] for name in printed_names(self._problem) if name in outputs}
         return type(error)(f"{error}\n{ends_of(*logs)}".strip(), outputs)
 
     def _read(self, case: _Case) -> Read:
-        if (path := case.output_file) is None:
-            return self._reader.read([case.launch.output, case.launch.errors])
-        if case.stale is not None and _stamp(path) == case.stale:
-            return Read({}, f"it did not write its output file {path.name}")
+        outputs: dict[str, float] = {}
         try:
-            with path.open("rb") as file:
-                return self._reader.read([file])
-        except OSError as error:
-            return Read({}, f"cannot read its output file {path.name}: {error.strerror}")
+            if not self._residuals or case.residuals_file:
+                outputs, fault = self._outputs(case)
+                if fault or not self._residuals:
+                    return Read(outputs, fault)
+            file = case.residuals_file or case.output_file
+            with file.opened() if file else nullcontext(case.launch.output) as stream:
+                residuals: Any = self._residuals.read_from(
+                    stream, file.path.name if file else "its output"
+                )
+            return Read(outputs | {self._problem.objective: residuals})
+        except InputError as error:
+            return Read(outputs, str(error))
+
+    def _outputs(self, case: _Case) -> Read:
+        if case.output_file is None:
+            return self._reader.read([case.launch.output, case.launch.errors])
+        with case.output_file.opened() as file:
+            return self._reader.read([file])
 
     def _combined(
         self, results: Mapping[str, Mapping[str, float] | TrialFailedError]
@@ -224,6 +268,15 @@ def _reader(
     if patterns and outputs is not None:
         raise InputError('patterns find outputs by name, so they need outputs = "named"')
     return ByName(problem, patterns) if patterns else InOrder(problem, outputs, ignore_rest)
+
+
+def _check_fit(problem: Problem, residuals_file: str | None, scenarios: Scenarios | None) -> None:
+    if residuals_file and not problem.residuals:
+        raise InputError("residuals_file is for a fit: give the number of residuals, or the data")
+    if problem.residuals and scenarios:
+        raise InputError("a fit has no worst case, so no scenarios: write all their residuals")
+    if problem.residuals and not residuals_file and printed_names(problem):
+        raise InputError("a fit with other outputs needs a residuals_file, to keep the two apart")
 
 
 def _place(folder: Path, given: PathLike | None) -> Path | None:

@@ -23,6 +23,7 @@ from asktell_mads import Optimizer, Trial
 from asktell_mads.arrays import Mask
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import required_outputs
+from asktell_mads.problem.residuals import read_fitted
 from asktell_mads.problem.scenarios import WorstCase
 
 from ..programs.program import Program, fixed_paths_of, is_shared, workspace_of
@@ -176,7 +177,10 @@ class Interference:
         if not isinstance(outcome, Mapping):
             return {}
         scenarios = outcome.scenarios if isinstance(outcome, WorstCase) else {"": outcome}
-        names = required_outputs(self._problem)
+        names, problem = required_outputs(self._problem), self._problem
+        if problem.residuals:  # their sum of squares stands for them
+            total = read_fitted(problem, outcome[problem.objective]).value
+            scenarios = {"": {**outcome, problem.objective: math.nan if total is None else total}}
         every = {s: tuple(outputs[name] for name in names) for s, outputs in scenarios.items()}
         return {s: outputs for s, outputs in every.items() if not any(map(math.isnan, outputs))}
 

@@ -111,7 +111,8 @@ def _setup_for(before: Optimizer, draft: Draft, changes: list[Change]) -> Setup:
         start = next((x for x in map(carried, known) if space.can_be_asked(x)), None)
         problem = _started_at(problem, start)
     starts = [params_of(problem, x) for x in map(carried, old.starts) if space.can_be_asked(x)]
-    target: Any = draft.targets or None
+    names = [objective.name for objective in problem.objectives]
+    target: Any = {name: draft.targets[name] for name in names if name in draft.targets} or None
     if target and not has_several_objectives(problem):
         target = target[problem.objective]
     past = Past(history.next_id, _former_ranges(before, space))

@@ -12,7 +12,7 @@ from asktell_mads.problem.problem import output_names
 from asktell_mads.problem.results import result_by_name
 from asktell_mads.problem.scenarios import WorstCase
 from asktell_mads.record.trial import evaluation_of
-from asktell_mads.saving.entries import write_entry
+from asktell_mads.saving.entries import measured_in, write_entry
 from asktell_mads.saving.problems import Json
 
 from ..files.remarks import with_output_renamed
@@ -86,7 +86,8 @@ def _carried(entry: Json, changes: Sequence[Change], problem: Problem) -> Json:
     def renamed(readings: Mapping[str, Any]) -> dict[str, Any]:
         return {name_after(changes, name): v for name, v in readings.items() if v is not None}
 
-    listed = [entry["value"], *entry.get("more_values", []), *entry["constraints"]]
+    aimed = entry.get("setpoints") or [entry["value"], *entry.get("more_values", [])]
+    listed = [*aimed, *entry["constraints"]]
     readings = renamed(dict(zip(layout, listed, strict=False)) | entry.get("recorded", {}))
     scenarios = {name: renamed(outputs) for name, outputs in entry.get("scenarios", [])}
     if entry["failure"] is not None:
@@ -95,7 +96,8 @@ def _carried(entry: Json, changes: Sequence[Change], problem: Problem) -> Json:
     if scenarios:  # under new limits or goals, another may be the worst
         readings = WorstCase(problem, {name: _as_numbers(scenarios[name]) for name in scenarios})
     signs = tuple(renamed(entry.get("signs", {})).items())
-    result = result_by_name(problem, _as_numbers(readings), signs)
+    vector = {problem.objective: measured_in(entry)} if "residuals" in entry else {}
+    result = result_by_name(problem, _as_numbers(readings) | vector, signs)
     evaluation = evaluation_of(problem, entry["id"], b"", entry["origin"], result, entry["note"])
     return write_entry(evaluation) | {
         "x": entry["x"],

@@ -5,17 +5,27 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from asktell_mads import Choice, Constraint, InputError, Linear, Objective, Problem, Recorded
+from asktell_mads import (
+    Choice,
+    Constraint,
+    InputError,
+    Linear,
+    Objective,
+    Problem,
+    Recorded,
+    Setpoint,
+)
 from asktell_mads.problem.errors import finite, label
 from asktell_mads.problem.forbidden import Rule, checked_rule
 from asktell_mads.problem.problem import all_outputs, is_box, marked_as_box
 from asktell_mads.problem.variables import Variable, grid_of, level_numbers, to_number
 
 from ..files.phrases import allowed_text, role_text, rule_text
+from ..files.problem_file import MISFIT
 from ..files.values import as_given, range_of, show
 from .changes import Change
 
-Output: TypeAlias = Objective | Constraint | Recorded
+Output: TypeAlias = Objective | Setpoint | Constraint | Recorded
 
 
 class Draft:
@@ -33,12 +43,24 @@ class Draft:
 
     def problem(self) -> Problem:
         outputs = self.outputs.values()
-        if not (objectives := [output for output in outputs if isinstance(output, Objective)]):
+        objectives = [output for output in outputs if isinstance(output, Objective)]
+        setpoints = [output for output in outputs if isinstance(output, Setpoint)]
+        if not (objectives or setpoints):
             raise InputError("something must be left to maximize or minimize")
+        if objectives and setpoints:
+            raise InputError(
+                f"{setpoints[0].name} has a value to reach, so {objectives[0].name} cannot be "
+                "maximized or minimized too: give it a value or limits, or only record it"
+            )
+        if self._original.residuals and objectives != [*self._original.objectives]:
+            raise InputError(f"{self._original.objective} is a sum of squares, and stays as it is")
+        sums = self._original.objectives if self._original.setpoints else [Objective(MISFIT)]
         problem = Problem(
             self.variables,
             [output for output in outputs if isinstance(output, Constraint)],
-            objectives=objectives,
+            objectives=objectives or sums,
+            setpoints=setpoints,
+            residuals=self._original.residuals,
             recorded=[output for output in outputs if isinstance(output, Recorded)],
             linear=[rule for rule in self.rules if isinstance(rule, Linear)],
             forbidden=[rule for rule in self.rules if not isinstance(rule, Linear)],
@@ -173,7 +195,7 @@ class Draft:
         if target is None:
             self.targets.pop(name, None)
             self.log(f"{name} no longer has a target.")
-        elif isinstance(self.outputs[name], Objective):
+        elif name not in self.outputs or isinstance(self.outputs[name], Objective):
             self.targets[name] = finite(target, "the target")
             self.log(f"The target of {name} is now {show(target)}.")
         else:

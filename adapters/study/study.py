@@ -119,6 +119,8 @@ class Study:
     retract = _call(Optimizer.retract)
     to_dict = _call(Optimizer.to_dict, write=False)
     predict = _call(Optimizer.predict, write=False)
+    parameter_errors = _call(Optimizer.parameter_errors, write=False)
+    parameter_correlations = _call(Optimizer.parameter_correlations, write=False)
     history = _Attribute(lambda optimizer: optimizer.history)
     best = _Attribute(lambda optimizer: optimizer.best)
     front = _Attribute(lambda optimizer: optimizer.front)

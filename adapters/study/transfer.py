@@ -9,7 +9,7 @@ import attrs
 
 from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem, Trial
 from asktell_mads.optimizer import machine_of
-from asktell_mads.problem.problem import all_outputs, output_names
+from asktell_mads.problem.problem import aims, all_outputs, output_names
 from asktell_mads.problem.reading import read_setting
 from asktell_mads.problem.results import read_scenarios, result_by_name
 from asktell_mads.problem.scenarios import WorstCase
@@ -61,11 +61,13 @@ def _require_the_same_measurements(before: Problem, after: Problem) -> None:
         raise InputError(
             f"--from needs the same variables in both, but {changed[0]!r} is in only one"
         )
+    if after.residuals not in (0, before.residuals):
+        raise InputError(f"--from needs {after.residuals} residuals, and it has {before.residuals}")
     units = {part.name: part.unit for part in _parts(before)}
     for part in _parts(after):
         if part.unit and units.get(part.name) not in (None, part.unit):
             raise InputError(f"--from needs the same units, but those of {part.name!r} differ")
-    for kind, outputs in (("objective", after.objectives), ("constraint", after.constraints)):
+    for kind, outputs in (("objective", aims(after)), ("constraint", after.constraints)):
         for name in (o.name for o in outputs if o.name not in output_names(before)):
             measured = ", ".join(map(repr, output_names(before)))
             raise InputError(f"the old study did not measure the {kind} {name!r}, only {measured}")
@@ -89,6 +91,7 @@ def _add(optimizer: Optimizer, evaluation: Evaluation) -> None:
         optimizer.add(evaluation.params, math.nan, note=note, recorded=readings)
         return
     machine, x = machine_of(optimizer), read_setting(problem, evaluation.params, "a result")
-    result = result_by_name(problem, readings, result_of(evaluation).signs)
+    vector = {problem.objective: evaluation.residuals} if problem.residuals else {}
+    result = result_by_name(problem, readings | vector, result_of(evaluation).signs)
     result = result._replace(scenarios=read_scenarios(problem, getattr(readings, "scenarios", {})))
     machine.add(evaluation_of(problem, machine.history.next_id, x.tobytes(), "added", result, note))

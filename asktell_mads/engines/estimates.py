@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..problem.errors import InputError
-from ..problem.problem import Problem, output_names
+from ..problem.problem import Problem
 from ..record.columns import modelled_outputs
 from ..record.history import History
 from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting, result_of
@@ -32,7 +32,8 @@ def predictions(history: History, x: Floats) -> dict[str, Prediction]:
     (means,), (errors,) = history.derived(Estimate).current().of_those_measured(z)
     if np.isnan(means[: len(problem.objectives)]).all():
         raise InputError("predict needs at least two results with a value, inside the bounds")
-    every = zip(output_names(problem), _as_outputs(problem, means, errors), strict=False)
+    names = [output.name for output in modelled_outputs(problem)]
+    every = zip(names, _as_outputs(problem, means, errors), strict=False)
     return {name: estimate for name, estimate in every if not np.isnan(estimate.value)}
 
 

@@ -59,22 +59,54 @@ def least_change_fit(u: Floats, outputs: Floats, hessians: Floats, noise: Floats
     point may be missed by an amount that grows with its distance cubed. An output's `noise`
     lets all points be missed, which turns the fit into a regression.
     """
-    count, n = u.shape
-    inner, squares = u @ u.T, u * u
-    system = np.zeros((count + n + 1, count + n + 1))
-    system[:count, :count] = inner * inner * (1 + _CUBIC * inner) + _DIAGONAL * squares @ squares.T
-    system[count, :count] = system[:count, count] = 1
-    system[:count, count + 1 :], system[count + 1 :, :count] = u, u.T
-    diagonal = system.ravel()[:: len(system) + 1]
-    diagonal[:count] += _MISFIT * inner.diagonal() ** 3 + _ROUNDING
-    diagonal[count + 1 :] = -_FLAT_SLOPE
-    targets = np.zeros((len(system), outputs.shape[1]))
-    targets[:count] = outputs - ((u @ hessians) * u).sum(axis=2).T / 2
-    solution = np.linalg.solve(system, targets).T
+    kernel, count = Kernel(u), len(u)
+    targets = outputs - ((u @ hessians) * u).sum(axis=2).T / 2
+    solution = kernel.solved(targets).T
     for k in np.flatnonzero(noise):
-        misfit = (noise[k] / max(np.median(np.abs(outputs[:, k])), noise[k] / 10)) ** 2
-        regression = system + np.diag(misfit * (np.arange(len(system)) < count))
-        solution[k] = np.linalg.solve(regression, targets[:, k])
-    change = 2 * (u.T * solution[:, None, :count]) @ u
-    change.reshape(-1, n * n)[:, :: n + 1] += 2 * _DIAGONAL * solution[:, :count] @ squares
+        solution[k] = kernel.solved(targets[:, k], misfit_of(outputs[:, k], noise[k]))
+    change = kernel.hessians(solution[:, :count])
     return Quadratics(solution[:, count], solution[:, count + 1 :], hessians + change)
+
+
+def misfit_of(changes: Floats, noise: float) -> float:
+    """The variance of an output's noise, over that of its changes."""
+    return float(noise / max(np.median(np.abs(changes)), noise / 10)) ** 2 if noise else 0.0
+
+
+class Kernel:
+    """The system of `least_change_fit`, for the points `u`."""
+
+    def __init__(self, u: Floats) -> None:
+        count, n = u.shape
+        inner, squares = u @ u.T, u * u
+        system = np.zeros((count + n + 1, count + n + 1))
+        system[:count, :count] = inner * inner * (1 + _CUBIC * inner)
+        system[:count, :count] += _DIAGONAL * squares @ squares.T
+        system[count, :count] = system[:count, count] = 1
+        system[:count, count + 1 :], system[count + 1 :, :count] = u, u.T
+        diagonal = system.ravel()[:: len(system) + 1]
+        diagonal[:count] += _MISFIT * inner.diagonal() ** 3 + _ROUNDING
+        diagonal[count + 1 :] = -_FLAT_SLOPE
+        self._u, self._squares, self._system = u, squares, system
+
+    def solved(self, outputs: Floats, misfit: float = 0) -> Floats:
+        """λ, c and g, one below the other."""
+        system, count = self._system, len(self._u)
+        if misfit:
+            system = system + np.diag(misfit * (np.arange(len(system)) < count))
+        targets = np.zeros((len(system), *outputs.shape[1:]))
+        targets[:count] = outputs
+        solution: Floats = np.linalg.solve(system, targets)
+        return solution
+
+    def hessians(self, weights: Floats) -> Floats:
+        """One for each row of λ."""
+        u, n = self._u, self._u.shape[1]
+        hessians: Floats = 2 * (u.T * weights[:, None]) @ u
+        hessians.reshape(-1, n * n)[:, :: n + 1] += 2 * _DIAGONAL * weights @ self._squares
+        return hessians
+
+    def slopes(self, at: Floats) -> Floats:
+        """The matrix that takes λ to H `at`."""
+        slopes: Floats = 2 * (self._u.T * (self._u @ at) + _DIAGONAL * (self._squares * at).T)
+        return slopes

@@ -1,8 +1,8 @@
-"""What is measured: objectives, constraints, and outputs that are only recorded."""
+"""What is measured: objectives, setpoints, constraints, and outputs that are only recorded."""
 
 import attrs
 
-from .errors import InputError, check_unit, finite, label, limits
+from .errors import InputError, check_unit, finite, label, limits, positive
 
 _EQUALITY_TOLERANCE = 1e-6  # of the limit; or as it stands, for a limit of 0
 
@@ -21,6 +21,25 @@ class Objective:
 
     def __attrs_post_init__(self) -> None:
         check_unit(self.unit, f"objective {label(self.name, 'the name of an objective')!r}")
+
+
+@attrs.frozen
+class Setpoint:
+    """A measured output that should have a `value`. Its residual is (reading - value) / scale.
+
+    `scale` is a miss that you would just accept, so that each setpoint counts as it should.
+    """
+
+    name: str
+    value: float
+    scale: float = 1.0
+    unit: str | None = None
+
+    def __attrs_post_init__(self) -> None:
+        owner = f"setpoint {label(self.name, 'the name of a setpoint')!r}"
+        object.__setattr__(self, "value", finite(self.value, f"the value of {owner}"))
+        object.__setattr__(self, "scale", positive(self.scale, f"the scale of {owner}"))
+        check_unit(self.unit, owner)
 
 
 @attrs.frozen

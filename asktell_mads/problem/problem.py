@@ -12,12 +12,13 @@ from .errors import InputError, in_order, label, limits, listed, unknown, whole
 from .forbidden import Rule, checked_rule
 from .labels import aligned
 from .linear import Linear
-from .outputs import Constraint, Objective, Recorded
+from .outputs import Constraint, Objective, Recorded, Setpoint
 from .variables import Choice, Integer, Real, Variable
 
 MOST_VARIABLES = 2000
 MOST_OBJECTIVES = 5
 MOST_RULES = 1000
+MOST_RESIDUALS = 100_000
 Numbers: TypeAlias = Sequence[float] | np.ndarray[Any, Any]
 Bounds: TypeAlias = Sequence[float | None] | np.ndarray[Any, Any] | float | None
 
@@ -28,6 +29,9 @@ class Problem:
 
     For two to five objectives give `objectives`; `objective`, `maximize` and `unit` then tell of
     the first. The `recorded` outputs are stored and not optimized.
+
+    In a fit, each result is so many `residuals`, or else a reading for each of the `setpoints`. The
+    objective is then the sum of the squared residuals.
 
     No trial violates the `linear` constraints, or meets all the conditions of a `forbidden`
     combination, such as `{"solvent": "water", "temperature": {"above": 100}}`.
@@ -48,6 +52,8 @@ class Problem:
     _several: Sequence[Objective] = attrs.field(default=(), kw_only=True, alias="objectives")
     recorded: Sequence[str | Recorded] = attrs.field(default=(), kw_only=True)
     forbidden: Sequence[Rule] = attrs.field(default=(), kw_only=True, hash=False)
+    residuals: int = attrs.field(default=0, kw_only=True)
+    setpoints: Sequence[Setpoint] = attrs.field(default=(), kw_only=True)
     _objectives: tuple[Objective, ...] = attrs.field(
         init=False, repr=False, eq=False, alias="all_objectives"
     )
@@ -58,6 +64,7 @@ class Problem:
             ("variables", Variable, "Real, Integer or Choice"),
             ("constraints", Constraint, "Constraint"),
             ("linear", Linear, "Linear"),
+            ("setpoints", Setpoint, "Setpoint"),
             ("recorded", str | Recorded, "name or a Recorded"),
         ):
             object.__setattr__(self, field, _each_a(kinds, getattr(self, field), field, wording))
@@ -65,15 +72,17 @@ class Problem:
             raise InputError("variables is empty: a problem needs at least one")
         _check_size(len(self.variables))
         self._settle_objectives()
+        self._settle_residuals()
         self._settle_known_limits()
         recorded = [output if output.unit else output.name for output in recorded_outputs(self)]
         object.__setattr__(self, "recorded", tuple(recorded))
-        names = [variable.name for variable in self.variables] + output_names(self)
+        names = [variable.name for variable in self.variables] + reported_names(self)
         name, count = Counter(names).most_common(1)[0]
         if count > 1:
             objectives = ", ".join(repr(objective.name) for objective in self.objectives)
             raise InputError(
                 f"the name {name!r} is used {count} times among the variables, "
+                f"{'the setpoints, ' * bool(self.setpoints)}"
                 f"the constraints, the recorded outputs and the objective ({objectives})"
             )
 
@@ -99,6 +108,18 @@ class Problem:
         object.__setattr__(self, "_objectives", every)
         object.__setattr__(self, "_several", every if len(every) > 1 else ())
 
+    def _settle_residuals(self) -> None:
+        object.__setattr__(self, "residuals", whole(self.residuals, "residuals", 0))
+        if (count := max(self.residuals, len(self.setpoints))) > MOST_RESIDUALS:
+            raise InputError(f"{count} residuals are more than the limit of {MOST_RESIDUALS}")
+        if self.residuals and self.setpoints:
+            raise InputError("give residuals or setpoints, not both: a setpoint is one residual")
+        if is_fit(self) and (self.maximize or has_several_objectives(self)):
+            raise InputError(
+                "with residuals or setpoints, their sum of squares is the one objective, and is "
+                "minimized: make any other a constraint, or a recorded output"
+            )
+
     def _settle_known_limits(self) -> None:
         numeric = [v.name for v in self.variables if not isinstance(v, Choice)]
         for stranger in {name for c in self.linear for name in c.coefficients_by_name} - {*numeric}:
@@ -120,6 +141,7 @@ class Problem:
         constraints: int = 0,
         integers: Iterable[int] = (),
         objectives: int | Sequence[Objective] = 1,
+        residuals: int = 0,
         **options: Any,
     ) -> "Problem":
         """A problem on a vector: variables x0, x1, ... and constraints c0, c1, ... <= 0.
@@ -146,29 +168,46 @@ class Problem:
         if not isinstance(objectives, Iterable):
             _check_objective_count(count := whole(objectives, "objectives", 1))
             objectives = [Objective(f"f{k}") for k in range(count)] if count > 1 else []
-        return marked_as_box(cls(variables, limited, objectives=objectives, **options))
+        return marked_as_box(
+            cls(variables, limited, objectives=objectives, residuals=residuals, **options)
+        )
 
 
 def has_several_objectives(problem: Problem) -> bool:
     return bool(problem._several)
 
 
+def is_fit(problem: Problem) -> bool:
+    """Whether its objective is a sum of squares."""
+    return bool(problem.residuals or problem.setpoints)
+
+
+def aims(problem: Problem) -> Sequence[Objective | Setpoint]:
+    """What is measured to give the objectives their values."""
+    return problem.setpoints or problem.objectives
+
+
 def recorded_outputs(problem: Problem) -> list[Recorded]:
     return [Recorded(item) if isinstance(item, str) else item for item in problem.recorded]
 
 
-def all_outputs(problem: Problem) -> list[Objective | Constraint | Recorded]:
+def all_outputs(problem: Problem) -> list[Objective | Setpoint | Constraint | Recorded]:
     """All that is measured, in the order of every table."""
-    return [*problem.objectives, *problem.constraints, *recorded_outputs(problem)]
+    return [*aims(problem), *problem.constraints, *recorded_outputs(problem)]
 
 
 def output_names(problem: Problem) -> list[str]:
     return [output.name for output in all_outputs(problem)]
 
 
+def reported_names(problem: Problem) -> list[str]:
+    """Those, after the sum of squares that setpoints give."""
+    return [problem.objective] * bool(problem.setpoints) + output_names(problem)
+
+
 def required_outputs(problem: Problem) -> list[str]:
-    """The names of the objectives and the constraints."""
-    return output_names(problem)[: len(problem.objectives) + len(problem.constraints)]
+    """The names of the objectives or setpoints, and of the constraints."""
+    return output_names(problem)[: len(aims(problem)) + len(problem.constraints)]
 
 
 def is_box(problem: Problem) -> bool:

@@ -11,13 +11,16 @@ from .labels import by_label
 from .problem import (
     Numbers,
     Problem,
+    aims,
     has_several_objectives,
     is_box,
+    is_fit,
     output_names,
     recorded_outputs,
     required_outputs,
 )
 from .reading import in_order_of_names
+from .residuals import read_fitted, setpoint_readings
 from .scenarios import ByScenario, WorstCase
 
 Outputs: TypeAlias = Mapping[str, float] | Numbers
@@ -39,6 +42,7 @@ class Result(NamedTuple):
     recorded: Kept = ()
     scenarios: KeptScenarios = ()
     signs: Signs = ()
+    measured: bytes = b""  # in a fit, what its value comes from
 
     @classmethod
     def failed(cls, reason: str, recorded: Kept = ()) -> "Result":
@@ -47,7 +51,7 @@ class Result(NamedTuple):
 
 def read_result(
     problem: Problem,
-    value: object,
+    value: Any,
     constraints: Readings | None,
     recorded: Readings | None = (),
     may_lack: bool = False,
@@ -55,13 +59,16 @@ def read_result(
     """If it `may_lack` readings, a constraint that is None was not measured."""
     values: tuple[float | None, ...]
     scenarios = _scenarios_of(problem, value) or _scenarios_of(problem, recorded)
-    if type(value) is float and not has_several_objectives(problem):
-        values = (value,)
+    measured = b""
+    if not isinstance(value, float) and (named := _aims_by_label(problem, value)) is not None:
+        value, constraints, recorded = _sorted_out(problem, named, constraints, recorded)
+    if is_fit(problem):
+        total, measured, failure = read_fitted(problem, value)
+        values = (total,)
     else:
-        if (named := _objectives_by_label(problem, value)) is not None:
-            value, constraints, recorded = _sorted_out(problem, named, constraints, recorded)
-        values = _read_values(problem, value)
-    failure = _first_not_finite(problem, values)
+        is_plain = type(value) is float and not has_several_objectives(problem)
+        values = (value,) if is_plain else _read_values(problem, value)
+        failure = _first_not_finite(problem, values)
     if _is_empty(constraints) and (failure or None in values or not problem.constraints):
         outputs: tuple[float | None, ...] = (None,) * len(problem.constraints)
     else:
@@ -72,7 +79,7 @@ def read_result(
         if output is not None and math.isnan(output):
             failure = failure or f"{constraint.name} was nan"
     kept = read_recorded(problem, recorded, failed=bool(failure))
-    result = Result(values, outputs, None, kept, scenarios)
+    result = Result(values, outputs, None, kept, scenarios, measured=measured)
     return as_failure(problem, result, failure) if failure else result
 
 
@@ -81,7 +88,7 @@ def read_failure(problem: Problem, reason: str, recorded: Readings) -> Result:
     return Result((), (), reason, kept, _scenarios_of(problem, recorded))
 
 
-def result_by_name(problem: Problem, readings: Mapping[str, float], signs: Signs = ()) -> Result:
+def result_by_name(problem: Problem, readings: Mapping[str, Any], signs: Signs = ()) -> Result:
     """What `readings` leaves out was not measured."""
     named = dict.fromkeys(output_names(problem)) | dict(readings)
     result = read_result(problem, named, (), may_lack=True)
@@ -91,6 +98,8 @@ def result_by_name(problem: Problem, readings: Mapping[str, float], signs: Signs
 def as_failure(problem: Problem, result: Result, reason: str) -> Result:
     """What it did measure is kept, among the recorded outputs."""
     values = [v if v is not None and math.isfinite(v) else None for v in result.values]
+    if problem.setpoints:
+        values = list(setpoint_readings(problem, result.measured).values())
     measured = dict(zip(required_outputs(problem), [*values, *result.constraints], strict=False))
     kept = read_recorded(problem, measured | dict(result.recorded), failed=True)
     return Result((), (), reason, kept, result.scenarios)
@@ -126,14 +135,14 @@ def split_result(problem: Problem, result: Any) -> tuple[Any, Any]:
     """The arguments of `tell` for what a function returned: f, (f, constraints), or a mapping."""
     if type(result) is float:
         return result, ()
-    if (named := by_label(result, output_names(problem), strict=False)) is not None:
-        for name in (o.name for o in problem.objectives if o.name not in named):
+    if (named := _labelled(problem, result, output_names(problem), strict=False)) is not None:
+        for name in (o.name for o in aims(problem) if o.name not in named):
             raise InputError(f"the function's result has no {name!r}: {result!r:.80}")
         return named, ()
     if isinstance(result, tuple | list) and len(result) == 2:
         value, outputs = result
-        is_pair = _is_sequence(value) or _is_sequence(outputs)  # and not two objectives
-        if is_pair or not has_several_objectives(problem):
+        is_pair = _is_sequence(value) or _is_sequence(outputs)  # and not two values
+        if is_pair or not (has_several_objectives(problem) or is_fit(problem)):
             return value, outputs if _is_sequence(outputs) else [outputs]
     return result, ()
 
@@ -143,9 +152,17 @@ def check_surrogate(problem: Problem, surrogate: object) -> None:
         raise InputError("pass surrogate= if, and only if, the problem has surrogate=True")
 
 
-def _objectives_by_label(problem: Problem, value: object) -> Mapping[str, Any] | None:
-    strict = has_several_objectives(problem) and not is_box(problem)
-    return by_label(value, [objective.name for objective in problem.objectives], strict)
+def _aims_by_label(problem: Problem, value: object) -> Mapping[str, Any] | None:
+    strict = len(aims(problem)) > 1 and not is_box(problem)
+    return _labelled(problem, value, [aim.name for aim in aims(problem)], strict)
+
+
+def _labelled(
+    problem: Problem, value: object, names: list[str], strict: bool
+) -> Mapping[str, Any] | None:
+    """The labels of a series of residuals are those of its data, and mean nothing here."""
+    is_series = problem.residuals and not isinstance(value, Mapping)
+    return None if is_series else by_label(value, names, strict)
 
 
 def _sorted_out(
@@ -154,7 +171,7 @@ def _sorted_out(
     """The objectives, constraints and recorded outputs, any of which may be among `named`."""
     names = output_names(problem)
     every = in_order_of_names(dict.fromkeys(names), named, names, "output")
-    groups: list[Any] = [every[: len(problem.objectives)]]
+    groups: list[Any] = [every[0] if problem.residuals else every[: len(aims(problem))]]
     for what, outputs, given in (
         ("constraints", problem.constraints, constraints),
         ("recorded", recorded_outputs(problem), recorded),

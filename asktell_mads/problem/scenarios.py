@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from .outputs import Constraint, Objective, excesses
-from .problem import Problem, output_names
+from .outputs import Constraint, Objective, Setpoint, excesses
+from .problem import Problem, aims, output_names
 
 ByScenario: TypeAlias = Mapping[str, Mapping[str, float]]
 
@@ -16,7 +16,8 @@ class WorstCase(dict[str, float]):
     def __init__(self, problem: Problem, scenarios: ByScenario) -> None:
         binding = binding_scenarios(problem, scenarios)
         # A recorded output is neither better nor worse, so it goes with the objective.
-        sources = {n: binding.get(n, binding.get(problem.objective)) for n in output_names(problem)}
+        first = binding.get(aims(problem)[0].name)
+        sources = {n: binding.get(n, first) for n in output_names(problem)}
         super().__init__(
             (name, scenarios[source][name])
             for name, source in sources.items()
@@ -28,7 +29,7 @@ class WorstCase(dict[str, float]):
 def binding_scenarios(problem: Problem, scenarios: ByScenario) -> dict[str, str]:
     """Where each objective and constraint is worst, of those that every scenario has measured."""
     binding = {}
-    judged: list[Objective | Constraint] = [*problem.objectives, *problem.constraints]
+    judged: list[Objective | Setpoint | Constraint] = [*aims(problem), *problem.constraints]
     for output in judged:
         if scenarios and all(output.name in outputs for outputs in scenarios.values()):
             badness = {s: _badness(output, scenarios[s][output.name]) for s in scenarios}
@@ -36,8 +37,10 @@ def binding_scenarios(problem: Problem, scenarios: ByScenario) -> dict[str, str]
     return binding
 
 
-def _badness(output: Objective | Constraint, reading: float) -> tuple[bool, float]:
+def _badness(output: Objective | Setpoint | Constraint, reading: float) -> tuple[bool, float]:
     """A reading that makes the trial a failure is the worst of all."""
     if isinstance(output, Constraint):
         return math.isnan(reading), max(excesses(output, reading))
+    if isinstance(output, Setpoint):
+        return not math.isfinite(reading), abs(reading - output.value)
     return not math.isfinite(reading), -reading if output.maximize else reading

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..problem.outputs import excesses
-from ..problem.problem import Problem
+from ..problem.problem import Problem, is_fit
 from .comparison import as_minimized
 from .point import Point, partial_of
 
@@ -54,6 +54,7 @@ class Columns:
         first = len(problem.objectives)
         self.count = first + sum(sides)
         self.objectives, self.constraints = slice(first), slice(first, None)
+        self.has_residuals = is_fit(problem)
         # A constraint with two limits is two columns, each the other's mirror image.
         starts = np.cumsum([0, *sides])[:-1]
         pairs = [(j, j + 1) for j, count in zip(starts, sides, strict=True) if count == 2]

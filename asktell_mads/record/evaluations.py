@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any, overload
 
-from ..problem.problem import Problem, output_names
-from .trial import Evaluation, readings_of
+from ..problem.problem import Problem, reported_names
+from .trial import Evaluation, reported_of
 
 _DETAILS = ("feasible", "failed", "reason", "origin", "note")
 
 
 def column_names(problem: Problem, *more: str) -> list[str]:
     """The columns of `Evaluations.rows`. Ours give way, with an underscore, to the user's names."""
-    theirs = [*(v.name for v in problem.variables), *output_names(problem)]
+    theirs = [*(v.name for v in problem.variables), *reported_names(problem)]
     taken = {name.lower() for name in theirs}
     first, *rest = (name + "_" * (name in taken) for name in ("id", *_DETAILS, *more))
     return [first, *theirs, *rest]
@@ -46,7 +46,7 @@ class Evaluations(Sequence[Evaluation]):
             [
                 e.id,
                 *e.params.values(),
-                *readings_of(e).values(),
+                *reported_of(e).values(),
                 *(getattr(e, name) for name in _DETAILS),
             ]
             for e in self

@@ -30,12 +30,12 @@ class Point:
     """
 
     __slots__ = (
-        *("_space", "_z", "_partial", "site", "id", "allowed", "declined"),
+        *("_space", "_z", "_partial", "_evaluation", "site", "id", "allowed", "declined"),
         *("f", "h", "hard", "c", "objectives"),
     )
 
     def __init__(self, space: Space, site: Site, evaluation: Evaluation | None = None) -> None:
-        self._space, self.site = space, site
+        self._space, self.site, self._evaluation = space, site, evaluation
         self._z: Floats | None = None
         self.id = -1 if evaluation is None else evaluation.id
         self.allowed = True
@@ -91,6 +91,13 @@ class Point:
     def feasible(self) -> bool:
         """Whether it meets every constraint."""
         return self.h == 0 == self.hard
+
+
+def residuals_at(point: Point) -> Floats:
+    """Of a fit's point that has a value."""
+    residuals = point._evaluation.residuals if point._evaluation else None
+    assert residuals is not None
+    return residuals
 
 
 def partial_of(point: Point) -> Partial | None:

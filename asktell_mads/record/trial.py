@@ -11,6 +11,7 @@ from ..problem.errors import InputError
 from ..problem.outputs import excesses
 from ..problem.problem import Problem, recorded_outputs
 from ..problem.reading import params_of
+from ..problem.residuals import residuals_of, setpoint_readings
 from ..problem.results import Kept, KeptScenarios, Result, Signs
 from ..problem.scenarios import binding_scenarios
 
@@ -71,6 +72,7 @@ class Evaluation(_AtSetting):
     _scenarios: KeptScenarios = attrs.field(default=(), eq=False)
     _signs: Signs = ()
     _is_incomplete: bool = False
+    _measured: bytes = b""
 
     @property
     def value(self) -> float | None:
@@ -81,6 +83,16 @@ class Evaluation(_AtSetting):
     def values(self) -> dict[str, float | None]:
         """Every objective by name, in the problem's order."""
         return _by_name(self._problem.objectives, self._values)
+
+    @property
+    def residuals(self) -> Floats | None:
+        """Of a fit. Those of setpoints are in their scales, with NaN for one not measured."""
+        return residuals_of(self._problem, self._measured) if self._measured else None
+
+    @property
+    def setpoints(self) -> dict[str, float | None]:
+        """What was measured for each setpoint, by name."""
+        return setpoint_readings(self._problem, self._measured) if self._problem.setpoints else {}
 
     @property
     def constraints(self) -> dict[str, float]:
@@ -119,6 +131,7 @@ class Evaluation(_AtSetting):
         error = "" if self.standard_error is None else f" ± {self.standard_error:.2g}"
         values = f"values={self.values}" if len(self._values) > 1 else f"value={self.value}{error}"
         limits = f", constraints={self.constraints}" if self._outputs else ""
+        values += f", setpoints={self.setpoints}" if self._problem.setpoints else ""
         recorded = f", recorded={self.recorded}" if self._recorded else ""
         return f"{head}, {values}{limits}{recorded}, feasible={self.feasible})"
 
@@ -154,7 +167,7 @@ Entry = Trial | Evaluation | Released | Retracted | Noted
 def evaluation_of(
     problem: Problem, id: int, x: bytes, origin: str, result: Result, note: str | None
 ) -> Evaluation:
-    values, outputs, reason, recorded, scenarios, signs = result
+    values, outputs, reason, recorded, scenarios, signs, fitted = result
     for what, text in (("note", note), ("reason", reason)):
         if text is not None and not isinstance(text, str):
             raise InputError(f"{what} must be text, not {text!r:.60}")
@@ -166,13 +179,20 @@ def evaluation_of(
     feasible = is_within and not (failed or is_incomplete)
     fields = id, x, origin, values, outputs, feasible, failed, reason, note, recorded
     return Evaluation(
-        problem, *fields, scenarios=scenarios, signs=signs, is_incomplete=is_incomplete
+        problem,
+        *fields,
+        scenarios=scenarios,
+        signs=signs,
+        is_incomplete=is_incomplete,
+        measured=fitted,
     )
 
 
 def flattering(problem: Problem, signs: Signs) -> list[str]:
-    """The objectives that are worse than they read, as >5 is for one that is minimised."""
-    return [o.name for o in problem.objectives if (o.name, "<" if o.maximize else ">") in signs]
+    """The outputs that may be worse than they read, as >5 is for one that is minimised."""
+    bounded = [setpoint.name for setpoint in problem.setpoints if setpoint.name in dict(signs)]
+    worse = [o.name for o in problem.objectives if (o.name, "<" if o.maximize else ">") in signs]
+    return bounded + worse
 
 
 def failure_of(trial: Trial, reason: str, note: str | None = None) -> Evaluation:
@@ -209,7 +229,7 @@ def is_incomplete(evaluation: Evaluation) -> bool:
 
 
 def result_of(evaluation: Evaluation) -> Result:
-    kept = evaluation._recorded, evaluation._scenarios, evaluation._signs
+    kept = evaluation._recorded, evaluation._scenarios, evaluation._signs, evaluation._measured
     return Result(evaluation._values, evaluation._outputs, evaluation.reason, *kept)
 
 
@@ -225,4 +245,10 @@ def values_of(evaluation: Evaluation) -> tuple[float | None, ...]:
 def readings_of(evaluation: Evaluation) -> dict[str, float | None]:
     """Every output by name, in the order of `output_names`, with None where there is none."""
     unmeasured = dict.fromkeys(limit.name for limit in evaluation._problem.constraints)
-    return evaluation.values | unmeasured | evaluation.constraints | evaluation.recorded
+    aimed = evaluation.setpoints or evaluation.values
+    return aimed | unmeasured | evaluation.constraints | evaluation.recorded
+
+
+def reported_of(evaluation: Evaluation) -> dict[str, float | None]:
+    """Likewise, of `reported_names`."""
+    return evaluation.values | readings_of(evaluation)

@@ -20,7 +20,7 @@ from ..engines.replicates import Replicates
 from ..engines.turns import Turns
 from ..geometry.mesh import Mesh, MeshSizes
 from ..problem.linear import Linear
-from ..problem.outputs import Constraint, Objective, Recorded
+from ..problem.outputs import Constraint, Objective, Recorded, Setpoint
 from ..problem.problem import Problem
 from ..problem.variables import Choice, Integer, Real
 from ..record.evaluations import Evaluations
@@ -74,6 +74,6 @@ STATE = PARTS | _by_name(
     Restarts,
     *(FrontCenters, Center),
     # What a user's part may have kept of its view.
-    *(Problem, Real, Integer, Choice, Constraint, Linear, Objective, Recorded),
+    *(Problem, Real, Integer, Choice, Constraint, Linear, Objective, Recorded, Setpoint),
     *(Trial, Evaluation, Evaluations, MeshSizes, Frame, Batch),
 )

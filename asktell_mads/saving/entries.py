@@ -3,6 +3,7 @@
 Reading refuses any entry that no sequence of calls could have made.
 """
 
+import base64
 import math
 from array import array
 from collections.abc import Iterable, Mapping
@@ -11,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..problem.errors import finite, label, positive
+from ..problem.problem import is_fit
+from ..problem.residuals import read_fitted
 from ..problem.results import Kept, Result, Signs, read_recorded, read_scenarios
 from ..problem.variables import Choice
 from ..record.history import History
@@ -58,10 +61,16 @@ def write_entry(entry: Entry) -> Json:
     data = {"event": "ask", "id": entry.id, "x": entry.x.tolist(), "origin": entry.origin}
     if isinstance(entry, Trial):
         return data | {"surrogate": entry.surrogate, "frame_size": frame_size_of(entry)}
-    (value, *more_values), outputs, failure, recorded, scenarios, signs = result_of(entry)
+    (value, *more_values), outputs, failure, recorded, scenarios, signs, measured = result_of(entry)
     data |= {"event": "result", "value": value, "constraints": list(map(_written, outputs))}
     if more_values:
         data["more_values"] = more_values
+    if measured and entry.setpoints:
+        data["setpoints"] = list(entry.setpoints.values())
+    elif measured:  # as a list, thousands would take twice the room and twenty times as long
+        data["residuals"] = base64.b64encode(
+            np.frombuffer(measured).astype("<f8").tobytes()
+        ).decode()
     if recorded:
         data["recorded"] = _written_by_name(recorded)
     if signs:
@@ -69,6 +78,13 @@ def write_entry(entry: Entry) -> Json:
     if scenarios:  # as pairs, so that their order survives any tool that sorts keys
         data["scenarios"] = [[name, _written_by_name(outputs)] for name, outputs in scenarios]
     return data | {"failure": failure, "note": entry.note}
+
+
+def measured_in(data: Mapping[str, Any]) -> Any:
+    """The residuals of a written result, or its setpoints' readings, or None."""
+    if "residuals" in data:
+        return np.frombuffer(base64.b64decode(data["residuals"], validate=True), "<f8")
+    return data.get("setpoints")
 
 
 def _written_by_name(readings: Kept) -> Json:
@@ -172,9 +188,21 @@ class _RecordReader:
             return Result((), (), failure, recorded, scenarios)
         if len(outputs) != len(problem.constraints):
             raise ValueError("it does not have one value for each constraint")
-        if not recorded and all(reading is None for reading in (*values, *outputs)):
+        measured = self._measured(data, values[0]) if is_fit(problem) else b""
+        if not (recorded or measured) and all(reading is None for reading in (*values, *outputs)):
             raise ValueError("it has not failed, and yet has no value")
-        return Result(values, outputs, None, recorded, scenarios, _signs(data.get("signs", {})))
+        signs = _signs(data.get("signs", {}))
+        return Result(values, outputs, None, recorded, scenarios, signs, measured)
+
+    def _measured(self, data: Mapping[str, Any], value: float | None) -> bytes:
+        total, measured, failure = read_fitted(self._problem, measured_in(data))
+        if (
+            failure
+            or (total is None) != (value is None)
+            or not math.isclose(total or 0, value or 0)
+        ):
+            raise ValueError("its value is not the sum of the squares of its residuals")
+        return measured
 
 
 def _signs(data: Any) -> Signs:

@@ -8,11 +8,12 @@ import attrs
 
 from ..problem.errors import InputError
 from ..problem.linear import Linear
-from ..problem.outputs import Constraint, Objective, Recorded
+from ..problem.outputs import Constraint, Objective, Recorded, Setpoint
 from ..problem.problem import (
     Problem,
     has_several_objectives,
     is_box,
+    is_fit,
     marked_as_box,
     recorded_outputs,
 )
@@ -27,32 +28,39 @@ _LISTS: dict[str, type] = {
     "linear": Linear,
     "objectives": Objective,
     "recorded": Recorded,
+    "setpoints": Setpoint,
 }
 
 
 def write_problem(problem: Problem) -> Json:
     several = problem.objectives if has_several_objectives(problem) else ()
     variables = {variable.name: variable for variable in problem.variables}
-    return {name: getattr(problem, name) for name in _PLAIN_FIELDS} | {
-        "box": is_box(problem),
-        "variables": [_write_variable(variable) for variable in problem.variables],
-        "constraints": [attrs.asdict(constraint) for constraint in problem.constraints],
-        "linear": [attrs.asdict(constraint) for constraint in problem.linear],
-        "objectives": [attrs.asdict(objective) for objective in several],
-        "recorded": [attrs.asdict(output) for output in recorded_outputs(problem)],
-        "forbidden": [
-            {name: _write_condition(variables[name], given) for name, given in rule.items()}
-            for rule in problem.forbidden
-        ],
-    }
+    fit = {"residuals": problem.residuals, "setpoints": [*map(attrs.asdict, problem.setpoints)]}
+    plain = {name: getattr(problem, name) for name in _PLAIN_FIELDS}
+    return (
+        plain
+        | (fit if is_fit(problem) else {})
+        | {
+            "box": is_box(problem),
+            "variables": [_write_variable(variable) for variable in problem.variables],
+            "constraints": [attrs.asdict(constraint) for constraint in problem.constraints],
+            "linear": [attrs.asdict(constraint) for constraint in problem.linear],
+            "objectives": [attrs.asdict(objective) for objective in several],
+            "recorded": [attrs.asdict(output) for output in recorded_outputs(problem)],
+            "forbidden": [
+                {name: _write_condition(variables[name], given) for name, given in rule.items()}
+                for rule in problem.forbidden
+            ],
+        }
+    )
 
 
 def read_problem(data: Mapping[str, Any]) -> Problem:
-    fields = dict(data)
+    fields = {"residuals": 0, "setpoints": [], **data}  # which only a fit has
     box = fields.pop("box")
     fields["variables"] = [_read_variable(**variable) for variable in data["variables"]]
     for name, kind in _LISTS.items():
-        fields[name] = [_built(kind, item) for item in data[name]]
+        fields[name] = [_built(kind, item) for item in fields[name]]
     fields["forbidden"] = [
         {name: _read_condition(given) for name, given in rule.items()} for rule in data["forbidden"]
     ]

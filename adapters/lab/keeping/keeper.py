@@ -4,14 +4,16 @@ The keeper is told what each run should be. It works out the entries that make i
 them together at the end, so that nothing changes if any is refused.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import attrs
 
 from asktell_mads import Evaluation, InputError
 from asktell_mads.optimizer import machine_of
-from asktell_mads.problem.problem import required_outputs
+from asktell_mads.problem.problem import aims, required_outputs
 from asktell_mads.problem.reading import read_setting
 from asktell_mads.problem.results import read_failure, result_by_name
 from asktell_mads.record.trial import (
@@ -20,6 +22,7 @@ from asktell_mads.record.trial import (
     evaluation_of,
     flattering,
     is_incomplete,
+    readings_of,
     refusal_of,
     result_of,
 )
@@ -202,11 +205,25 @@ class Keeper:
             result = read_failure(problem, verdict.reason, numbers)
         elif numbers:
             signs = tuple(sorted((name, r.sign) for name, r in readings.items() if r.sign))
-            result = result_by_name(problem, numbers, signs)
+            result = result_by_name(problem, numbers | self._residuals(id, numbers), signs)
         else:
-            raise InputError(f'it has no reading of {problem.objective}: enter that, or "failed"')
+            raise InputError(
+                f'it has no reading of {aims(problem)[0].name}: enter that, or "failed"'
+            )
         x = read_setting(problem, settings_in(problem, facts), "the run").tobytes()
         return evaluation_of(problem, id, x, trial.origin if trial else "added", result, note)
+
+    def _residuals(self, id: int, numbers: dict[str, float]) -> dict[str, Any]:
+        """Those of a fit cannot be typed, but they stay while the rest of a run is corrected."""
+        name, stored = self.problem.objective, self.book.history.results.get(id)
+        if not self.problem.residuals or name not in numbers:
+            return {}
+        if stored is None or not math.isclose(stored[0].value or 0, numbers[name], rel_tol=1e-5):
+            raise InputError(
+                f"{name} follows from {self.problem.residuals} residuals, and cannot be typed: "
+                "give their file to the command `tell`, with --residuals"
+            )
+        return {name: stored[0].residuals}
 
     def _on_what_it_replaces(self, before: Facts, after: Facts) -> list[str]:
         """The history has nothing of a run before its result, so this is the only trace."""
@@ -216,8 +233,8 @@ class Keeper:
     def _on_its_gaps(self, result: Evaluation) -> list[str]:
         if not is_incomplete(result):
             return []
-        known = {name for name, value in result.values.items() if value is not None}
-        gaps = [n for n in required_outputs(self.problem) if n not in {*known, *result.constraints}]
+        known = {name for name, value in readings_of(result).items() if value is not None}
+        gaps = [n for n in required_outputs(self.problem) if n not in known]
         bounds = flattering(self.problem, result_of(result).signs)
         why = f"lacks {', '.join(gaps)}" if gaps else f"has only a bound for {', '.join(bounds)}"
         return [f"it {why}, so it teaches the search but cannot be the best"]

@@ -114,7 +114,7 @@ class Merger:
                     else self._update(match, match.run, contents.is_export)
                 )
             except InputError as error:
-                self.faults.append(Fault(said.row, problem.objective, str(error)))
+                self.faults.append(Fault(said.row, required_outputs(problem)[0], str(error)))
                 continue
             if run is not None:
                 facts = (match.last_read or {}) | self._told(match)

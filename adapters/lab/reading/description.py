@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from asktell_mads import Constraint, Linear, Objective, Optimizer, Problem, Recorded
+from asktell_mads import Constraint, Linear, Objective, Optimizer, Problem, Recorded, Setpoint
 from asktell_mads.problem.errors import whole
 from asktell_mads.problem.variables import Variable
 
-from ...files.problem_file import ProblemFile, checked_batch_size
+from ...files.problem_file import MISFIT, ProblemFile, checked_batch_size
 from .fields import Fields
 from .oddities import oddities
 from .typed_lists import parts_in, rule_in
@@ -58,6 +58,7 @@ class Description(Fields):
         parts = self.parts.values()
         variables = [part for part in parts if isinstance(part, Variable)]
         objectives = [part for part in parts if isinstance(part, Objective)]
+        setpoints = [part for part in parts if isinstance(part, Setpoint)]
         known: dict[str, Any] = (
             self._known_limits(variables) if variables and not self.errors else {}
         )
@@ -68,14 +69,21 @@ class Description(Fields):
             batch = checked_batch_size(self.number("batch", "the batch size"))
         if self.errors.keys() <= {"budget", "batch"}:
             self.errors |= {} if variables else {"variables": "Name at least one thing to set"}
-            self.errors |= {} if objectives else {"outputs": "Name one to maximize or minimize"}
+            if not (objectives or setpoints):
+                self.errors["outputs"] = "Name one to maximize or minimize"
+            elif objectives and setpoints:
+                self.errors["outputs"] = (
+                    "Values to reach do not go with one to maximize or minimize. Keep the others "
+                    "within limits, or only record them"
+                )
         if self.errors:
             return
         with self.beside("outputs"):
             problem = Problem(
                 variables,
                 [part for part in parts if isinstance(part, Constraint)],
-                objectives=objectives,
+                objectives=objectives or [Objective(MISFIT)],
+                setpoints=setpoints,
                 recorded=[part for part in parts if isinstance(part, Recorded)],
                 noisy="noisy" in form,
                 **known,

@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from asktell_mads import Choice, Constraint, InputError, Objective, Recorded
+from asktell_mads import Choice, Constraint, InputError, Objective, Recorded, Setpoint
 from asktell_mads.problem.errors import whole
 from asktell_mads.problem.variables import Variable
 
@@ -20,13 +20,15 @@ from .spellings import typed_number, typed_setting
 from .typed_lists import mixture_in, new_choices, rule_in
 
 NEW_VARIABLE, NEW_OUTPUT = "new-setting-", "new-output-"  # their fields begin so
-_OF_AN_OUTPUT = "role", "low", "high", "target", "unit", "name"
+_OF_AN_OUTPUT = "role", "low", "high", "wanted", "scale", "target", "unit", "name"
 _RANGE = {"low": "lower", "high": "upper", "step": "step"}
 
 
 def role_of(output: Output) -> str:
     if isinstance(output, Objective):
         return "maximize" if output.maximize else "minimize"
+    if isinstance(output, Setpoint):
+        return "setpoint"
     return "limit" if isinstance(output, Constraint) else "record"
 
 
@@ -175,7 +177,10 @@ class FormEdits(Fields):
                         self.number(field, "the limit", old.unit) if changed[field] else None
                     )
         with self.beside(f"role:{then}"):
-            draft.set_role(in_role(old, changed.get(f"role:{then}", role_of(old)), **ends))
+            if (role := changed.get(f"role:{then}", role_of(old))) != "setpoint":
+                draft.set_role(in_role(old, role, **ends))
+            elif setpoint := self._as_setpoint(old, then):
+                draft.set_role(setpoint)
         if (field := f"target:{then}") in changed:
             with self.beside(field):
                 text = changed[field]
@@ -183,6 +188,19 @@ class FormEdits(Fields):
                     old.name, typed_number(text, old.unit, "the target") if text else None
                 )
         self._name_and_unit(old.name, f"name:{then}", f"unit:{then}")
+
+    def _as_setpoint(self, old: Output, then: str) -> Setpoint | None:
+        """None if a field is mistaken. One that the user has not changed is as the study has it."""
+        fields = {f"wanted:{then}": "value", f"scale:{then}": "scale"}
+        stored = {f: repr(getattr(old, a)) for f, a in fields.items() if isinstance(old, Setpoint)}
+        typed = Fields(stored | {f: self._changed[f] for f in fields if f in self._changed})
+        numbers = typed.wanted(f"wanted:{then}", f"scale:{then}", old.unit)
+        self.errors |= typed.errors
+        return (
+            None
+            if typed.errors
+            else Setpoint(old.name, numbers["value"], numbers["scale"], old.unit)
+        )
 
     def _name_and_unit(self, name: str, name_field: str, unit_field: str) -> None:
         if unit_field in self._changed:
@@ -200,6 +218,6 @@ class FormEdits(Fields):
                 earlier = typed_setting(variable, text, TYPED)
                 with self.beside(f"{NEW_VARIABLE}name"):
                     self._draft.add_variable(variable, earlier)
-        if isinstance(output := self.column(NEW_OUTPUT), Objective | Constraint | Recorded):
+        if isinstance(output := self.column(NEW_OUTPUT), Output):
             with self.beside(f"{NEW_OUTPUT}name"):
                 self._draft.add_output(output)

@@ -6,7 +6,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from asktell_mads import Choice, Constraint, InputError, Integer, Objective, Real, Recorded
+from asktell_mads import (
+    Choice,
+    Constraint,
+    InputError,
+    Integer,
+    Objective,
+    Real,
+    Recorded,
+    Setpoint,
+)
 from asktell_mads.problem.errors import finite, positive, whole
 
 from ...files.values import as_given, show
@@ -23,6 +32,7 @@ ROLES = {
     "You measure it": {
         "maximize": "maximize it",
         "minimize": "minimize it",
+        "setpoint": "bring it to a value",
         "limit": "keep it within limits",
         "record": "only record it",
     },
@@ -60,7 +70,9 @@ class Fields:
     def column(self, row: str) -> Any:
         """The variable or output whose fields begin with `row`. None if left out, or mistaken."""
         name, role, unit = (self.form.get(row + field, "") for field in ("name", "role", "unit"))
-        typed = any(self.form.get(row + f) for f in ("name", "low", "high", "step", "values"))
+        typed = any(
+            self.form.get(row + f) for f in ("name", "low", "high", "step", "values", "wanted")
+        )
         if role in ROLES["Neither"] or not typed:
             return None
         before = len(self.errors)
@@ -75,6 +87,8 @@ class Fields:
     def _arguments(self, row: str, role: str, unit: str | None) -> tuple[Any, dict[str, Any]]:
         if role in ("maximize", "minimize"):
             return Objective, {"maximize": role == "maximize"}
+        if role == "setpoint":
+            return Setpoint, self.wanted(f"{row}wanted", f"{row}scale", unit)
         if role == "record":
             return Recorded, {}
         if role in ("levels", "choices"):
@@ -89,6 +103,16 @@ class Fields:
             raise InputError("Say what it is")
         numbers = self._range(row, role, unit)
         return {"range": Real, "whole": Integer, "limit": Constraint}[role], numbers
+
+    def wanted(self, value_field: str, scale_field: str, unit: str | None) -> dict[str, float]:
+        """The arguments of a setpoint, less any that is mistaken."""
+        numbers = {}
+        with self.beside(value_field):
+            numbers["value"] = self.number(value_field, "the wanted value", unit)
+        with self.beside(scale_field):
+            what = "the miss that you would just accept"
+            numbers["scale"] = positive(self.number(scale_field, what, unit), what)
+        return numbers
 
     def _range(self, row: str, role: str, unit: str | None) -> dict[str, float]:
         numbers = {}

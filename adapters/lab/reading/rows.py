@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import attrs
 
 from asktell_mads import Choice, InputError, Problem
-from asktell_mads.problem.problem import output_names, required_outputs
+from asktell_mads.problem.problem import aims, output_names, required_outputs
 from asktell_mads.problem.variables import Variable
 
 from ...files import values
@@ -124,9 +124,7 @@ class _RowReader:
         unit = self._row.units.get(name) or values.units(problem)[name]
         self._take(name, unit, partial(reading, problem, name, unit, mark=self._row.mark))
         value = (found := self._facts.get(name, NOTHING)).value or 0
-        if math.isnan(value) or (
-            math.isinf(value) and name in (o.name for o in problem.objectives)
-        ):
+        if math.isnan(value) or (math.isinf(value) and name in (aim.name for aim in aims(problem))):
             del self._facts[name]
             if is_required and not self._facts.get(FAILED):
                 self._facts[FAILED] = Verdict(declined=False, reason=f"{name} was {text}")

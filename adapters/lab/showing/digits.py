@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from asktell_mads import Constraint, Evaluation, Problem
-from asktell_mads.record.trial import readings_of
+from asktell_mads.record.trial import reported_of
 
 from ...files.values import rounded, show, with_choices_as_given
 from ..settings import SETTING_DIGITS, rounded_settings
@@ -39,7 +39,7 @@ def shown_values(evaluation: Evaluation) -> dict[str, str | None]:
 
 def shown_readings(problem: Problem, evaluation: Evaluation) -> dict[str, str | None]:
     """Every output. Where the objectives are estimates, so are the constraints."""
-    shown = {n: None if v is None else rounded(v) for n, v in readings_of(evaluation).items()}
+    shown = {n: None if v is None else rounded(v) for n, v in reported_of(evaluation).items()}
     if evaluation.standard_errors:
         measured = evaluation.constraints
         shown |= {c.name: beside_its_limit(measured[c.name], c) for c in problem.constraints}

@@ -7,7 +7,13 @@ import attrs
 from asktell_mads import Evaluation, Trial
 from asktell_mads.problem.problem import output_names
 from asktell_mads.record.markers import Markers
-from asktell_mads.record.trial import Noted, Released, Retracted, is_incomplete, readings_of
+from asktell_mads.record.trial import (
+    Noted,
+    Released,
+    Retracted,
+    is_incomplete,
+    reported_of,
+)
 
 from ...files.values import rounded
 from ...study.study import Study, store_of
@@ -15,7 +21,7 @@ from ..keeping.facts import facts_of, readings_in, settings_in
 from ..keeping.notebook import Notebook
 from ..reading.notes import split_note
 from ..reading.rows import NOTE
-from .digits import shown_settings
+from .digits import roughly, shown_settings
 
 _GONE = "taken back", "replaced", "cancelled", "expired"
 
@@ -73,7 +79,7 @@ class ResultsTable:
             if column in (" run", " status"):
                 return entry.run.id if column == " run" else entry.status
             if isinstance(entry.run, Evaluation) and entry.stands and not entry.run.failed:
-                return readings_of(entry.run).get(column)
+                return reported_of(entry.run).get(column)
             return None
 
         values = [(value(entry), entry) for entry in self.entries]
@@ -92,6 +98,8 @@ class ResultsTable:
         readings = readings_in(problem, facts)
         shown = {name: r.spelt or r.sign + rounded(r.value) for name, r in readings.items()}
         shown |= {name: reading.spelt for name, reading in remarked.items()}
+        if problem.setpoints and isinstance(run, Evaluation) and run.value is not None:
+            shown[problem.objective] = roughly(run.value, 4)
         note = "; ".join(filter(None, [getattr(run, "reason", None), words]))
         return shown | shown_settings(problem, settings_in(problem, facts)) | {NOTE: note}
 

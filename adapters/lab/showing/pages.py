@@ -8,7 +8,7 @@ from typing import Any
 
 from asktell_mads import Optimizer
 from asktell_mads.optimizer import machine_of
-from asktell_mads.problem.problem import output_names
+from asktell_mads.problem.problem import output_names, reported_names
 
 from ...extras import needs
 from ...files import phrases, values
@@ -89,6 +89,7 @@ def _of_optimizer(optimizer: Optimizer) -> dict[str, Any]:
         "history": machine_of(optimizer).history,
         "units": values.units(problem),
         "outputs": output_names(problem),
+        "reported": reported_names(problem),
         "settings": partial(digits.shown_settings, problem),
         "shown_readings": partial(digits.shown_readings, problem),
         "forecaster": Forecaster(optimizer),

@@ -20,13 +20,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _APART = 0.06  # of a panel, between the points of the front that bear their ids
+_MOST_DOTS = 1000
 
 
 def plots(optimizer: Optimizer | Study) -> "dict[str, Figure]":
     """Matplotlib figures: "progress", "variables" and "frame".
 
-    There are also "front", "constraints" and "recorded", if the problem has what they show. Runs
-    with no value are marked along the bottom. A figure has at most 24 panels.
+    There are also "front", "residuals", "setpoints", "constraints" and "recorded", if the problem
+    has what they show. Runs with no value are marked along the bottom. A figure has at most 24
+    panels.
     """
     with up_to_date(optimizer) as inner:
         return {name: plot(inner, name).finished() for name in plot_names(inner.problem)}
@@ -35,6 +37,8 @@ def plots(optimizer: Optimizer | Study) -> "dict[str, Figure]":
 def plot_names(problem: Problem) -> list[str]:
     has = {
         "front": has_several_objectives(problem),
+        "residuals": problem.residuals,
+        "setpoints": problem.setpoints,
         "constraints": problem.constraints,
         "recorded": problem.recorded,
     }
@@ -107,6 +111,34 @@ def _variables(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Ca
     return canvas
 
 
+def _residuals(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Canvas:
+    canvas, best = Canvas(optimizer.problem, 1, narrow), optimizer.best
+    (panel,) = canvas.panels
+    if best is not None and (residuals := best.residuals) is not None:
+        is_long = len(residuals) > _MOST_DOTS  # then a line, which Matplotlib thins out
+        style = {"lw": 0.5} if is_long else {"ls": "", "marker": "o", "ms": 3}
+        panel.plot(
+            np.arange(len(residuals)) + 1, residuals, color=BLUE, label=f"run {best.id}", **style
+        )
+    panel.axhline(0, color=INK, lw=1)
+    canvas.label(panel, "row of the data", "residual")
+    return canvas
+
+
+def _setpoints(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Canvas:
+    setpoints, best = optimizer.problem.setpoints, optimizer.best
+    canvas = Canvas(optimizer.problem, len(setpoints), narrow)
+    for setpoint, panel in zip(setpoints, canvas.panels, strict=False):
+        name, wanted, scale = setpoint.name, setpoint.value, setpoint.scale
+        _mark(panel, runs, [e.id for e in runs], [e.setpoints[name] for e in runs])
+        panel.axhline(wanted, color=GREEN, label="wanted")
+        panel.axhspan(wanted - scale, wanted + scale, color=GREEN, alpha=0.15, lw=0)
+        if best is not None and best.feasible:
+            panel.plot(best.id, np.array(best.setpoints[name]), **BEST)
+        canvas.label(panel, None, name)
+    return canvas
+
+
 def _constraints(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Canvas:
     constraints = optimizer.problem.constraints
     canvas = Canvas(optimizer.problem, len(constraints), narrow)
@@ -139,6 +171,8 @@ def _frame(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Canvas
 
 _PLOTS = {
     "front": _front,
+    "residuals": _residuals,
+    "setpoints": _setpoints,
     "progress": _progress,
     "variables": _variables,
     "constraints": _constraints,

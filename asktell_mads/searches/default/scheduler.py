@@ -16,6 +16,7 @@ from typing import Any
 import attrs
 
 from ... import tuning
+from ...problem.problem import is_fit
 from ...record.point import Point
 from ..protocol.batch import Batch
 from ..protocol.view import View
@@ -84,6 +85,8 @@ class Scheduler:
             descents = GapDescents(self.adapts) if traits.several else Descents(self.adapts)
             self.accounts = [Account(Global(), 1), Account(descents, 1)]
             self.accounts += [Account(kind(), tuning.STANDING[1]) for kind in (Regional, Subspaces)]
+            # A fit's descent takes so few points that it need not wait for a design.
+            self.current = 1 if is_fit(traits.view.problem) else _FIRST
 
     def _go_on(self, traits: Traits) -> Batch | None:
         """The next point of this turn, if there is to be one."""

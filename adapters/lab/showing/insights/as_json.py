@@ -39,6 +39,7 @@ def findings_json(findings: Findings) -> dict[str, Any]:
         },
         "on_bounds": {names[i]: "lower" if is_low else "upper" for i, is_low in findings.bounds},
         "doubtful_repeats": repeats and repeats._asdict(),
+        **(findings.fit.as_json() if findings.fit else {}),
     }
 
 

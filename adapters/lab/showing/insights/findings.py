@@ -7,6 +7,7 @@ import numpy as np
 
 from asktell_mads import Evaluation, Optimizer, StopReason
 from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.problem import is_fit
 from asktell_mads.record.columns import Output, modelled_outputs
 from asktell_mads.searches.estimates.estimate import SettledEstimate
 
@@ -14,6 +15,7 @@ from .cautions import OnBound, Repeated, on_bounds, repeats_of
 from .chances import Chances
 from .effects import Effect, Verdict, effects_on, without_a_model
 from .failures import Failures, failures_of
+from .fit import Fit
 from .limits import Limit, limits_of
 from .outlook import Outlook, Pays, Prospects, Why, candidates, outlook_from
 from .posterior import Posterior
@@ -61,6 +63,13 @@ class Findings:
     @cached_property
     def failures(self) -> Failures:
         return failures_of(self.optimizer)
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        best = self.best
+        if best is None or best.value is None or not is_fit(self.problem):
+            return None
+        return Fit(self.optimizer, best)
 
     # From models
 

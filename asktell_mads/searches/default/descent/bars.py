@@ -6,6 +6,7 @@ import numpy as np
 
 from .... import tuning
 from ....models.quadratic import OBJECTIVE
+from ....problem.problem import is_fit
 from ....record.comparison import objective_gain
 from ....record.gains import Gains
 from ...tables.samples import modelled
@@ -28,7 +29,7 @@ def bar_of(descent: Descent, traits: Traits, rival: float) -> float:
 
 def least_gain(descent: Descent, traits: Traits) -> float:
     """The bar if nothing competes."""
-    return max(tuning.STALL * _progress(descent), traits.last_digits)
+    return max(tuning.STALL * min(_progress(descent), _most_left(traits)), traits.last_digits)
 
 
 def worth_refining(traits: Traits) -> float:
@@ -36,7 +37,7 @@ def worth_refining(traits: Traits) -> float:
     # Far results may be so bad that all of the run's progress is small beside them.
     scale = min(traits.spread, traits.view.derived(Gains).current().since_feasible())
     surveyed, unsurveyed = tuning.WORTH_REFINING
-    return scale * (surveyed + unsurveyed * (1 - traits.focus))
+    return min(scale, _most_left(traits)) * (surveyed + unsurveyed * (1 - traits.focus))
 
 
 def left_out(descent: Descent, traits: Traits) -> float:
@@ -52,6 +53,11 @@ def has_arrived(descent: Descent, traits: Traits) -> bool:
         return center.feasible
     price = merit.price(merit.at(center)) * merit.units[OBJECTIVE]
     return bool(max(price, objective_gain(center, traits.view.incumbent)) < traits.last_digits)
+
+
+def _most_left(traits: Traits) -> float:
+    """To be gained. A sum of squares cannot fall below 0."""
+    return traits.view.incumbent.f if is_fit(traits.view.problem) else math.inf
 
 
 def _progress(descent: Descent) -> float:

@@ -157,6 +157,10 @@ class Descent:
         self.probes_due = self._probes_per_fit()
         if not self.has_moved and sent.length <= 1.01 * metric.radius:
             metric.radius *= tuning.SHRINK_AT_FIRST
+        elif self.merit.has_residuals and sent.length <= longest * metric.radius:
+            factor, least = tuning.SHRINK_IN_A_FIT
+            share = factor * min(max(sent.length / metric.radius, least), 1)
+            metric.radius *= share ** (1 / len(self.out))
         elif len(self.out) == 1:
             metric.radius *= tuning.SHRINK
         elif sent.length <= longest * metric.radius:  # else it is about a region long gone
@@ -285,7 +289,7 @@ class Descent:
 
     def _forecast(self, fit: Quadratics, u: Floats) -> Forecast:
         outputs = fit.at(u)
-        gain = float(self.merit.value(fit.value) - self.merit.value(outputs))
+        gain = float(self.merit.price(fit.value) - self.merit.value(outputs))
         return Forecast(gain, outputs[CONSTRAINTS])
 
     def _send_step(self, view: View, region: Region, fit: Quadratics, u: Floats) -> Batch | None:

@@ -5,7 +5,7 @@ Steps are judged by the exact ℓ₁ penalty function (Nocedal and Wright 2006, 
     merit(x) = f(x) + Σ penaltyⱼ · max(cⱼ(x), 0).
 
 With one objective, that is f and the problem's constraints are the c. In a gap of the front, f is
-one of the objectives, and the others are further constraints.
+one of the objectives, and the others are further constraints. In a fit, f is a sum of squares.
 """
 
 import math
@@ -30,6 +30,7 @@ class Merit:
     units: Floats  # 1, but for an output that is so large or small that its square is no float
     bands: Ints  # the pairs of c that are the two limits of one output
     penalties: Floats
+    has_residuals: bool  # f is the sum of their squares, and is modelled through them
     severity: float = 1.0  # a factor on those that the models suggest
 
     @classmethod
@@ -41,7 +42,7 @@ class Merit:
         if levels is not None:
             offsets[others] = levels[others]
         units, penalties = np.ones(columns.count), np.zeros(columns.count - 1)
-        return cls(order, offsets[order], units, columns.bands, penalties)
+        return cls(order, offsets[order], units, columns.bands, penalties, columns.has_residuals)
 
     def suit_units_to(self, point: Point) -> None:
         exponents = np.frexp(np.nan_to_num(row_of(point, len(self.columns))))[1][self.columns]

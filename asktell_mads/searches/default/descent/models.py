@@ -7,7 +7,9 @@ import numpy as np
 
 from .... import tuning
 from ....arrays import Floats, Ints
-from ....models.quadratic import CONSTRAINTS, OBJECTIVE, Quadratics, least_change_fit
+from ....models.quadratic import CONSTRAINTS, OBJECTIVE, Quadratics, least_change_fit, misfit_of
+from ....models.residuals import ResidualModels
+from ....record.point import residuals_at
 from .merit import LARGEST
 from .region import Region, squared_lengths
 
@@ -49,10 +51,19 @@ class Models:
         memory = 1 - tuning.FORGET * min(1, tuning.EASILY_LEARNT / region.n) ** 2
         prior = memory * (region.axes.T @ self.hessians[block] @ region.axes)
         models = least_change_fit(known, rises, prior, region.noise)
+        at_center = 0.0
+        if region.merit.has_residuals and not no_value and len(known) > 1:
+            squares = _sum_of_squares(region)
+            at_center, models.gradient[OBJECTIVE], models.hessian[OBJECTIVE] = (
+                a[0] for a in squares
+            )
         if not np.abs(models.hessian).max() + np.abs(models.gradient).max() < LARGEST**2:
             raise np.linalg.LinAlgError("the fit overflowed")
         self.hessians[block] = region.inverse.T @ models.hessian @ region.inverse
-        models.value[OBJECTIVE], models.value[CONSTRAINTS] = 0, np.nan_to_num(center[CONSTRAINTS])
+        models.value[OBJECTIVE], models.value[CONSTRAINTS] = (
+            at_center,
+            np.nan_to_num(center[CONSTRAINTS]),
+        )
         self.variations = models.variations()[CONSTRAINTS]
         self.gradients[:, region.active] = models.gradient[CONSTRAINTS] @ region.inverse
         return models
@@ -90,6 +101,16 @@ class Models:
         """Average in how far the constraints were from their forecast, per squared length."""
         errors = np.fmin(np.abs(outputs[CONSTRAINTS] - forecast.constraints), self.variations)
         self.errors += (errors / max(length, 1e-30) ** 2 - self.errors) / 2
+
+
+def _sum_of_squares(region: Region) -> Quadratics:
+    nearest = squared_lengths(region.known).argsort(kind="stable")
+    rows = nearest[: int(tuning.RESIDUAL_POINTS * region.n) + 1]
+    residuals = np.array([residuals_at(point) for point in region.points_at(rows)])
+    values = region.outputs[rows, OBJECTIVE]
+    misfit = misfit_of(values - values[0], region.noise[OBJECTIVE])
+    unit = region.merit.units[OBJECTIVE] ** 0.5
+    return ResidualModels(region.known[rows], residuals / unit, misfit).near_its_minimum()
 
 
 def _compressed(rises: Floats) -> Floats:

@@ -40,7 +40,8 @@ class Region:
     ) -> None:
         view = traits.view
         samples, markers = view.derived(Samples), markers_of(view)
-        self.space, self.center, self._chart = view.space, center, view.derived(Chart)
+        self.space, self.center, self.merit = view.space, center, merit
+        self._chart = view.derived(Chart)
         (self.active,) = active.nonzero()
         self.variables = variables  # that the axes belong to
         self.n = n = len(self.active)
@@ -66,11 +67,16 @@ class Region:
         self.failed = u[failed[index[failed].argsort()]]
         near = _nearest(squared, relevant & ~missing, points_for_a_fit(n))
         self.known = np.concatenate([np.zeros((1, n)), u[near]])
+        self._history, self._indices = view.points, index[near].astype(int)
         self.accepted: Mask = np.append(True, ~refused[near])
         rows = np.concatenate([at_center[None], outputs[near]])
         rows[:, passed] = at_center[passed]  # a quadratic is no model of a flag
         self.outputs, self.noise = merit.outputs(rows), traits.noise[merit.columns] / merit.units
         self.pending = self.local(view.pending)
+
+    def points_at(self, rows: Ints) -> list[Point]:
+        """The results at these rows of `known`."""
+        return [self._history[self._indices[row - 1]] if row else self.center for row in rows]
 
     def local(self, z: Floats) -> Floats:
         u: Floats = self._chart.offsets(self.center.z, z)[:, self.variables] @ self.inverse.T
