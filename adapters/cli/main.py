@@ -232,9 +232,7 @@ def _amendments(option: Any) -> None:
         ("NAME", "VALUES", "EARLIER"),
         "with its range LOW:HIGH[:STEP] or its choices 'a; b', and the value that earlier runs had",
     )
-    repeatable(
-        "--add-output", ("NAME", "GOAL"), "maximize, minimize, record, LOW:HIGH, or VALUE+-SCALE"
-    )
+    repeatable("--add-output", ("NAME", "GOAL"), "as for --goal, --limit or --setpoint")
     repeatable("--goal", "NAME=GOAL", "maximize, minimize or record an output")
     repeatable("--limit", "NAME=LOW:HIGH", "keep an output within these; either may be left out")
     repeatable("--setpoint", "NAME=VALUE+-SCALE", "bring an output to this value, give or take")

@@ -68,6 +68,11 @@ class _Output:
         failures = {value for value in self.highest if value > 0}
         return self.lowest == 0 or (bool(failures) and failures <= self.repeated)
 
+    def is_graded(self) -> bool:
+        """Whether its failures differ in size, as those of max(g, 0) do."""
+        least_marker = self.least_marker()
+        return sum(0 < value < least_marker for value in self.highest) >= _FEW
+
 
 class Markers:
     """By column: each objective, then each constraint."""
@@ -77,6 +82,7 @@ class Markers:
         self._outputs = [_Output() for _ in range(self.columns.count)]
         self.least: Floats = np.full(len(self._outputs), np.inf)
         self.flags: Mask = np.zeros(len(self._outputs), bool)
+        self.verdicts: Mask = self.flags.copy()  # the flags that do not say by how much they fail
         self.found = False  # any of either
 
     def current(self) -> "Markers":
@@ -90,6 +96,7 @@ class Markers:
             self.flags = np.array([output.is_flag() for output in self._outputs])
             self.flags[self.columns.objectives] = False
             self.least = np.array([output.least_marker() for output in self._outputs])
+            self.verdicts = self.flags & [not output.is_graded() for output in self._outputs]
             self.found = bool(self.flags.any() or self.least.min() < np.inf)
         return self
 
@@ -113,12 +120,12 @@ class Markers:
         return point.feasible and self.is_marked(point)
 
     def blocks(self, point: Point, base: Point) -> bool:
-        """Whether `point` lacks a value, or has a marker or fails a flag where `base` does not."""
+        """Whether `point` lacks a value, or has a marker or fails a verdict where `base` does not."""
         if point.f == np.inf or not self.found:
             return point.f == np.inf
         ours, theirs = (self._refusals(self.columns.of(p)) for p in (point, base))
         return bool((ours & ~theirs).any())
 
     def _refusals(self, outputs: Floats) -> Mask:
-        refusals: Mask = (outputs >= self.least) | (self.flags & (outputs > 0))
+        refusals: Mask = (outputs >= self.least) | (self.verdicts & (outputs > 0))
         return refusals

@@ -148,7 +148,7 @@ class Traits:
     @property
     def roughness(self) -> float:
         """The share of the settings so far that have failed, or broken a flag."""
-        flags = self.table.outputs[:, markers_of(self.view).flags]
+        flags = self.table.outputs[:, markers_of(self.view).verdicts]
         works = (self.table.valued & (flags <= 0).all(axis=1)) | self.table.incomplete
         made = [not point.declined for point in self.table.points]
         return 1 - float(works[made].mean()) if any(made) else 0.0

@@ -53,10 +53,8 @@ class Models:
         models = least_change_fit(known, rises, prior, region.noise)
         at_center = 0.0
         if region.merit.has_residuals and not no_value and len(known) > 1:
-            squares = _sum_of_squares(region)
-            at_center, models.gradient[OBJECTIVE], models.hessian[OBJECTIVE] = (
-                a[0] for a in squares
-            )
+            (at_center,), (gradient,), (hessian,) = _sum_of_squares(region)
+            models.gradient[OBJECTIVE], models.hessian[OBJECTIVE] = gradient, hessian
         if not np.abs(models.hessian).max() + np.abs(models.gradient).max() < LARGEST**2:
             raise np.linalg.LinAlgError("the fit overflowed")
         self.hessians[block] = region.inverse.T @ models.hessian @ region.inverse

@@ -59,9 +59,9 @@ class Region:
         # Around a centre with no value, the constraints' outputs are all there is to go by.
         missing = np.isnan(outputs[:, OBJECTIVE if center.f < math.inf else -1])
         at_center = markers.columns.of(center)
-        passed = markers.flags & (at_center <= 0)
+        passed = markers.verdicts & (at_center <= 0)
         if markers.found and not markers.is_marked(center):
-            missing |= ((outputs >= markers.least) & ~markers.flags).any(axis=1)
+            missing |= ((outputs >= markers.least) & ~markers.verdicts).any(axis=1)
         refused = missing | (outputs[:, passed] > 0).any(axis=1)
         failed = _nearest(squared, relevant & refused, _MOST_FAILED)
         self.failed = u[failed[index[failed].argsort()]]
