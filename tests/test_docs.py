@@ -14,6 +14,7 @@ EXAMPLES = {
     "own_loop.py": "'solvent': 'ethanol'",
     "save_and_resume.py": "same as the unbroken run: True",
     "several_objectives.py": "A balanced one",
+    "calibration.py": "contacts = 0.25",
     "own_search.py": "Midpoint",
     "own_directions.py": "All checks passed",
 }

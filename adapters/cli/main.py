@@ -110,7 +110,6 @@ def build_parser() -> argparse.ArgumentParser:
     )
     option("--failed", nargs="?", const="", metavar="REASON", help="it could not be evaluated")
     option("--note", help="free text to keep with the result")
-    option("--residuals", type=Path, metavar="FILE", help="of a fit: a file with their column")
     option("--sheet", type=Path, metavar="FILE", help="read a filled-in run sheet instead")
     option("--decimal", choices=["point", "comma"], help="the sheet's decimal mark, if unclear")
     option("--encoding", metavar="NAME", help="the sheet's code page, if unclear: cp1251, ...")
@@ -121,6 +120,7 @@ def build_parser() -> argparse.ArgumentParser:
     option("--take", **runs, help="let the sheet replace these runs' results")
     option("--keep", **runs, help="leave these runs as they are, where the sheet differs")
     option("--incomplete", action="store_true", help="finish the run with the readings that it has")
+    option("--residuals", type=Path, metavar="FILE", help="of a fit: a file with their column")
 
     option = command(
         "correct", "changes", "replace part of a result, on record", "my.study 7 yield=78"
@@ -235,7 +235,6 @@ def _amendments(option: Any) -> None:
     repeatable("--add-output", ("NAME", "GOAL"), "as for --goal, --limit or --setpoint")
     repeatable("--goal", "NAME=GOAL", "maximize, minimize or record an output")
     repeatable("--limit", "NAME=LOW:HIGH", "keep an output within these; either may be left out")
-    repeatable("--setpoint", "NAME=VALUE+-SCALE", "bring an output to this value, give or take")
     repeatable("--target", "NAME=VALUE", "stop at this value; with none, drop the target")
     repeatable("--forbid", "RULE", "never propose this, as in 'solvent = water and heat > 100'")
     repeatable("--mixture", "SUM", "always keep this, as in 'oil + wax = 100'")
@@ -246,6 +245,7 @@ def _amendments(option: Any) -> None:
     option("--noisy", choices=["yes", "no"], help="whether repeats of a run differ")
     option("--patience", type=int, metavar="N", help="stop after this many results with no gain")
     option("--dry-run", action="store_true", help="show what it would change, and do not")
+    repeatable("--setpoint", "NAME=VALUE+-SCALE", "bring an output to this value, give or take")
 
 
 def _typed_run(option: Any, meaning: str) -> None:

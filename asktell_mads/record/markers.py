@@ -120,7 +120,7 @@ class Markers:
         return point.feasible and self.is_marked(point)
 
     def blocks(self, point: Point, base: Point) -> bool:
-        """Whether `point` lacks a value, or has a marker or fails a verdict where `base` does not."""
+        """Whether `point` lacks a value, or has a marker or bad verdict that `base` has not."""
         if point.f == np.inf or not self.found:
             return point.f == np.inf
         ours, theirs = (self._refusals(self.columns.of(p)) for p in (point, base))

@@ -66,11 +66,13 @@ def _variables(draw: st.DrawFn, name: str) -> Variable:
 def rough_function(problem: Problem, x: Floats) -> tuple[Any, list[float]]:
     """A value and constraints for any problem: kinked, with several minima, and NaN in places.
 
-    With several objectives, the value is a list.
+    With several objectives, residuals or setpoints, the value is a list.
     """
     u = np.arcsinh(x) + np.arange(len(x))
     value = float(np.abs(np.sin(u)).sum() + 0.1 * u @ u)
     limits = [float(np.cos(u.sum() + j) - 0.5) for j in range(len(problem.constraints))]
     value = math.nan if math.sin(40 * u.sum()) > 0.9 else value
+    if count := problem.residuals or len(problem.setpoints):
+        return [value * math.cos(k * u[0]) for k in range(count)], limits
     others = [float(np.abs(u - k).sum()) for k in range(1, len(problem.objectives))]
     return [value, *others] if others else value, limits

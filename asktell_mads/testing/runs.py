@@ -55,6 +55,7 @@ def check_run(
 
 def _check_all_levels(strategy: StrategyLike, problem: Problem, seed: int, workers: int) -> None:
     problem = attrs.evolve(problem, constraints=(), objectives=(), maximize=False, noisy=False)
+    problem = attrs.evolve(problem, residuals=0, setpoints=())
     optimizer, watcher = Optimizer(problem, seed=seed, strategy=strategy), Watcher()
     context, rng = machine_of(optimizer).context, np.random.default_rng(seed)
     best = context.space.position(context.space.start)

@@ -87,6 +87,12 @@ def test_many_constraints_are_soon_met_in_any_units(decades):
     assert run.best.feasible
 
 
+def test_a_constraint_that_reads_0_whenever_it_is_met_is_followed_like_any_other():
+    slope = np.linspace(1, 2, 20)
+    run = minimize(lambda x: (slope @ x, [max(x @ x - 20, 0)]), np.zeros(20), -5, 5, budget=300)
+    assert run.best.value < -0.93 * np.linalg.norm(slope) * 20**0.5
+
+
 def test_sizes_that_span_decades_need_no_log_option():
     """The lightest bars whose sags add up to a limit. Their best areas differ a hundredfold."""
     loads = np.logspace(-3, 1, 24)
