@@ -144,10 +144,12 @@ def cost():
             spent += time.perf_counter() - started
         return f"{1e3 * spent / count:.0f}"
 
-    with tempfile.TemporaryDirectory() as folder:
-        with Study.create(Path(folder, "fit.study"), problem, budget=2000) as study:
-            for name, run in (("in memory", Optimizer(problem, budget=2000)), ("a study", study)):
-                rows.append([name, *[times(run, count) for count in (70, 60, 840, 60)][1::2]])
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Study.create(Path(folder, "fit.study"), problem, budget=2000) as study,
+    ):
+        for name, run in (("in memory", Optimizer(problem, budget=2000)), ("a study", study)):
+            rows.append([name, *[times(run, count) for count in (70, 60, 840, 60)][1::2]])
     publish("fit-cost", ["", "at 100 results, ms", "at 1,000 results, ms"], rows)
 
 
