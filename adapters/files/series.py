@@ -42,6 +42,10 @@ class Series:
         self._width = max(len(row.cells) for row in self._rows)
         self._headers = [[_COMMENT.sub("", c, 1).strip() for c in h.cells] for h in lines[:first]]
 
+    @property
+    def has_several_columns(self) -> bool:
+        return self._width > 1 and len(self._rows) > 1
+
     def has(self, column: Column) -> bool:
         return not isinstance(column, str) or self._index_of(column) is not None
 
@@ -52,7 +56,12 @@ class Series:
         if column is None and is_wrapped and len(rows) != count:
             return np.array([_number(row, k) for row in rows for k in range(len(row.cells))])
         index = self._chosen(column)
-        return np.array([_number(row, index) for row in rows])
+        values = np.array([_number(row, index) for row in rows])
+        by_mark = {mark: row for row in rows for mark in ".," if mark in row.cells[index]}
+        if len(by_mark) > 1:
+            point, comma = (f"{by_mark[m].cells[index]} (row {by_mark[m].number})" for m in ".,")
+            raise InputError(f"it has both {point} and {comma}: drop any thousands separators")
+        return values
 
     def abscissas(self) -> Floats | None:
         """The first column, if there are more and it has numbers, such as the times."""
@@ -104,9 +113,10 @@ def _split(texts: list[str]) -> list[list[str]]:
     """By the separator that the last rows have. Any comma that is left is a decimal mark."""
     filled = [text.strip() for text in texts if text.strip(",;\t ") and not _COMMENT.match(text)]
     rows = [text for text in filled if re.match(r"[-+−\"]?[\d.]|.*\d\"?$", text)]
-    sample = "\n".join(rows[-100:])
-    separator = next((mark for mark in "\t;|" if mark in sample), None)
-    if separator is None and "," in sample and not _has_decimal_commas(filled, rows):
+    sample = rows[-100:]
+    common = [mark for mark in "\t;|" if 2 * sum(mark in row for row in sample) > len(sample)]
+    separator = common[0] if common else None
+    if separator is None and "," in "".join(sample) and not _has_decimal_commas(filled, rows):
         separator = ","
     if separator is None:
         return [re.findall(r"\S+(?: [(\[][^\s()\[\]]+[)\]])?", text) for text in texts]

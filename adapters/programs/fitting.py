@@ -22,6 +22,8 @@ class Data:
         content = read_bytes(path, MOST_MEGABYTES)
         try:
             series = Series(content, [column, error_column])
+            if column is None and series.has_several_columns:
+                raise InputError("it has several columns: say which is measured, with column")
             self.values, self.abscissas = series.values(column), series.abscissas()
             self.errors = np.ones(1) if error_column is None else series.values(error_column)
             if not np.isfinite(self.values).all():

@@ -100,9 +100,8 @@ SAVED = {
 @posix_only
 @pytest.mark.parametrize("name", SAVED)
 def test_data_are_read_as_people_save_them(name, cli):
-    assert (-residuals_against(SAVED[name])).tolist() == LEVELS.tolist()
-    if name not in ("one column", "no header", "one german column"):
-        assert (-residuals_against(SAVED[name], column="level")).tolist() == LEVELS.tolist()
+    column = {"one column": None, "one german column": None, "no header": 2}.get(name, "level")
+    assert (-residuals_against(SAVED[name], column=column)).tolist() == LEVELS.tolist()
 
 
 @posix_only
@@ -117,12 +116,17 @@ def test_errors_weigh_the_residuals(cli):
 @pytest.mark.parametrize(
     ("data", "options", "cause"),
     [
-        (table(",").replace(f"3,{LEVELS[2]}", "3,"), {}, "row 4 has nothing in column 2"),
-        (table(",").replace(f"1,{LEVELS[0]}", "1,n.d."), {}, "row 2 has 'n.d.'"),
+        (
+            table(",").replace(f"3,{LEVELS[2]}", "3,"),
+            {"column": 2},
+            "row 4 has nothing in column 2",
+        ),
+        (table(",").replace(f"1,{LEVELS[0]}", "1,n.d."), {"column": 2}, "row 2 has 'n.d.'"),
         (table(","), {"column": "height"}, "no column 'height'; its titles are: hour, level"),
-        (table(",") + "9,1\n", {}, "9 rows, and the problem 8"),
+        (table(",") + "9,1\n", {"column": 2}, "9 rows, and the problem 8"),
         ("1,5\n2,5\n" * 4, {}, "could be one number or two"),
-        ("1 2 3\n" * 8, {}, "3 columns"),
+        (table(","), {}, "several columns"),
+        ("a;b\n1;1.234\n" + "2;0,5\n" * 7, {"column": 2}, "thousands"),
         ("1 2 0\n" * 8, {"column": 2, "error_column": 3}, "above 0"),
         ("1\n" * 300_000, {}, "limit of 100000 rows"),
         ("", {}, "no rows of numbers"),
@@ -146,7 +150,7 @@ def test_bad_data_are_refused_before_any_run(data, options, cause, cli):
 )
 def test_a_bad_simulation_fails_its_trial(simulated, cause, cli):
     with pytest.raises(Exception, match=cause) as raised:
-        residuals_against(table(","), simulated)
+        residuals_against(table(","), simulated, column="level")
     assert not isinstance(raised.value, InputError)
 
 
