@@ -112,6 +112,11 @@ def _new_counts(problem: Problem, box: dict[str, Any], value: Any, outputs: Any)
         residuals = value[problem.objective] if isinstance(value, Mapping) else value
         if is_vector(residuals) and np.size(residuals):
             counts["residuals"] = int(np.size(residuals))
+        elif residuals is not None and np.size(residuals) == 1 and np.isfinite(residuals):
+            raise InputError(
+                "fun returned one number. Return the residuals, and not their sum of squares; "
+                "a single residual goes in a list"
+            )
     return counts
 
 
@@ -122,12 +127,14 @@ def _constraints_in(problem: Problem, value: Any, outputs: Any) -> list[Any]:
 
 
 def _replayed(old: Optimizer, new: Optimizer) -> Optimizer:
-    """`new` at the point that `old` has reached. Only failures can precede any constraints."""
+    """`new` at the point that `old` has reached. Its results so far have no value."""
     for entry in machine_of(old).history.record:
         if isinstance(entry, Trial):
             new.ask()
         elif isinstance(entry, Evaluation) and entry.failed:
             (new.decline if entry.declined else new.fail)(entry.id, entry.reason or "")
+        elif isinstance(entry, Evaluation) and entry.value is None:
+            new.tell(entry.id, None, entry.constraints)
         else:
             raise InputError("fun returned constraints or residuals for some points, but not all")
     return new

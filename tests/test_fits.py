@@ -148,6 +148,32 @@ def test_noise():
     run = least_squares(lambda x: decay(x) + rng.normal(0, 0.02, 40), problem, budget=50)
     assert (decay(run.best.x) ** 2).sum() < 0.1
     assert run.best.residuals.shape == (40,)
+    assert min(run.best.value, *(run.predict(e.x)["f"].value for e in run.history)) >= 0
+
+
+def test_a_function_that_does_not_return_residuals_at_first():
+    with pytest.raises(InputError, match="not their sum of squares"):
+        least_squares(lambda x: x @ x, [1, 1])
+    run = least_squares(lambda x: (x - 2 if x[0] > 1 else None, [1.01 - x[0]]), [1, 1], budget=30)
+    assert run.best.x == pytest.approx([2, 2])
+
+
+def test_one_setpoint_and_one_constraint_are_a_pair():
+    limit = Constraint("load", upper=1)
+    problem = Problem([Real("a", 0, 4)], [limit], setpoints=[Setpoint("pH", 3)])
+    run = least_squares(lambda p: (p["a"], p["a"] - 1), problem, budget=30)
+    assert run.best.x == pytest.approx([2], abs=1e-3)
+
+
+def test_errors_beside_an_integer_are_those_at_its_value():
+    t, rng = np.linspace(0.1, 2, 30), np.random.default_rng(0)
+    measured = 2 * t**3 + 1 + rng.normal(0, 0.05, 30)
+    run = least_squares(
+        lambda x: x[0] * t ** x[2] + x[1] - measured, [1, 0, 3], -1, 6, integers=[2], budget=80
+    )
+    design = np.column_stack([t**3, np.ones(30)])
+    expected = np.sqrt(np.linalg.inv(design.T @ design).diagonal() * run.best.value / 28)
+    assert [*run.parameter_errors().values()] == pytest.approx([*expected, math.inf], rel=0.02)
 
 
 @pytest.mark.parametrize("strategy", PRESETS)
@@ -206,9 +232,9 @@ def test_a_bad_result_is_refused_and_the_trial_stays(result, cause):
 @pytest.mark.parametrize(
     ("result", "reason"),
     [
-        ([1, math.nan, 2], "residual 1 was nan"),
-        (np.ma.masked_equal([1, 5, 2], 5), "residual 1 was nan"),
-        ([1, 2, -math.inf], "residual 2 was -inf"),
+        ([1, math.nan, 2], "residual 2 of 3 was nan"),
+        (np.ma.masked_equal([1, 5, 2], 5), "residual 2 of 3 was nan"),
+        ([1, 2, -math.inf], "residual 3 of 3 was -inf"),
         ([1e200, 0, 0], "the sum of squares overflowed"),
         (math.nan, "f was nan"),
     ],

@@ -20,6 +20,8 @@ from ..study.amendments import Amendment
 from ..study.draft import Draft, Output
 from ..study.study import Study, store_of
 
+_GIVE_OR_TAKE = r"±|\+/?-"
+
 
 def amend(args: Namespace) -> None:
     options = vars(args).keys() - {"study", "module", "command", "dry_run"}
@@ -76,10 +78,12 @@ def _variables(draft: Draft, args: Namespace) -> None:
 
 
 def _outputs(draft: Draft, args: Namespace) -> None:
+    for pair in (pair for pair in args.setpoint if not re.search(_GIVE_OR_TAKE, pair)):
+        raise InputError(f"--setpoint needs a value and a scale, as in pH=7+-0.1, not {pair!r}")
     for name, text in _by_name(draft.outputs, [*args.goal, *args.limit, *args.setpoint], "output"):
         draft.set_role(_in_role(draft.outputs[name], text))
-    for name, text in _by_name(draft.outputs, args.target, "output"):
-        unit = draft.outputs[name].unit
+    for name, text in _by_name([*draft.outputs, draft.objective], args.target, "output"):
+        unit = draft.outputs[name].unit if name in draft.outputs else None
         draft.set_target(name, typed_number(text, unit, "the target") if text else None)
 
 
@@ -125,7 +129,7 @@ def _new_variable(name: str, allowed: str, unit: str | None) -> Variable:
 
 
 def _in_role(output: Output, text: str) -> Output:
-    if len(parts := re.split(r"±|\+/?-", text)) == 2:
+    if len(parts := re.split(_GIVE_OR_TAKE, text)) == 2:
         value, scale = (
             typed_number(part.strip(), output.unit, f"each number in {text!r}") for part in parts
         )

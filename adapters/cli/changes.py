@@ -7,17 +7,18 @@ from asktell_mads import InputError
 from ..lab.keeping import typed
 from ..lab.reading.rows import FAILED
 from ..study.study import Study
-from .trials import typed_texts
+from .typed_runs import typed_run
 
 
 def correct(args: Namespace) -> None:
     with Study.open(args.study) as study:
-        texts = typed_texts(args, study.problem)
+        texts, residuals = typed_run(args, study)
         if args.worked and FAILED in texts:
             raise InputError("give --failed or --worked, not both")
-        if not (texts := texts | ({FAILED: "no"} if args.worked else {})):
+        has_worked = args.worked or residuals is not None
+        if not (texts := texts | ({FAILED: "no"} if has_worked else {})):
             raise InputError("give what is to change: NAME=VALUE, --failed, --worked or --note")
-        print(typed.correct(study, args.id, texts).in_short())
+        print(typed.correct(study, args.id, texts, residuals).in_short())
         if (
             FAILED not in texts
             and args.values
@@ -28,7 +29,8 @@ def correct(args: Namespace) -> None:
 
 def add(args: Namespace) -> None:
     with Study.open(args.study) as study:
-        receipt = typed.add_own(study, typed_texts(args, study.problem), args.repeat)
+        texts, residuals = typed_run(args, study)
+        receipt = typed.add_own(study, texts, args.repeat, residuals=residuals)
     print(receipt.in_short())
     if not receipt.has_news:
         print("If this is a true repeat with the same readings, give --repeat.")

@@ -120,7 +120,7 @@ def build_parser() -> argparse.ArgumentParser:
     option("--take", **runs, help="let the sheet replace these runs' results")
     option("--keep", **runs, help="leave these runs as they are, where the sheet differs")
     option("--incomplete", action="store_true", help="finish the run with the readings that it has")
-    option("--residuals", type=Path, metavar="FILE", help="of a fit: a file with their column")
+    _files_of_a_fit(option)
 
     option = command(
         "correct", "changes", "replace part of a result, on record", "my.study 7 yield=78"
@@ -252,6 +252,12 @@ def _typed_run(option: Any, meaning: str) -> None:
     option("values", nargs="*", metavar="NAME=VALUE", help=meaning)
     option("--failed", nargs="?", const="", metavar="REASON", help="it gave no result")
     option("--note", help="free text to keep with it")
+    _files_of_a_fit(option)
+
+
+def _files_of_a_fit(option: Any) -> None:
+    option("--residuals", type=Path, metavar="FILE", help="of a fit: a file with their column")
+    option("--simulated", type=Path, metavar="FILE", help="or of values, to compare with its data")
 
 
 def script() -> None:

@@ -5,12 +5,13 @@ from typing import Any
 
 import attrs
 
-from asktell_mads import Constraint, Optimizer, Problem
+from asktell_mads import Constraint, InputError, Optimizer, Problem
 from asktell_mads.optimizer import machine_of
 from asktell_mads.saving.state import write_setup
 
 from ..files.problem_file import ProblemFile
 from ..nomad.parameter_file import TOLERANCE
+from ..programs.fitting import data_digest
 from ..study.setting_up import add_earlier, stored_blackbox
 from ..study.study import Study, store_of
 
@@ -28,6 +29,18 @@ def has_same_scenarios(study: Study, file: ProblemFile) -> bool:
     if not (before and file.blackbox and study.history):
         return True
     return bool(before.get("scenarios") == file.blackbox.get("scenarios"))
+
+
+def require_the_same_data(study: Study, blackbox: dict[str, Any] | None, folder: Path) -> None:
+    """Residuals against other data would be ranked with the old ones, in silence."""
+    store, digest = store_of(study), data_digest(blackbox, folder)
+    has_results = any(not evaluation.failed for evaluation in study.history)
+    if blackbox and digest and has_results and store.setting("data") not in (None, digest):
+        raise InputError(
+            f"the results in {store.path.name} are for other values or errors than "
+            f"{blackbox['data']} now gives. To fit those, rename {store.path.name}; its best "
+            "setting makes a good start"
+        )
 
 
 def take_over(

@@ -18,6 +18,7 @@ from ..files.problem_writer import write_problem_file
 from ..files.values import counted, seconds
 from ..lab.keeping.memory import for_a_new_study
 from ..nomad.parameter_file import is_parameter_file, read_parameter_file
+from ..programs.fitting import data_digest
 from ..running import driver
 from ..running.dask import DaskExecutor
 from ..running.result_files import kept_up_to_date
@@ -25,7 +26,7 @@ from ..running.slurm import SlurmExecutor
 from ..study.setting_up import create
 from ..study.study import Study, store_of
 from ..study.transfer import bring_in
-from .resuming import has_same_scenarios, is_same_problem, take_over
+from .resuming import has_same_scenarios, is_same_problem, require_the_same_data, take_over
 from .summary import describe, report_new_bests
 
 
@@ -36,6 +37,7 @@ def init(args: Namespace) -> None:
         with Study.open(args.old) as old:
             if not has_same_scenarios(old, file):
                 raise InputError(_other_scenarios(args.problem, args.old))
+            require_the_same_data(old, file.blackbox, file.folder)
             bring_in(old, optimizer)
             memory = for_a_new_study(store_of(old), file.problem)
     create(args.study, file, optimizer, **memory).close()
@@ -83,6 +85,9 @@ def run(args: Namespace) -> None:
                 blackbox = _blackbox_of(study)
             limit = blackbox.get("time_limit") if limit is None else limit
             folder = store_of(study).path.parent / blackbox["folder"]
+            require_the_same_data(study, blackbox, folder)
+            with store_of(study).transaction():
+                store_of(study).put("data", data_digest(blackbox, folder))
             program, cheap = programs(study.problem, blackbox, folder)
             follows_cluster = args.mpi or args.dask is not None
             workers = args.workers or (None if follows_cluster else blackbox.get("workers", 1))
@@ -123,6 +128,7 @@ def _study_to_run(args: Namespace) -> Study:
     if from_file and not path.exists():
         return create(path, file)
     study = Study.open(path)
+    require_the_same_data(study, file.blackbox, file.folder)
     same_scenarios = has_same_scenarios(study, file)
     if same_scenarios and is_same_problem(study, file):
         has_budget = args.budget is not None

@@ -6,13 +6,13 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from asktell_mads import InputError, Optimizer, Problem, Trial
+from asktell_mads import InputError, Optimizer, Trial
 from asktell_mads.optimizer import known_id, machine_of
 from asktell_mads.problem.errors import whole
-from asktell_mads.problem.problem import output_names, required_outputs
+from asktell_mads.problem.problem import required_outputs
 from asktell_mads.record.trial import packed_setting
 
-from ..files import series, values
+from ..files import values
 from ..files.cells import MOST_MEGABYTES
 from ..files.export import json_safe
 from ..files.text import read_bytes
@@ -27,14 +27,12 @@ from ..lab.keeping.merging import (
 from ..lab.keeping.numbering import NotOurIds
 from ..lab.keeping.receipt import Kind
 from ..lab.keeping.three_way import Cause, Clash
-from ..lab.reading.rows import FAILED, NOTE, REASON
 from ..lab.reading.sheets import Sheet
-from ..lab.reading.spellings import typed_settings
 from ..lab.showing.run_sheets import write_sheet
-from ..programs.fitting import Residuals
 from ..study.amendments import batch_size
 from ..study.pending import waiting
 from ..study.study import Study, store_of
+from .typed_runs import typed_run
 
 DONE, WAIT = 3, 4
 _HOW_TO_DECIDE = (
@@ -85,17 +83,15 @@ def tell(args: Namespace) -> None:
         raise InputError("tell needs the trial's ID, and then NAME=VALUE for each output")
     if args.dry_run or args.correct or args.earlier or args.keep or args.take:
         raise InputError("--dry-run, --correct, --keep, --take and --earlier are for a --sheet")
-    if args.residuals is not None:
-        _tell_residuals(args)
-        return
     with Study.open(args.study) as study, store_of(study).transaction() as optimizer:
         machine, id = machine_of(optimizer), known_id(optimizer, args.id)
         wanted = " ".join(f"{name}=..." for name in required_outputs(study.problem))
         wanted = "--residuals FILE" if study.problem.residuals else wanted
-        if not (texts := typed_texts(args, study.problem)) and not args.incomplete:
+        texts, residuals = typed_run(args, study)
+        if not texts and not args.incomplete:
             raise InputError(f"give {wanted}, or --failed")
         is_late = machine.history.awaits(id) and id not in machine.history.pending
-        receipt = typed.tell(study, id, texts, args.incomplete)
+        receipt = typed.tell(study, id, texts, args.incomplete, residuals)
         is_untouched = not receipt.has_news and id not in partial_readings(store_of(study))
         if is_untouched and machine.history.awaits(id):
             raise InputError(f"give {wanted}, or --failed")
@@ -106,37 +102,6 @@ def tell(args: Namespace) -> None:
             notes.append(f"trial {id} had been given up, and is stored.{cost}")
     for note in notes + receipt.remarks:
         print(f"note: {note}", file=sys.stderr)
-
-
-def _tell_residuals(args: Namespace) -> None:
-    content = read_bytes(args.residuals, series.MOST_MEGABYTES)
-    with Study.open(args.study) as study, store_of(study).transaction() as optimizer:
-        problem, texts = optimizer.problem, typed_texts(args, optimizer.problem)
-        if not problem.residuals:
-            raise InputError("this study has no residuals: give NAME=VALUE for each output")
-        if texts.keys() & {FAILED, problem.objective}:
-            raise InputError(f"with --residuals, leave out --failed and {problem.objective}")
-        try:
-            residuals = Residuals(problem.residuals, None).read(content)
-        except InputError as error:
-            raise InputError(f"{args.residuals}: {error}") from None
-        note, names = texts.pop(NOTE, None), output_names(problem)
-        told = {n: values.number(texts.pop(n), n, values.TYPED) for n in names if n in texts}
-        result: dict[str, Any] = {problem.objective: residuals, **told}
-        optimizer.tell(args.id, result, at=typed_settings(problem, texts) or None, note=note)
-
-
-def typed_texts(args: Namespace, problem: Problem) -> dict[str, str]:
-    """The text after each NAME=, by the name of a variable or an output, and the options' too."""
-    texts, names = {}, [*output_names(problem), *(v.name for v in problem.variables)]
-    for name, text in (values.name_and_text(word, names, "name") for word in args.values):
-        if name in texts:
-            raise InputError(f"{name} is given twice")
-        if not text.strip() and name in required_outputs(problem):  # as from a job that crashed
-            raise InputError(f"{name} must be a number, not {text!r}")
-        texts[name] = text.strip()
-    texts |= {} if args.failed is None else {FAILED: "yes", REASON: args.failed}
-    return texts | ({} if args.note is None else {NOTE: args.note})
 
 
 def _tell_sheet(args: Namespace) -> None:

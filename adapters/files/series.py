@@ -20,6 +20,7 @@ MOST_MEGABYTES = 50
 _MOST_LINES = MOST_RESIDUALS + 1000  # with titles and comments
 _COMMENT = re.compile(r"\s*(#|//|!|%)")
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?")
+_WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^\s()\[\]]+[)\]])?')  # with its unit
 _WITH_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 
 Column = str | int | None  # a title, or a number from 1
@@ -41,6 +42,18 @@ class Series:
         self._rows = [line for line in lines[first:] if not _COMMENT.match(line.cells[0])]
         self._width = max(len(row.cells) for row in self._rows)
         self._headers = [[_COMMENT.sub("", c, 1).strip() for c in h.cells] for h in lines[:first]]
+        if self._has_row_numbers():
+            self._rows = [Line(number, cells[1:]) for number, cells in self._rows]
+            self._width -= 1
+            self._headers[-1] = self._headers[-1][-self._width :]
+
+    def _has_row_numbers(self) -> bool:
+        """As pandas and R write them: in a first column that has no title."""
+        titles = self._headers[-1] if self._headers else []
+        is_untitled = titles[:1] == [""] or len(titles) == self._width - 1 > 0
+        firsts = [row.cells[0] for row in self._rows]
+        counts = ([str(k) for k in range(start, start + len(firsts))] for start in (0, 1))
+        return self._width > 1 and is_untitled and firsts in counts
 
     @property
     def has_several_columns(self) -> bool:
@@ -52,7 +65,10 @@ class Series:
     def values(self, column: Column, count: int | None = None) -> Floats:
         """By default the only column, or the second of two, or else all `count` numbers."""
         rows = self._rows
-        is_wrapped = sum(len(row.cells) for row in rows) == count or len(rows) == 1
+        # Half of a table of times and values has as many numbers as the whole should have values.
+        is_table = self._width == 2 or any(len(titles) == self._width for titles in self._headers)
+        is_wrapped = sum(len(row.cells) for row in rows) == count and not is_table
+        is_wrapped |= len(rows) == 1
         if column is None and is_wrapped and len(rows) != count:
             return np.array([_number(row, k) for row in rows for k in range(len(row.cells))])
         index = self._chosen(column)
@@ -62,6 +78,9 @@ class Series:
             point, comma = (f"{by_mark[m].cells[index]} (row {by_mark[m].number})" for m in ".,")
             raise InputError(f"it has both {point} and {comma}: drop any thousands separators")
         return values
+
+    def row_number(self, index: int) -> int:
+        return self._rows[min(index, len(self._rows) - 1)].number
 
     def abscissas(self) -> Floats | None:
         """The first column, if there are more and it has numbers, such as the times."""
@@ -119,7 +138,7 @@ def _split(texts: list[str]) -> list[list[str]]:
     if separator is None and "," in "".join(sample) and not _has_decimal_commas(filled, rows):
         separator = ","
     if separator is None:
-        return [re.findall(r"\S+(?: [(\[][^\s()\[\]]+[)\]])?", text) for text in texts]
+        return [[word.strip('"') for word in _WORD.findall(text)] for text in texts]
     try:
         return [
             [c.strip() for c in next(csv.reader([text], delimiter=separator))] for text in texts

@@ -1,8 +1,10 @@
 """A program's residuals: as it writes them, or from its simulated values and a file of data."""
 
 import os
+from collections.abc import Mapping
+from hashlib import blake2b
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -26,14 +28,23 @@ class Data:
                 raise InputError("it has several columns: say which is measured, with column")
             self.values, self.abscissas = series.values(column), series.abscissas()
             self.errors = np.ones(1) if error_column is None else series.values(error_column)
-            if not np.isfinite(self.values).all():
-                raise InputError("it holds a value that is not finite: delete that row")
-            if not ((self.errors > 0) & (self.errors < np.inf)).all():
-                raise InputError("each error must be a number above 0")
+            for row in map(series.row_number, np.flatnonzero(~np.isfinite(self.values)).tolist()):
+                raise InputError(f"row {row} has a value that is not finite: delete that row")
+            is_bad = ~((self.errors > 0) & (self.errors < np.inf))
+            for row in map(series.row_number, np.flatnonzero(is_bad).tolist()):
+                raise InputError(f"the error in row {row} must be a number above 0")
         except InputError as error:
             raise InputError(f"{path.name}: {error}") from None
         if self.abscissas is not None and np.array_equal(self.abscissas, self.values):
             self.abscissas = None
+
+
+def data_digest(blackbox: Mapping[str, Any] | None, folder: Path) -> str | None:
+    """It changes with the numbers that a program's values are compared with, if there are any."""
+    if not blackbox or "data" not in blackbox:
+        return None
+    data = Data(folder / blackbox["data"], blackbox.get("column"), blackbox.get("error_column"))
+    return blake2b(repr([data.values.tolist(), data.errors.tolist()]).encode()).hexdigest()[:16]
 
 
 class Residuals:
@@ -49,7 +60,10 @@ class Residuals:
         try:
             if len(content := file.read(MOST_MEGABYTES * 2**20 + 1)) > MOST_MEGABYTES * 2**20:
                 raise InputError(f"it is larger than the limit of {MOST_MEGABYTES} MB")
-            return self.read(content)
+            residuals = self.read(content)
+            for index in np.flatnonzero(~np.isfinite(residuals)):  # as a fault, it can stop a run
+                raise InputError(f"value {index + 1} is {residuals[index]}")
+            return residuals
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
 
@@ -90,8 +104,10 @@ def _require_the_same_rows(ours: Floats | None, theirs: Floats | None) -> None:
     if ours is None or theirs is None or len(ours) != len(theirs):
         return
     slack = _SAME_ROW * (np.abs(theirs) + np.ptp(theirs) / len(theirs))
+    # Years and timestamps are large beside their gaps.
+    slack = np.minimum(slack, np.diff(np.unique(theirs)).min(initial=np.inf) / 2)
     for row in np.flatnonzero(np.abs(ours - theirs) > slack):
         raise InputError(
-            f"its first column has {ours[row]:g} where that of the data has {theirs[row]:g}: "
+            f"its first column has {ours[row]:.12g} where that of the data has {theirs[row]:.12g}: "
             "write the same rows in the same order"
         )

@@ -33,7 +33,7 @@ class Draft:
 
     def __init__(self, problem: Problem, targets: Mapping[str, float]) -> None:
         self._original, self.noisy, self.targets = problem, problem.noisy, dict(targets)
-        self.variables = list(problem.variables)
+        self.variables, self.objective = list(problem.variables), problem.objective
         self.outputs: dict[str, Output] = {output.name: output for output in all_outputs(problem)}
         self.rules: list[Linear | Rule] = [*problem.linear, *problem.forbidden]
         self.changes: list[Change] = []

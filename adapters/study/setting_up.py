@@ -8,6 +8,7 @@ from asktell_mads.optimizer import machine_of
 
 from ..files.problem_file import ProblemFile
 from ..files.problem_writer import relative_path
+from ..programs.fitting import data_digest
 from .amendments import batch_size
 from .store import create_file
 from .study import Study, store_of
@@ -20,6 +21,7 @@ def create(
     optimizer = optimizer or file.optimizer()
     add_earlier(optimizer, file)
     settings |= {"blackbox": stored_blackbox(file, path), "batch": file.batch}
+    settings["data"] = data_digest(file.blackbox, file.folder)
     create_file(path, optimizer, settings)
     return Study.open(path)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..problem.errors import InputError
-from ..problem.problem import Problem
+from ..problem.problem import Problem, is_fit
 from ..record.columns import modelled_outputs
 from ..record.history import History
 from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting, result_of
@@ -68,7 +68,10 @@ def _with_estimates(
 
 
 def _as_outputs(problem: Problem, means: Floats, errors: Floats) -> list[Prediction]:
-    return [
+    estimates = [
         Prediction(float(output.as_read(means)[output.column]), float(errors[output.column]))
         for output in modelled_outputs(problem)
     ]
+    if is_fit(problem) and estimates[0].value < 0:  # the model does not know it for squares
+        estimates[0] = estimates[0]._replace(value=0.0)
+    return estimates

@@ -24,6 +24,7 @@ from ..searches.tables.samples import modelled
 _POINTS = 200, 4  # the most, or so many for each variable
 _NEAR = 0.1  # of a variable's size: farther results count only while there are too few
 _LEAST_SIZE = 1e-3  # of its nominal range, for a variable that ends near 0
+_LONG_STEP = 0.05  # of its size: across such a step there is no slope, as across a choice
 _CLEAR = 3  # times its own error, from which a slope is no accident
 _SWAMPED = 10  # times the rest of a variance: then the unclear directions decide it
 _ON_A_BOUND = 0.01  # standard errors
@@ -57,9 +58,10 @@ def fit_errors(history: History, best: Evaluation | None) -> FitErrors:
 def _covariance(history: History, center: Point) -> tuple[Floats, Mask]:
     """In the user's units, and which variables it holds for."""
     space, variables = history.space, modelled(history.space)
-    variables = variables[~space.choice[variables]]
     sizes = _sizes(space, center)
-    slopes = _slopes(history, center, variables, sizes)
+    held = space.choice | (space.spacing(center.x) > _LONG_STEP * sizes)
+    variables = variables[~held[variables]]
+    slopes = _slopes(history, center, variables, held, sizes)
     if slopes is None:
         return np.zeros((space.n, space.n)), np.zeros(space.n, bool)
     # In the coordinates D v, the Jacobian's error is 1 in every direction.
@@ -93,14 +95,16 @@ def _sizes(space: Space, center: Point) -> Floats:
     return sizes
 
 
-def _slopes(history: History, center: Point, variables: Ints, sizes: Floats) -> Slopes | None:
+def _slopes(
+    history: History, center: Point, variables: Ints, held: Mask, sizes: Floats
+) -> Slopes | None:
     """None if there are too few results."""
-    choices, markers = history.space.choice, history.derived(Markers).current()
+    markers = history.derived(Markers).current()
     points = [
         point
         for point in history.points
         if point.objectives and not markers.is_marked(point)
-        if np.array_equal(point.x[choices], center.x[choices])
+        if np.array_equal(point.x[held], center.x[held])
     ]
     if len(points) < len(variables) + 3 or not variables.size:
         return None

@@ -63,7 +63,7 @@ def _read_vector(problem: Problem, given: Any) -> Fitted:
             f"the problem has {problem.residuals} residuals, and this result {len(residuals)}{hint}"
         )
     for index in np.flatnonzero(~np.isfinite(residuals)):
-        return Fitted(None, b"", f"residual {index} was {residuals[index]}")
+        return Fitted(None, b"", f"residual {index + 1} of {len(residuals)} was {residuals[index]}")
     return _summed(problem, residuals.tobytes())
 
 

@@ -142,7 +142,7 @@ def split_result(problem: Problem, result: Any) -> tuple[Any, Any]:
     if isinstance(result, tuple | list) and len(result) == 2:
         value, outputs = result
         is_pair = _is_sequence(value) or _is_sequence(outputs)  # and not two values
-        if is_pair or not (has_several_objectives(problem) or is_fit(problem)):
+        if is_pair or (len(aims(problem)) == 1 and not problem.residuals):
             return value, outputs if _is_sequence(outputs) else [outputs]
     return result, ()
 

@@ -75,6 +75,21 @@ def test_a_program_is_calibrated_against_a_file_of_data(cli):
         assert plots(study)["residuals"].axes[0].lines[0].get_ydata().tolist() == best["residuals"]
 
 
+@posix_only
+def test_results_against_other_data_are_never_mixed(cli):
+    Path("fit.toml").write_text(FIT.replace("budget = 30", "budget = 3"))
+    Path("model.awk").write_text(SIMULATOR)
+    Path("data.csv").write_text(table(","))
+    cli("run fit.toml")
+    Path("data.csv").write_text(table(";"))  # the same numbers
+    Path("job.txt").write_text(table(" "))
+    assert "misfit = 0" in cli("add fit.study dose=5 life=3 load=1 --simulated job.txt")
+    for changed in (table(",").replace(f"{LEVELS[2]}", "7"), table(",") + "9,0.2\n"):
+        Path("data.csv").write_text(changed)
+        for command in ("run fit.toml", "run fit.study", "init new fit.toml --from fit.study"):
+            assert "other values or errors than data.csv" in cli(command, 1)
+
+
 def residuals_against(data, simulated="0 0 0 0 0 0 0 0", **options):
     Path("data").write_bytes(data if isinstance(data, bytes) else data.encode())
     Path("simulated").write_text(simulated)
@@ -92,6 +107,8 @@ SAVED = {
     "one german column": "Pegel\n" + "".join(f"{y}\n" for y in LEVELS).replace(".", ","),
     "title, units and gaps": "Run 7,\n,\n" + table(",", "Hour{}LEVEL\nh,m\n\n") + ",\n",
     "dates": "day,level (m)\n" + "".join(f"2024-01-0{t},{y}\n" for t, y in ROWS),
+    "pandas": ",hour,level\n" + "".join(f"{t - 1},{t},{y}\n" for t, y in ROWS),
+    "R": '"hour" "level"\n' + "".join(f'"{t}" {t} {y}\n' for t, y in ROWS),
     "utf-16": table("\t").replace("\n", "\r\n").encode("utf-16"),
     "workbook": workbook([["Gauge"], ["hour", "level"], *ROWS]),
 }
@@ -145,13 +162,22 @@ def test_bad_data_are_refused_before_any_run(data, options, cause, cli):
         ("1\n" * 7, "7 values, not 8"),
         ("1\n" * 7 + "****\n", r"row 8 has '\*\*\*\*'"),
         ("".join(f"{t - 1} 1\n" for t in HOURS), "has 0 where that of the data has 1"),
+        ("1 5\n2 4\n3 3\n4 2\n", "4 values, not 8"),
+        ("1\n" * 7 + "nan\n", "value 8 is nan"),
     ],
-    ids=["short", "stars", "other times"],
+    ids=["short", "stars", "other times", "half written", "nan"],
 )
 def test_a_bad_simulation_fails_its_trial(simulated, cause, cli):
     with pytest.raises(Exception, match=cause) as raised:
         residuals_against(table(","), simulated, column="level")
     assert not isinstance(raised.value, InputError)
+
+
+@posix_only
+def test_years_that_are_off_by_one_fail_the_trial(cli):
+    data, simulated = ("".join(f"{first + k} 1\n" for k in range(8)) for first in (2001, 2002))
+    with pytest.raises(Exception, match="has 2002 where that of the data has 2001"):
+        residuals_against(data, simulated, column=2)
 
 
 def test_run_takes_a_function_of_residuals():
@@ -167,8 +193,12 @@ def test_a_job_tells_a_file_of_residuals(cli):
     assert "r.txt: it has 2 values, not 3" in cli("tell s 0 --residuals r.txt c=0", 1)
     assert "cannot be typed" in cli("tell s 0 misfit=3 c=0", 1)
     Path("r.txt").write_text("1\n2\n-2\n")
+    assert "give c with the residuals" in cli("tell s 0 --residuals r.txt", 1)
+    cli("tell s 0 a=1.5")
     for _ in "twice":
-        cli("tell s 0 --residuals r.txt c=-1 a=1.5")
+        cli("tell s 0 --residuals r.txt c=-1")
+    cli("correct s 0 --failed")
+    cli("correct s 0 --residuals r.txt")
     with Study.open("s") as study:
         (result,) = study.history
     assert (result.value, result.constraints, result.params) == (9, {"c": -1}, {"a": 1.5})
@@ -178,7 +208,7 @@ def test_setpoints_in_sheets_and_amendments(cli):
     Path("p.toml").write_text(RECIPE)
     cli("init s p.toml")
     cli("ask s -n 4 --sheet runs.csv")
-    assert "pH,colour (%)" in Path("runs.csv").read_text("utf-8-sig")
+    assert "dye,pH,colour (%)" in Path("runs.csv").read_text("utf-8-sig")
     tell(cli, "id,ph,Colour\n0,5.8,41\n1,6.5,30\n2,<5.5,40\n3,5.5,")
     assert "pH is 0.3 above the wanted 5.5: 3 times its scale of 0.1." in cli("status s")
     assert "colour is 1 % above the wanted 40 %: within its scale of 2." in cli("status s")
@@ -189,6 +219,9 @@ def test_setpoints_in_sheets_and_amendments(cli):
     status = json.loads(cli("status s --json"))
     assert (status["evaluations"], status["best"]["id"], status["best"]["value"]) == (4, 1, 0)
     assert status["setpoints"]["pH"]["met"]
+    assert "a value and a scale" in cli("amend s --setpoint pH=6.5", 1)
+    cli("amend s --target misfit=1")
+    assert "target value was reached" in cli("status s")
     assert "cannot be maximized or minimized too" in cli("amend s --goal pH=maximize", 1)
     cli("amend s --goal colour=maximize --limit pH=:6")
     assert "colour = 60" in cli("status s")
@@ -211,6 +244,7 @@ def test_a_campaign_of_setpoints_in_the_browser(browser, cli):
         page.get_by_role("button", name="Review the set-up").click()
         expect(page.locator("main")).to_contain_text("pH is brought to 5.5, give or take 0.1")
         page.get_by_role("button", name="Create the study").click()
+        expect(page.get_by_role("button", name="Create the study")).to_be_hidden()
         cli("ask s")
         page.goto(address)
         page.get_by_role("group", name="Run 0").get_by_label("pH").fill("5.3")
@@ -220,6 +254,7 @@ def test_a_campaign_of_setpoints_in_the_browser(browser, cli):
         page.get_by_role("group", name="pH").get_by_label("wanted").fill("5.3")
         page.get_by_role("group", name="pH").get_by_label("wanted").press("Enter")
         page.get_by_role("button", name="Confirm").click()
+        expect(page.get_by_role("button", name="Confirm")).to_be_hidden()
         page.goto(f"{address}results")
         expect(page.locator("main")).to_contain_text("misfit")
         assert "pH is at the wanted 5.3" in cli("status s")

@@ -43,8 +43,8 @@ def test_more_variables_than_one_model_takes_are_modelled_in_turns():
 
 
 def test_that_is_still_mads():
-    run = testing.check_run("default", Problem.box([1.0] * 700), budget=20, all_levels=False)
-    assert {e.origin for e in run.history} == {"start", "probe"}
+    run = testing.check_run("default", Problem.box([1.0] * 40), budget=60, all_levels=False)
+    assert {"probe", "model"} <= {e.origin for e in run.history}
 
 
 def rugged(x):

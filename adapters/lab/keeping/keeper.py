@@ -12,6 +12,7 @@ from typing import Any
 import attrs
 
 from asktell_mads import Evaluation, InputError
+from asktell_mads.arrays import Floats
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import aims, required_outputs
 from asktell_mads.problem.reading import read_setting
@@ -50,10 +51,11 @@ from .receipt import Kind, Line, Receipt
 
 
 @contextmanager
-def keeping(study: Study) -> Iterator["Keeper"]:
+def keeping(study: Study, residuals: Floats | None = None) -> Iterator["Keeper"]:
+    """`residuals` are those of the one run that is put, whose facts have only their sum."""
     store = store_of(study)
     with store.transaction():
-        keeper = Keeper(Notebook.of(store))
+        keeper = Keeper(Notebook.of(store), residuals)
         before = dict(keeper.book.partial)
         yield keeper
         keeper.record()
@@ -64,7 +66,8 @@ def keeping(study: Study) -> Iterator["Keeper"]:
 class Keeper:
     """Put each run at most once."""
 
-    def __init__(self, book: Notebook) -> None:
+    def __init__(self, book: Notebook, residuals: Floats | None = None) -> None:
+        self._given_residuals = residuals
         self.book, self.problem, self.receipt = book, book.problem, Receipt()
         self.doubter = Doubter(book.optimizer)
         self._entries: list[Evaluation | Retracted | Noted] = []
@@ -148,6 +151,8 @@ class Keeper:
         self, id: int, before: Facts, facts: Facts, label: str, remarks: Sequence[str]
     ) -> None:
         book, problem = self.book, self.problem
+        if self._residuals(id, numbers_in(problem, facts)):  # which could not be kept aside
+            raise InputError(f"give {', '.join(lacking(problem, facts))} with the residuals")
         names = differing(problem, before, facts)
         self._keep_aside(id, facts)
         if id in book.history.pending:
@@ -218,10 +223,12 @@ class Keeper:
         name, stored = self.problem.objective, self.book.history.results.get(id)
         if not self.problem.residuals or name not in numbers:
             return {}
+        if self._given_residuals is not None:
+            return {name: self._given_residuals}
         if stored is None or not math.isclose(stored[0].value or 0, numbers[name], rel_tol=1e-5):
             raise InputError(
                 f"{name} follows from {self.problem.residuals} residuals, and cannot be typed: "
-                "give their file to the command `tell`, with --residuals"
+                "give their file to the command `tell`, `correct` or `add`, with --residuals"
             )
         return {name: stored[0].residuals}
 

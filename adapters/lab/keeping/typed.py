@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from asktell_mads import InputError, Problem
+from asktell_mads.arrays import Floats
 from asktell_mads.optimizer import known_id, machine_of
 from asktell_mads.problem.problem import output_names, required_outputs
 from asktell_mads.problem.reading import read_setting
@@ -64,9 +65,11 @@ class Form(NamedTuple):
     was_pending: bool = True
 
 
-def tell(study: Study, id: int, texts: Texts, incomplete: bool = False) -> Receipt:
+def tell(
+    study: Study, id: int, texts: Texts, incomplete: bool = False, residuals: Floats | None = None
+) -> Receipt:
     """Add to what a run has. It gets its result once it is whole or, if `incomplete`, at once."""
-    with keeping(study) as keeper:
+    with keeping(study, residuals) as keeper:
         problem, book = keeper.problem, keeper.book
         _require_a_run(keeper, id)
         before, news = book.facts(id), news_in(problem, texts)
@@ -111,12 +114,12 @@ def save(keeper: Keeper, id: int, texts: Texts, form: Form) -> None:
     _put(keeper, id, news, ends)
 
 
-def correct(study: Study, id: int, texts: Texts) -> Receipt:
+def correct(study: Study, id: int, texts: Texts, residuals: Floats | None = None) -> Receipt:
     """Replace these readings, settings or the note of a run. The rest stays as it is.
 
     A failed run stays failed, unless it lacked readings and now gets all of them.
     """
-    with keeping(study) as keeper:
+    with keeping(study, residuals) as keeper:
         problem, book = keeper.problem, keeper.book
         _require_a_run(keeper, id)
         before, news = book.facts(id), news_in(problem, texts)
@@ -144,12 +147,18 @@ def take_back(study: Study, id: int) -> str | None:
     return again if made_at else None
 
 
-def add_own(study: Study, texts: Texts, is_repeat: bool, form: Form | None = None) -> Receipt:
+def add_own(
+    study: Study,
+    texts: Texts,
+    is_repeat: bool,
+    form: Form | None = None,
+    residuals: Floats | None = None,
+) -> Receipt:
     """With readings it is a result, which costs no budget. Without, it is one more pending run.
 
     One that is just like an added result is taken for that, unless it `is_repeat`.
     """
-    with keeping(study) as keeper:
+    with keeping(study, residuals) as keeper:
         problem, given = keeper.problem, {name: text for name, text in texts.items() if text}
         blanks = [Question(v.name, "it is empty") for v in problem.variables if v.name not in given]
         facts = news_in(problem, given, form and form.vocabulary, blanks)

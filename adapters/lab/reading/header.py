@@ -4,7 +4,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from asktell_mads import InputError, Problem
-from asktell_mads.problem.problem import required_outputs
+from asktell_mads.problem.problem import output_names, required_outputs
 from asktell_mads.record.evaluations import column_names
 
 from ...files.cells import Cell, Table, letter
@@ -46,7 +46,8 @@ class Header(NamedTuple):
 def titles(problem: Problem) -> list[str]:
     """The header that we write."""
     names, unit = column_names(problem), units(problem)
-    shown = [f"{name} ({unit[name]})" if unit[name] else name for name in names[1 : 1 + len(unit)]]
+    entered = [*(variable.name for variable in problem.variables), *output_names(problem)]
+    shown = [f"{name} ({unit[name]})" if unit[name] else name for name in entered]
     return [names[0], *shown, names[-1]]
 
 

@@ -111,7 +111,7 @@ class Findings:
 
     def most_in_doubt(self, lesson: Lesson) -> Effect | None:
         """The variable to test next, with the values that it can take from the best run."""
-        if lesson.posterior is None or self.best is None:
+        if lesson.posterior is None or self.best is None or self.problem.residuals:
             return None
         doubtful = (Verdict.NOT_VARIED, Verdict.UNCLEAR)
         effects = [e for verdict in doubtful for e in lesson.effects if e.verdict is verdict]

@@ -54,7 +54,7 @@ class Fit:
         self._errors = (
             fit_errors(machine_of(optimizer).history, best) if problem.residuals else None
         )
-        self.typical = math.sqrt((best.value or 0) / (problem.residuals or len(self.misses)))
+        self.typical = 0.0 if best.residuals is None else math.sqrt((best.residuals**2).mean())
 
     def lines(self) -> list[str]:
         """On each setpoint, or else on each variable that is a number."""
@@ -67,7 +67,7 @@ class Fit:
             value, unit = float(self._best.x[i]), f" {variable.unit or ''}".rstrip()
             why = "it sits on a bound" if on_a_bound[i] else "the results do not fix it"
             known = f"{with_error(value, errors[i])}{unit}"
-            unknown = f"{roughly(value, 6)}{unit}, with no error: {why}"
+            unknown = f"{roughly(value, 6)}{unit}, error unknown: {why}"
             lines.append(f"{variable.name} = {known if errors[i] < math.inf else unknown}")
         return lines
 
