@@ -6,6 +6,7 @@ from . import presets
 from .engines.engine import StopReason
 from .minimize import least_squares, minimize
 from .optimizer import Optimizer
+from .problem.cardinality import Cardinality
 from .problem.errors import InputError
 from .problem.linear import Linear
 from .problem.outputs import Constraint, Objective, Recorded, Setpoint
@@ -19,6 +20,7 @@ from .strategy import Decomposition, Strategy, SurrogateUse
 __path__ = extend_path(__path__, __name__)
 
 __all__ = [
+    "Cardinality",
     "Choice",
     "Constraint",
     "Declined",

@@ -5,9 +5,12 @@ from typing import Any
 
 import attrs
 
+from .arrays import Floats
+from .engines.conditioned import read_fixed, read_same
 from .engines.engine import StopReason
 from .engines.estimates import Prediction, predictions
 from .engines.fit_errors import fit_errors
+from .engines.front_volume import hypervolume_of
 from .engines.machine import Machine
 from .engines.setup import Setup, Target
 from .geometry.mesh import MeshSizes
@@ -65,13 +68,22 @@ class Optimizer:
 
     # Asking
 
-    def ask(self) -> Trial | None:
-        """The next trial. None means done, or nothing to offer until a result comes: see `done`."""
-        return self._machine.ask()
+    def ask(self, *, fixed: Mapping[str, Any] | None = None) -> Trial | None:
+        """The next trial. None means done, or nothing to offer until a result comes: see `done`.
 
-    def ask_many(self, k: int) -> list[Trial]:
-        """Up to `k` trials."""
-        return self._machine.ask_many(whole(k, "k", 0))
+        It has the values in `fixed`, by name, such as today's humidity or this lot.
+        """
+        return self._machine.ask(None if fixed is None else self._given(fixed))
+
+    def ask_many(
+        self, k: int, *, fixed: Mapping[str, Any] | None = None, same: Sequence[str] = ()
+    ) -> list[Trial]:
+        """Up to `k` trials, each with the values in `fixed`.
+
+        The variables named in `same` are chosen once for all of them, as a plate's temperature is.
+        """
+        given, shared = self._given({} if fixed is None else fixed), read_same(self.problem, same)
+        return self._machine.ask_many(whole(k, "k", 0), given, shared)
 
     # Telling
 
@@ -213,6 +225,14 @@ class Optimizer:
         """
         return self._machine.front()
 
+    def hypervolume(self, reference: Mapping[str, float] | Numbers | None = None) -> float:
+        """The volume that the `front` dominates, in the product of the objectives' units.
+
+        It counts from a `reference`: the worst value of each objective that is of any use, in order
+        or by name. An objective that has a limit on its bad side needs none.
+        """
+        return hypervolume_of(self.problem, self.front, reference)
+
     @property
     def declined(self) -> list[Evaluation]:
         """The trials that were declined, each with its `reason`. They are not in `history`."""
@@ -330,6 +350,9 @@ class Optimizer:
             raise InputError(
                 f"trial {id} already has another result, {result}; correct it, or retract it first"
             )
+
+    def _given(self, fixed: Mapping[str, Any]) -> Floats:
+        return read_fixed(self._machine.context.space, fixed)
 
     def _used(self, trial: Trial, at: Setting | None) -> bytes:
         return (

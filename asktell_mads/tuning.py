@@ -61,6 +61,7 @@ CROSSING = 0.4  # the share of its points that lie around a better but infeasibl
 EDGE = 1.0  # off the logarithm of the promise of a point on a bound
 SHAKES = 0.2, 0.08, 0.03, 0.01  # of the reach: the sizes of the candidates' moves, round by round
 CANDIDATES = 200, 150, 80, 6  # at random; near the best results; in each round; that survive one
+MOST_LISTED = 2000  # settings of a list, that are all scored
 CHANGED = 1.5, 0.3  # further variables that most moves change; the share that change all
 SHUN = 1  # on the logarithm of worse than even odds of a failure
 SHUN_DECLINED = 30  # the same, once the user has declined a trial

@@ -128,6 +128,7 @@ def build_parser() -> argparse.ArgumentParser:
     option("id", type=int, metavar="ID")
     _typed_run(option, "the readings and settings that were wrong")
     option("--worked", action="store_true", help="it did not fail after all")
+    _files_of_a_fit(option)
 
     option = command(
         "add",
@@ -138,6 +139,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _typed_run(option, "every setting, and the readings if it has been made")
     option("--repeat", action="store_true", help="add it even if a run has the very same readings")
+    _files_of_a_fit(option)
 
     option = command(
         "amend",
@@ -252,7 +254,6 @@ def _typed_run(option: Any, meaning: str) -> None:
     option("values", nargs="*", metavar="NAME=VALUE", help=meaning)
     option("--failed", nargs="?", const="", metavar="REASON", help="it gave no result")
     option("--note", help="free text to keep with it")
-    _files_of_a_fit(option)
 
 
 def _files_of_a_fit(option: Any) -> None:

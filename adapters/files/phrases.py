@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from asktell_mads import Choice, Constraint, Integer, Linear, Objective, Recorded, Setpoint
-from asktell_mads.problem.forbidden import Rule
+from asktell_mads.problem.conditions import Rule
 from asktell_mads.problem.variables import Variable
 
 from .values import as_given, range_of, show

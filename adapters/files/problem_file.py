@@ -24,8 +24,8 @@ from asktell_mads import (
     Setpoint,
 )
 from asktell_mads.presets import resolve
+from asktell_mads.problem.conditions import COMPARISONS
 from asktell_mads.problem.errors import label, whole
-from asktell_mads.problem.forbidden import COMPARISONS
 from asktell_mads.problem.variables import Variable
 
 from ..programs.fitting import Data

@@ -184,7 +184,8 @@ def _split_linear(
     inside: Floats | None = x0
     if linear:
         polytope = Polytope(linear, names, np.maximum(lower, -1e60), np.minimum(upper, 1e60))
-        inside = polytope.nearest(x0, np.ones(len(x0)), lambda x: (x, x), effort=1)
+        bounds = polytope.lower, polytope.upper
+        inside = polytope.nearest(x0, np.ones(len(x0)), lambda x: (x, x), 1, bounds)
     if inside is None:
         return x0, [], list(given)
     return inside, linear, [c for c in given if not isinstance(c, optimize.LinearConstraint)]

@@ -10,7 +10,7 @@ import numpy as np
 from asktell_mads import Choice, Linear, Optimizer, Problem, Real
 from asktell_mads.arrays import Mask
 from asktell_mads.optimizer import machine_of
-from asktell_mads.problem.forbidden import COMPARISONS, values_meeting
+from asktell_mads.problem.conditions import COMPARISONS, values_meeting
 from asktell_mads.problem.reading import read_setting
 from asktell_mads.problem.variables import Variable
 

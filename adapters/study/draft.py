@@ -15,8 +15,8 @@ from asktell_mads import (
     Recorded,
     Setpoint,
 )
+from asktell_mads.problem.conditions import Rule, checked_rule
 from asktell_mads.problem.errors import finite, label
-from asktell_mads.problem.forbidden import Rule, checked_rule
 from asktell_mads.problem.problem import all_outputs, is_box, marked_as_box
 from asktell_mads.problem.variables import Variable, grid_of, level_numbers, to_number
 

@@ -1,11 +1,13 @@
 """Which engines run a strategy on a problem, one inside the other."""
 
 from ..directions import Pattern
+from ..problem.candidates import MOST_CANDIDATES
 from ..problem.errors import InputError
 from ..record.context import Context
 from ..strategy import Strategy
 from .engine import Engine
 from .first_run import FirstRun
+from .leftovers import Leftovers
 from .main_engine import main_engine
 from .psd.worker import groups_by_index
 from .replicates import Replicates
@@ -23,4 +25,6 @@ def engine_for(strategy: Strategy, context: Context, level: int) -> Engine:
         engine = FirstRun.begin(strategy, context, start, level)
     else:
         engine = main_engine(strategy, context, start, level)
+    if space.listings and space.size <= MOST_CANDIDATES:
+        engine = Leftovers(engine, strategy.restart)
     return Replicates(engine) if problem.noisy else engine

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..problem.errors import InputError
-from ..problem.problem import Problem, is_fit
+from ..problem.problem import Problem, is_fit, measured_constraints
 from ..record.columns import modelled_outputs
 from ..record.history import History
 from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting, result_of
@@ -33,8 +33,9 @@ def predictions(history: History, x: Floats) -> dict[str, Prediction]:
     if np.isnan(means[: len(problem.objectives)]).all():
         raise InputError("predict needs at least two results with a value, inside the bounds")
     names = [output.name for output in modelled_outputs(problem)]
-    every = zip(names, _as_outputs(problem, means, errors), strict=False)
-    return {name: estimate for name, estimate in every if not np.isnan(estimate.value)}
+    every = list(zip(names, _as_outputs(problem, means, errors), strict=False))
+    firsts = dict(reversed(every))  # an objective that has limits comes twice
+    return {name: firsts[name] for name, _ in every if not np.isnan(firsts[name].value)}
 
 
 def estimated_leaders(history: History) -> list[Evaluation]:
@@ -55,7 +56,9 @@ def _with_estimates(
     problem: Problem, evaluation: Evaluation, means: Floats, errors: Floats
 ) -> Evaluation:
     estimates, count = _as_outputs(problem, means, errors), len(problem.objectives)
-    pairs = zip(estimates[count:], outputs_of(evaluation), strict=True)
+    measured = measured_constraints(problem)
+    every = zip(problem.constraints, estimates[count:], outputs_of(evaluation), strict=True)
+    pairs = [(estimate, read) for limit, estimate, read in every if limit in measured]
     result = result_of(evaluation)._replace(
         values=tuple(estimate.value for estimate in estimates[:count]),
         constraints=tuple(limit.value if limit.standard_error else read for limit, read in pairs),

@@ -57,9 +57,10 @@ def fit_errors(history: History, best: Evaluation | None) -> FitErrors:
 
 def _covariance(history: History, center: Point) -> tuple[Floats, Mask]:
     """In the user's units, and which variables it holds for."""
-    space, variables = history.space, modelled(history.space)
-    sizes = _sizes(space, center)
+    space = history.space.face(center.x)
+    variables, sizes = modelled(space), _sizes(space, center)
     held = space.choice | (space.spacing(center.x) > _LONG_STEP * sizes)
+    held |= history.space.free & ~space.free
     variables = variables[~held[variables]]
     slopes = _slopes(history, center, variables, held, sizes)
     if slopes is None:

@@ -34,9 +34,11 @@ from ..record.trial import (
     Retracted,
     Trial,
     failure_of,
+    packed_setting,
     values_of,
 )
 from .assembly import engine_for
+from .conditioned import Conditioned, has_given
 from .engine import Offer, StopReason
 from .estimates import estimated_leaders
 from .setup import Setup
@@ -59,17 +61,22 @@ class Machine:
             setup.problem, space, self.history, rng, None, setup.min_size, setup.patience
         )
         self.engine = engine_for(setup.strategy, self.context, level=0)
+        self.conditioned = Conditioned()
         self._starts = _checked_starts(setup, space)  # those with no result yet, the next last
         self.prepared: Offer | None = None  # the next point, if it has been worked out
         self._fault: Exception | None = None  # of a part, which the next `ask` raises
 
     # Transitions
 
-    def ask(self) -> Trial | None:
+    def ask(self, given: Floats | None = None) -> Trial | None:
+        """`given` has values for the variables that are not to be chosen, and else NaN."""
         if (fault := self._fault) is not None:
             self._fault = None
             raise fault
-        offer, self.prepared = self.prepared or self._offer(), None
+        if given is None or np.isnan(given).all():
+            offer, self.prepared = self.prepared or self._offer(), None
+        else:
+            offer, self.prepared = self._offer(given), None
         if offer is None:
             return None
         site, origin, surrogate, mesh = offer
@@ -79,11 +86,13 @@ class Machine:
         self.history.append(trial, site)
         return trial
 
-    def ask_many(self, count: int) -> list[Trial]:
-        trials: list[Trial] = []
+    def ask_many(self, count: int, given: Floats, same: list[int]) -> list[Trial]:
+        """The first trial that has a variable of `same` decides it for the others."""
+        trials, given = list[Trial](), given.copy()
         try:
-            while len(trials) < count and (trial := self.ask()):
+            while len(trials) < count and (trial := self.ask(given)):
                 trials.append(trial)
+                given[same] = np.where(np.isnan(given), trial.x, given)[same]
         except Exception:
             for trial in trials:  # the caller will never get them
                 self.history.append(Released(trial.id))
@@ -174,7 +183,9 @@ class Machine:
         history = self.history
         if not (self.problem.noisy and (leaders := estimated_leaders(history))):
             leaders = [history.results[p.id][0] for p in history.derived(Front).current().points]
-        leaders = [evaluation for evaluation in leaders if evaluation.feasible]
+        # A row that was entered twice is one point.
+        distinct = {(packed_setting(e), values_of(e)): e for e in reversed(leaders) if e.feasible}
+        leaders = list(distinct.values())[::-1]
         return [leaders[row] for row in np.lexsort(self._minimized(leaders).T[::-1])]
 
     def beyond_budget(self) -> int:
@@ -203,7 +214,7 @@ class Machine:
         only_declined = history.declined and not history.evaluations
         return StopReason.DECLINED if only_declined else StopReason.INFEASIBLE
 
-    def _offer(self) -> Offer | None:
+    def _offer(self, given: Floats | None = None) -> Offer | None:
         history, budget = self.history, self.context.budget
         if budget is not None and history.spent + history.reserved >= budget:
             return None
@@ -212,8 +223,11 @@ class Machine:
         while self._starts and self._starts[-1].key in history.cache:
             self._starts.pop()
         for site in (site for site in reversed(self._starts) if history.is_new(site.key)):
-            return Offer(site, "start", False, self.engine.mesh)
-        return self.engine.offer(self.context)
+            if given is None or has_given(site.setting, given):
+                return Offer(site, "start", False, self.engine.mesh)
+        if given is None:
+            return self.engine.offer(self.context)
+        return self.conditioned.offer(self.context, given)
 
     def _look_ahead(self) -> None:
         """Work out the next point now, so that `done` already knows if there is none."""
@@ -232,6 +246,7 @@ class Machine:
 
     def _new_engine(self, level: int) -> None:
         self.engine = engine_for(self.setup.strategy, self.context, level)
+        self.conditioned = Conditioned()
         self._starts = _checked_starts(self.setup, self.context.space)
         self._look_ahead()
 

@@ -42,8 +42,8 @@ from .front_centers import FrontCenters
 from .lane import Lane
 from .poll import (
     SCATTER_LEVEL,
+    along_directions,
     convergence,
-    down_to_steps,
     nearest_first,
     poll_settings,
     poll_steps,
@@ -289,14 +289,14 @@ class Mads:
             lane.origin = "explore"
             return scattered(context, mesh, center, space.n + 1)
         lane.step_from = center
-        near = self.free & down_to_steps(space, mesh, center)
-        steps = poll_steps(context, self.strategy.directions, mesh, center, self.free & ~near)
+        moving = along_directions(space, mesh, center, self.free)
+        steps = poll_steps(context, self.strategy.directions, mesh, center, moving)
         if self.strategy.dynamic_order and self.heading is not None:
             steps = nearest_first(steps, self.heading)
         for search in self.strategy.searches:
             steps = in_rated_order(search, View(context, self, lane.round, spare=False), steps)
         context.report(Polled(self, center, steps))
-        sites = space.sites(poll_settings(space, mesh, center, steps, near))
+        sites = space.sites(poll_settings(space, mesh, center, steps, self.free))
         for side in self.side_centers:
             sites += sites_on_mesh(
                 space, mesh, side, side.z + np.concatenate([steps[:1], -steps[:1]])
@@ -318,7 +318,8 @@ class Mads:
     # For searches, through their view
 
     def restarts(self, context: Context) -> bool:
-        return self.strategy.restart and context.spends_its_budget and self.finest is None
+        goes_on = context.spends_its_budget or context.tries_every_setting
+        return self.strategy.restart and goes_on and self.finest is None
 
     def descent_from(self, context: Context, start: Site, surrogate: bool) -> "NestedMads":
         """The descent of VNS (thesis 3.3.1)."""

@@ -28,15 +28,20 @@ def down_to_steps(space: Space, mesh: Mesh, center: Point) -> Mask:
     return space.choice | (space.spacing(center.x) >= mesh.frame)
 
 
+def along_directions(space: Space, mesh: Mesh, center: Point, free: Mask) -> Mask:
+    """The variables that the directions move."""
+    return free & space.face(center.x).free & ~down_to_steps(space, mesh, center)
+
+
 def poll_steps(
     context: Context, directions: Directions, mesh: Mesh, center: Point, moving: Mask
 ) -> Floats:
     """The steps in position along the directions, in the variables that are `moving`."""
-    steps, space = _generated(context, directions, mesh, moving), context.space
-    if space.polytope is None:
+    steps, face = _generated(context, directions, mesh, moving), context.space.face(center.x)
+    if face.polytope is None:
         return steps
     return along_boundaries(
-        space.polytope, center.x, space.slopes(center.x), moving, mesh.frame, steps
+        face.polytope, face.amounts(center.x), face.slopes(center.x), moving, mesh.frame, steps
     )
 
 
@@ -67,11 +72,14 @@ def nearest_first(steps: Floats, heading: Floats) -> Floats:
     return steps[order]
 
 
-def poll_settings(space: Space, mesh: Mesh, center: Point, steps: Floats, near: Mask) -> Floats:
-    settings = settings_on_mesh(space, mesh, center, center.z + steps)
-    return (
-        np.concatenate([settings, space.neighbours(center.x, near)]) if space.discrete else settings
-    )
+def poll_settings(space: Space, mesh: Mesh, center: Point, steps: Floats, free: Mask) -> Floats:
+    """Those of the steps, the centre's neighbours on its face, and those across."""
+    face = space.face(center.x)
+    settings = [settings_on_mesh(face, mesh, center, center.z + steps)]
+    if space.discrete:
+        near = free & face.free & down_to_steps(space, mesh, center)
+        settings.append(face.neighbours(center.x, near))
+    return np.concatenate([*settings, space.across(center.x, free)])
 
 
 def scattered(context: Context, mesh: Mesh, center: Point, count: int) -> list[Site]:
@@ -87,7 +95,7 @@ def convergence(
 ) -> StopReason | None:
     """Whether a poll that failed on `mesh` was the last, if the next frame would have `size`."""
     space = context.space
-    moving = free & ~down_to_steps(space, mesh, center)
+    moving = along_directions(space, mesh, center, free)
     if context.min_size is not None:
         small = size <= context.min_size
     else:

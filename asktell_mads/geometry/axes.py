@@ -3,10 +3,21 @@
 import math
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from ..arrays import Floats
-from ..problem.variables import HUGE, Choice, Grid, Variable, grid_of, level_numbers, to_number
+from ..problem.problem import Problem
+from ..problem.variables import (
+    HUGE,
+    Choice,
+    Grid,
+    Variable,
+    grid_of,
+    level_numbers,
+    to_number,
+    to_value,
+)
 
 _FARTHEST = 1e60  # where an open side ends, so that squares and products stay finite
 _OPEN_LOG_RANGE = 1e4  # the nominal range of a log variable with an open side, as a ratio
@@ -23,6 +34,29 @@ class Axis(NamedTuple):
     log: bool = False
     grid: Grid | None = None
     levels: Floats | None = None  # where each level of an ordered choice lies, from 0 to `upper`
+    gap: float = 0.0  # the mean step between the values of the candidates, measured as `scale` is
+
+
+def axes_of(problem: Problem) -> list[Axis]:
+    if problem.candidates is None:
+        return [axis_of(variable) for variable in problem.variables]
+    columns = (np.unique(column[~np.isnan(column)]) for column in problem.candidates.settings.T)
+    return list(map(_axis_among, problem.variables, columns))
+
+
+def _axis_among(variable: Variable, values: Floats) -> Axis:
+    """The candidates close the sides that are open."""
+    if isinstance(variable, Choice) or not values.size:
+        return axis_of(variable)
+    given = [v for v in (variable.lower, variable.upper, variable.start) if v is not None]
+    ends = [*values[[0, -1]].tolist(), *(v for v in given if abs(v) < HUGE)]
+    sides = {"lower": min(ends), "upper": max(ends)}
+    is_open = (
+        s for s in sides if getattr(variable, s) is None or abs(getattr(variable, s)) >= HUGE
+    )
+    axis = axis_of(attrs.evolve(variable, **{s: to_value(variable, sides[s]) for s in is_open}))
+    width = float(np.ptp(np.log(values) if axis.log else values))
+    return axis._replace(gap=width / (len(values) - 1) if width else axis.scale)
 
 
 def axis_of(variable: Variable) -> Axis:

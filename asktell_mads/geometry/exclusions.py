@@ -1,121 +1,122 @@
 """The forbidden combinations, as regions of settings, and the ways out of them."""
 
 import math
-from collections.abc import Iterator
-from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..problem.forbidden import COMPARISONS, values_meeting
-from ..problem.problem import Problem
-from ..problem.variables import Choice, to_number
+from ..problem.conditions import COMPARISONS, Condition, conditions_of
 from .axes import Axis
+from .box import Box
 
-_MOST_COUNTED = 100_000  # combinations of the stepped variables that the rules name
 _LOWER_LIMITS = ("above", "at_least")
-_DRAWS_FOR_A_START = 2000
 _CLEARANCE = 1e-9  # of the range, from a limit that is itself forbidden
+_MOST_WORDS = 2_000_000  # in one table of rows by exits: 16 MB
+
+Bits: TypeAlias = np.ndarray[Any, np.dtype[np.uint64]]  # one for each rule
 
 
-class _Condition(NamedTuple):
-    variable: int
-    values: Floats | None  # that meet it; or else
-    limits: dict[str, float]
-    exits: tuple[float, ...]  # the allowed values next to those limits
+class _Column:
+    """For any entry of one variable: the rules that it lets apply.
 
-    def is_met(self, x: Floats) -> Mask:
-        at = x[..., self.variable]
-        if self.values is not None:
-            return np.isin(at, self.values)
-        met: Mask = np.all(
-            [COMPARISONS[key](at, limit) for key, limit in self.limits.items()], axis=0
+    The numbers in the conditions cut its range into cells, so a table serves for any count of them.
+    """
+
+    def __init__(self, conditions: dict[int, Condition], rules: int) -> None:
+        self._cuts = np.unique(
+            [n for c in conditions.values() for n in (*c.values, *c.limits.values())]
         )
-        return met
+        cells = np.column_stack([self._cuts, np.nextafter(self._cuts, np.inf)])
+        entries = np.concatenate([[-np.inf], cells.ravel(), [np.nan]])
+        met = np.zeros((len(entries), 64 * math.ceil(rules / 64)), bool)
+        met[:, :rules] = True
+        for rule, condition in conditions.items():
+            met[:, rule] = condition.is_met_by(entries)
+        self._table = np.packbits(met, axis=1).view(np.uint64)
+
+    def at(self, entries: Floats) -> Bits:
+        cells = self._cuts.searchsorted(entries) + self._cuts.searchsorted(entries, "right")
+        bits: Bits = self._table[np.where(np.isnan(entries), -1, cells)]
+        return bits
 
 
 class Exclusions:
-    """Methods take one setting, or one per row."""
+    """Methods take one masked setting, or one per row."""
 
-    def __init__(self, problem: Problem, axes: list[Axis]) -> None:
-        places = {variable.name: i for i, variable in enumerate(problem.variables)}
-        self._problem, self._axes = problem, axes
-        self._rules = [
-            [self._condition(places[name], given) for name, given in rule.items()]
-            for rule in problem.forbidden
-        ]
-        self.variables = sorted({c.variable for rule in self._rules for c in rule})
+    def __init__(self, box: Box) -> None:
+        variables = box.problem.variables
+        self.rules = [conditions_of(rule, variables) for rule in box.problem.forbidden]
+        by_variable: dict[int, dict[int, Condition]] = {}
+        for index, rule in enumerate(self.rules):
+            for condition in rule:
+                by_variable.setdefault(condition.variable, {})[index] = condition
+        self.variables, self._axes = sorted(by_variable), box.axes
+        self._columns = [_Column(by_variable[i], len(self.rules)) for i in self.variables]
+        every = (c for rule in self.rules for c in rule)
+        exits = dict.fromkeys((c.variable, value) for c in every for value in self._exits_of(c))
+        self._exit_variables = np.array([i for i, _ in exits], int)
+        self._exit_values = np.array([value for _, value in exits], float)
 
     def forbids(self, x: Floats) -> Mask:
-        forbidden = np.zeros(x.shape[:-1], bool)
-        for rule in self._rules:
-            forbidden |= np.all([condition.is_met(x) for condition in rule], axis=0)
+        forbidden: Mask = np.bitwise_and.reduce(self._bits(x)).any(axis=-1)
         return forbidden
 
     def escaped(self, x: Floats, scale: Floats) -> Floats:
         """Rows of settings. A forbidden one has one variable moved to a limit, if that frees it."""
-        (rows,) = self.forbids(x).nonzero()
-        escaped, shortest = x.copy(), np.full(len(rows), np.inf)
-        for i, value in self._exits() if rows.size else ():
-            moved = x[rows]
-            distances, moved[:, i] = np.abs(moved[:, i] - value) / scale[i], value
-            nearer = (distances < shortest) & ~self.forbids(moved)
-            escaped[rows[nearer]], shortest[nearer] = moved[nearer], distances[nearer]
+        (rows,), escaped = self.forbids(x).nonzero(), x.copy()
+        if not (rows.size and self._exit_values.size):
+            return escaped
+        words = len(rows) * len(self._exit_values) * math.ceil(len(self.rules) / 64)
+        for some in np.array_split(rows, math.ceil(words / _MOST_WORDS)):
+            distances = self._distances_to_exits(x[some], scale)
+            is_freed, nearest = distances.min(axis=1) < np.inf, distances.argmin(axis=1)
+            taken = nearest[is_freed]
+            escaped[some[is_freed], self._exit_variables[taken]] = self._exit_values[taken]
         return escaped
 
     def walls(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """The bounds, drawn in to where each variable alone would take `x` into a rule."""
         lower, upper = lower.copy(), upper.copy()
-        for rule in self._rules:
-            unmet = [condition for condition in rule if not condition.is_met(x)]
-            if len(unmet) == 1 and unmet[0].exits:
-                i, limits = unmet[0].variable, unmet[0].limits
-                wall = min(unmet[0].exits, key=lambda value: abs(value - x[i]))
-                if any(not COMPARISONS[k](x[i], limits[k]) for k in limits if k in _LOWER_LIMITS):
-                    upper[i] = max(min(upper[i], wall), x[i])
-                else:
-                    lower[i] = min(max(lower[i], wall), x[i])
+        unmet = np.unpackbits(self._bits(x).view(np.uint8), axis=1)[:, : len(self.rules)] == 0
+        for rule in np.flatnonzero(unmet.sum(axis=0) == 1):
+            i = self.variables[unmet[:, rule].argmax()]
+            (condition,) = (c for c in self.rules[rule] if c.variable == i)
+            if math.isnan(x[i]) or not (exits := self._exits_of(condition)):
+                continue
+            wall, limits = min(exits, key=lambda value: abs(value - x[i])), condition.limits
+            if any(not COMPARISONS[k](x[i], limits[k]) for k in limits if k in _LOWER_LIMITS):
+                upper[i] = max(min(upper[i], wall), x[i])
+            else:
+                lower[i] = min(max(lower[i], wall), x[i])
         return lower, upper
-
-    def starts(self, start: Floats, reach: Floats, varied: list[int]) -> Floats:
-        """Variations of a forbidden start within `reach`, those that change least coming first."""
-        lower = np.maximum([axis.lower for axis in self._axes], start - reach)[varied]
-        upper = np.minimum([axis.upper for axis in self._axes], start + reach)[varied]
-        rng, shape = np.random.default_rng(0), (_DRAWS_FOR_A_START, len(varied))
-        changed = rng.random(shape) < np.linspace(0, 1, shape[0])[:, None]
-        starts = np.tile(start, (shape[0], 1))
-        starts[:, varied] = np.where(changed, rng.uniform(lower, upper, shape), start[varied])
-        return starts
 
     def at_an_exit(self, x: Floats) -> Mask:
         """The variables of one setting that lie just outside some rule's limit."""
-        marked = np.zeros(len(x), bool)
-        for i, value in self._exits():
-            marked[i] |= x[i] == value
-        return marked
+        variables = self._exit_variables
+        return np.isin(np.arange(len(x)), variables[x[variables] == self._exit_values])
 
-    def allowed_share(self) -> tuple[int, int]:
-        """How many combinations of its variables are allowed, and of how many; or else 1 of 1."""
-        levels = [_every_value(self._axes[i]) for i in self.variables]
-        if not 0 < math.prod(map(len, levels)) <= _MOST_COUNTED:
-            return 1, 1
-        combinations = np.array(list(product(*levels)))
-        settings = np.zeros((len(combinations), self.variables[-1] + 1))
-        settings[:, self.variables] = combinations
-        return int(np.count_nonzero(~self.forbids(settings))), len(settings)
+    def _bits(self, x: Floats) -> Bits:
+        pairs = zip(self.variables, self._columns, strict=True)
+        return np.array([column.at(x[..., i]) for i, column in pairs])
 
-    def _exits(self) -> Iterator[tuple[int, float]]:
-        conditions = (condition for rule in self._rules for condition in rule)
-        return iter(dict.fromkeys((c.variable, value) for c in conditions for value in c.exits))
+    def _distances_to_exits(self, x: Floats, scale: Floats) -> Floats:
+        """By row and exit. It is infinite where that exit is forbidden too."""
+        variables, values, bits = self._exit_variables, self._exit_values, self._bits(x)
+        distances: Floats = np.abs(x[:, variables] - values) / scale[variables]
+        for place, (i, column) in enumerate(zip(self.variables, self._columns, strict=True)):
+            if (own := variables == i).any():
+                others = np.bitwise_and.reduce(np.delete(bits, place, axis=0))
+                is_blocked = (others[:, None] & column.at(values[own])).any(axis=2)
+                distances[:, own] = np.where(is_blocked, np.inf, distances[:, own])
+        distances[np.isnan(distances)] = np.inf
+        return distances
 
-    def _condition(self, i: int, given: Any) -> _Condition:
-        variable, axis = self._problem.variables[i], self._axes[i]
-        given = values_meeting(variable, given) if isinstance(variable, Choice) else given
-        if isinstance(given, list):
-            return _Condition(i, np.array([to_number(variable, v) for v in given]), {}, ())
-        exits = (_next_to(axis, key, limit) for key, limit in given.items())
-        return _Condition(i, None, given, tuple(v for v in exits if axis.lower <= v <= axis.upper))
+    def _exits_of(self, condition: Condition) -> list[float]:
+        """The allowed values next to its limits."""
+        axis = self._axes[condition.variable]
+        exits = (_next_to(axis, key, limit) for key, limit in condition.limits.items())
+        return [value for value in exits if axis.lower <= value <= axis.upper]
 
 
 def _next_to(axis: Axis, key: str, limit: float) -> float:
@@ -126,11 +127,3 @@ def _next_to(axis: Axis, key: str, limit: float) -> float:
         return limit + side * included * _CLEARANCE * size
     index = side * axis.grid.index(limit)
     return axis.grid.value(side * (math.floor(index) + 1 if included else math.ceil(index)))
-
-
-def _every_value(axis: Axis) -> list[float]:
-    """Nothing if there are too many."""
-    if axis.lower == axis.upper or (grid := axis.grid) is None:
-        return [axis.lower] if axis.lower == axis.upper else []
-    first, last = round(grid.index(axis.lower)), round(grid.index(axis.upper))
-    return [] if last - first > _MOST_COUNTED else [grid.value(k) for k in range(first, last + 1)]

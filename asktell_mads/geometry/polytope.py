@@ -68,6 +68,13 @@ class Polytope:
         part.equations = int(np.count_nonzero(kept < self.equations))
         return part
 
+    def within(self, lower: Floats, upper: Floats) -> "Polytope":
+        """With other bounds."""
+        part = copy.copy(self)
+        part.lower, part.upper = lower, upper
+        part.involved = self.rows.any(axis=0) & (lower < upper)
+        return part
+
     def inequalities(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Every row and bound, as normals @ step <= room, for a step from `x`."""
         axes, rooms = np.eye(len(x))[self.involved], self.limits - self.rows @ x
@@ -103,7 +110,7 @@ class Polytope:
         solved[:, pivots] -= excess @ np.linalg.pinv(equations[:, pivots]).T
         return solved
 
-    def relaxed(self, x: Floats, scale: Floats) -> Floats:
+    def relaxed(self, x: Floats, scale: Floats, lower: Floats, upper: Floats) -> Floats:
         """Rows of settings, moved toward the polytope by projecting on each constraint in turn.
 
         That is quick for many at once, and not exact. A variable on a bound is not pushed past it.
@@ -113,11 +120,21 @@ class Polytope:
             for index, (row, limit) in enumerate(zip(self.rows, self.limits, strict=True)):
                 excess = (x @ row - limit)[:, None]
                 excess = excess if index < self.equations else np.maximum(excess, 0)
-                can_move = np.where(excess * row > 0, x > self.lower, x < self.upper)
+                can_move = np.where(excess * row > 0, x > lower, x < upper)
                 direction = can_move * row * scale**2
                 x -= direction * excess / np.maximum(direction @ row, 1e-300)[:, None]
-                np.clip(x, self.lower, self.upper, out=x)
+                np.clip(x, lower, upper, out=x)
         return x
+
+    def mended(self, x: Floats, lower: Floats, upper: Floats) -> Floats:
+        """Rows of settings, where the variable with the most room makes up for each equation."""
+        x, each = x.copy(), np.arange(len(x))
+        for row, limit in zip(self.rows[: self.equations], self.limits, strict=False):
+            excess = x @ row - limit
+            room = np.where(excess[:, None] * row > 0, x - lower, upper - x) * np.abs(row)
+            chosen = np.where(row != 0, room, -1).argmax(axis=1)
+            x[each, chosen] -= excess / row[chosen]
+        return np.clip(x, lower, upper)
 
     def nearest(
         self,
@@ -125,15 +142,14 @@ class Polytope:
         scale: Floats,
         around: Callable[[Floats], tuple[Floats, Floats]],
         effort: int,
-        held: Mask | None = None,
+        bounds: tuple[Floats, Floats],
     ) -> Floats | None:
         """A setting near `x` that meets the constraints, or None if `effort` tries find none.
 
         `around` gives the allowed values just below and above a setting. Where a projection falls
         between them, this branches on both, nearer side first, as branch and bound does.
         """
-        held = np.zeros(len(x), bool) if held is None else held
-        boxes = [(np.where(held, x, self.lower), np.where(held, x, self.upper))]
+        boxes = [bounds]
         while boxes and (effort := effort - 1) >= 0:
             lower, upper = boxes.pop()
             y = self._project(x, scale, lower, upper)

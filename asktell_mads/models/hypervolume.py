@@ -41,6 +41,32 @@ def log_gain(mean: Floats, deviation: Floats, corners: Floats) -> Floats:
     return gain
 
 
+def volume(front: Floats, reference: Floats) -> float:
+    """The hypervolume itself, by the WFG algorithm (While, Bradstreet and Barone 2012)."""
+    front = front[(front < reference).all(axis=1)]
+    if not len(front) or len(reference) == 1:
+        return float(reference[0] - front[:, 0].min(initial=reference[0]))
+    front = front[np.lexsort(front.T)]  # by the last objective
+    heights = reference[-1] - front[:, -1]
+    if len(reference) == 2:
+        return float(-np.diff(np.minimum.accumulate(front[:, 0]), prepend=reference[0]) @ heights)
+    total, rest, corner = 0.0, front[:, :-1], reference[:-1]
+    for row, height in enumerate(heights.tolist()):
+        shared = np.maximum(rest[:row], rest[row])
+        shared = _undominated(shared) if len(corner) > 2 else shared
+        total += height * (float(np.prod(corner - rest[row])) - volume(shared, corner))
+    return total
+
+
+def _undominated(values: Floats) -> Floats:
+    """Each only once."""
+    values, kept = values[values.sum(axis=1).argsort()], []
+    while len(values):
+        kept.append(values[0])
+        values = values[(values < values[0]).any(axis=1)]
+    return np.reshape(kept, (-1, values.shape[1]))
+
+
 def _softplus(score: Floats) -> Floats:
     """Never quite 0, so that hopeless points keep their order."""
     sizes = np.abs(score)

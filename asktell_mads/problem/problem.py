@@ -8,12 +8,15 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
+from .branches import Branch, branches_of, with_checked_conditions
+from .candidates import read_candidates
+from .cardinality import Cardinality, check_ingredients
+from .conditions import Rule, checked_rule
 from .errors import InputError, in_order, label, limits, listed, unknown, whole
-from .forbidden import Rule, checked_rule
 from .labels import aligned
 from .linear import Linear
 from .outputs import Constraint, Objective, Recorded, Setpoint
-from .variables import Choice, Integer, Real, Variable
+from .variables import Integer, Real, Variable, is_quantity
 
 MOST_VARIABLES = 2000
 MOST_OBJECTIVES = 5
@@ -34,7 +37,10 @@ class Problem:
     objective is then the sum of the squared residuals.
 
     No trial violates the `linear` constraints, or meets all the conditions of a `forbidden`
-    combination, such as `{"solvent": "water", "temperature": {"above": 100}}`.
+    combination, such as `{"solvent": "water", "temperature": {"above": 100}}`. Each
+    `cardinality` limits how many of some variables are not 0. With `candidates`, as a list of dicts
+    or a data frame, every trial is one of those. A constraint may have the name of an objective,
+    which is then told only once.
 
     If the outputs are `noisy`, settings are repeated and the best is an estimate. With
     `surrogate`, some trials ask for a cheap stand-in instead.
@@ -54,6 +60,9 @@ class Problem:
     forbidden: Sequence[Rule] = attrs.field(default=(), kw_only=True, hash=False)
     residuals: int = attrs.field(default=0, kw_only=True)
     setpoints: Sequence[Setpoint] = attrs.field(default=(), kw_only=True)
+    cardinality: Sequence[Cardinality] = attrs.field(default=(), kw_only=True)
+    candidates: Any = attrs.field(default=None, kw_only=True)
+    _branches: tuple[Branch, ...] = attrs.field(default=(), init=False, repr=False, eq=False)
     _objectives: tuple[Objective, ...] = attrs.field(
         init=False, repr=False, eq=False, alias="all_objectives"
     )
@@ -64,6 +73,7 @@ class Problem:
             ("variables", Variable, "Real, Integer or Choice"),
             ("constraints", Constraint, "Constraint"),
             ("linear", Linear, "Linear"),
+            ("cardinality", Cardinality, "Cardinality"),
             ("setpoints", Setpoint, "Setpoint"),
             ("recorded", str | Recorded, "name or a Recorded"),
         ):
@@ -73,11 +83,11 @@ class Problem:
         _check_size(len(self.variables))
         self._settle_objectives()
         self._settle_residuals()
-        self._settle_known_limits()
         recorded = [output if output.unit else output.name for output in recorded_outputs(self)]
         object.__setattr__(self, "recorded", tuple(recorded))
         names = [variable.name for variable in self.variables] + reported_names(self)
-        name, count = Counter(names).most_common(1)[0]
+        limited = [constraint.name for constraint in self.constraints]
+        name, count = (Counter(names) | Counter(limited)).most_common(1)[0]
         if count > 1:
             objectives = ", ".join(repr(objective.name) for objective in self.objectives)
             raise InputError(
@@ -85,6 +95,7 @@ class Problem:
                 f"{'the setpoints, ' * bool(self.setpoints)}"
                 f"the constraints, the recorded outputs and the objective ({objectives})"
             )
+        self._settle_known_limits()
 
     @property
     def objectives(self) -> tuple[Objective, ...]:
@@ -121,7 +132,14 @@ class Problem:
             )
 
     def _settle_known_limits(self) -> None:
-        numeric = [v.name for v in self.variables if not isinstance(v, Choice)]
+        object.__setattr__(self, "variables", with_checked_conditions(self.variables))
+        object.__setattr__(self, "_branches", branches_of(self.variables))
+        for cardinality in self.cardinality:
+            check_ingredients(cardinality, self.variables)
+        if self.candidates is not None:
+            table = read_candidates(self.candidates, self.variables, self._branches)
+            object.__setattr__(self, "candidates", table)
+        numeric = [v.name for v in self.variables if is_quantity(v)]
         for stranger in {name for c in self.linear for name in c.coefficients_by_name} - {*numeric}:
             raise unknown("numeric variable in a linear constraint", stranger, numeric)
         given = self.forbidden
@@ -187,13 +205,23 @@ def aims(problem: Problem) -> Sequence[Objective | Setpoint]:
     return problem.setpoints or problem.objectives
 
 
+def branches(problem: Problem) -> tuple[Branch, ...]:
+    return problem._branches
+
+
+def measured_constraints(problem: Problem) -> list[Constraint]:
+    """Those that do not limit an objective, and so have readings of their own."""
+    names = [objective.name for objective in problem.objectives]
+    return [constraint for constraint in problem.constraints if constraint.name not in names]
+
+
 def recorded_outputs(problem: Problem) -> list[Recorded]:
     return [Recorded(item) if isinstance(item, str) else item for item in problem.recorded]
 
 
 def all_outputs(problem: Problem) -> list[Objective | Setpoint | Constraint | Recorded]:
     """All that is measured, in the order of every table."""
-    return [*aims(problem), *problem.constraints, *recorded_outputs(problem)]
+    return [*aims(problem), *measured_constraints(problem), *recorded_outputs(problem)]
 
 
 def output_names(problem: Problem) -> list[str]:
@@ -207,7 +235,7 @@ def reported_names(problem: Problem) -> list[str]:
 
 def required_outputs(problem: Problem) -> list[str]:
     """The names of the objectives or setpoints, and of the constraints."""
-    return output_names(problem)[: len(aims(problem)) + len(problem.constraints)]
+    return output_names(problem)[: len(aims(problem)) + len(measured_constraints(problem))]
 
 
 def is_box(problem: Problem) -> bool:

@@ -1,22 +1,26 @@
 """Reading the settings that users pass: in order, or by name."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..arrays import Floats
+from .branches import masked
 from .errors import InputError, in_order, unknown, whole
 from .labels import by_label
-from .problem import Numbers, Problem, is_box
+from .problem import Numbers, Problem, branches, is_box
 from .variables import Choice, Variable, to_number, to_value, without_rounding
 
 Setting: TypeAlias = Mapping[str, Any] | Numbers
+_NOT_GIVEN = object()
 
 
 def params_of(problem: Problem, x: Floats) -> dict[str, Any]:
-    """A setting by name, each value in its own type."""
-    return {v.name: to_value(v, at) for v, at in zip(problem.variables, x.tolist(), strict=True)}
+    """A setting by name, each value in its own type. It lacks the variables that do not exist."""
+    entries = zip(problem.variables, masked(branches(problem), x).tolist(), strict=True)
+    return {v.name: to_value(v, at) for v, at in entries if not math.isnan(at)}
 
 
 def setting_by_label(problem: Problem, setting: object) -> Mapping[str, Any] | None:
@@ -28,17 +32,30 @@ def setting_by_label(problem: Problem, setting: object) -> Mapping[str, Any] | N
 def read_setting(
     problem: Problem, setting: Setting, what: str, base: Floats | None = None
 ) -> Floats:
-    """`setting` as a vector. By name, it may leave out what `base` supplies."""
-    variables = problem.variables
+    """`setting` as a vector. By name, it may leave out what `base` supplies.
+
+    It needs no value for a variable that does not exist in it, and any that it has is ignored.
+    """
+    variables, tree = problem.variables, branches(problem)
+    read: Callable[[Variable, object], float] = _coordinate
     if (named := setting_by_label(problem, setting)) is not None:
-        defaults = {} if base is None else params_of(problem, base)
+        defaults = {variables[branch.variable].name: _NOT_GIVEN for branch in tree}
+        defaults |= {} if base is None else params_of(problem, base)
         values = in_order_of_names(defaults, named, [v.name for v in variables], "variable")
-        entries = [to_number(v, at) for v, at in zip(variables, values, strict=True)]
+        read = to_number
     else:
         values = in_order(setting, len(variables), what, "variable")
-        entries = [_coordinate(v, at) for v, at in zip(variables, values, strict=True)]
-    exact = map(without_rounding, variables, entries)
-    return np.array([at + 0.0 for at in exact])  # -0.0 is the same setting as 0.0
+
+    def entry(variable: Variable, value: object) -> float:
+        if value is _NOT_GIVEN:
+            raise InputError(f"no value was given for variable {variable.name!r}")
+        return without_rounding(variable, read(variable, value)) + 0.0  # -0.0 is the same as 0.0
+
+    pairs = zip(variables, values, strict=True)
+    x = np.array([math.nan if v.when else entry(v, value) for v, value in pairs])
+    for i in (branch.variable for branch in tree if branch.exists_in(x)):
+        x[i] = entry(variables[i], values[i])
+    return x
 
 
 def in_order_of_names(

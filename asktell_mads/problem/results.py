@@ -15,6 +15,7 @@ from .problem import (
     has_several_objectives,
     is_box,
     is_fit,
+    measured_constraints,
     output_names,
     recorded_outputs,
     required_outputs,
@@ -37,7 +38,7 @@ class Declined(Exception):
 
 class Result(NamedTuple):
     values: tuple[float | None, ...]  # of the objectives
-    constraints: tuple[float | None, ...]
+    constraints: tuple[float | None, ...]  # those that are measured
     failure: str | None  # its reason, if the evaluation failed
     recorded: Kept = ()
     scenarios: KeptScenarios = ()
@@ -69,13 +70,14 @@ def read_result(
         is_plain = type(value) is float and not has_several_objectives(problem)
         values = (value,) if is_plain else _read_values(problem, value)
         failure = _first_not_finite(problem, values)
-    if _is_empty(constraints) and (failure or None in values or not problem.constraints):
-        outputs: tuple[float | None, ...] = (None,) * len(problem.constraints)
+    limits = measured_constraints(problem)
+    if _is_empty(constraints) and (failure or None in values or not limits):
+        outputs: tuple[float | None, ...] = (None,) * len(limits)
     else:
         outputs = _read_constraints(
             problem, {} if _is_empty(constraints) else constraints, may_lack
         )
-    for constraint, output in zip(problem.constraints, outputs, strict=False):
+    for constraint, output in zip(limits, outputs, strict=False):
         if output is not None and math.isnan(output):
             failure = failure or f"{constraint.name} was nan"
     kept = read_recorded(problem, recorded, failed=bool(failure))
@@ -173,7 +175,7 @@ def _sorted_out(
     every = in_order_of_names(dict.fromkeys(names), named, names, "output")
     groups: list[Any] = [every[0] if problem.residuals else every[: len(aims(problem))]]
     for what, outputs, given in (
-        ("constraints", problem.constraints, constraints),
+        ("constraints", measured_constraints(problem), constraints),
         ("recorded", recorded_outputs(problem), recorded),
     ):
         found = {output.name: named[output.name] for output in outputs if output.name in named}
@@ -210,16 +212,16 @@ def _first_not_finite(problem: Problem, values: tuple[float | None, ...]) -> str
 def _read_constraints(
     problem: Problem, outputs: object, may_lack: bool
 ) -> tuple[float | None, ...]:
-    names = [constraint.name for constraint in problem.constraints]
+    names = [constraint.name for constraint in measured_constraints(problem)]
     if (named := by_label(outputs, names, strict=not is_box(problem))) is not None:
         values = in_order_of_names({}, named, names, "constraint")
     else:
-        values = in_order(outputs, len(problem.constraints), "constraints", "constraint")
+        values = in_order(outputs, len(names), "constraints", "constraint")
     return tuple(
         value
         if type(value) is float or (may_lack and value is None)
-        else number(value, f"constraint {constraint.name!r}")
-        for constraint, value in zip(problem.constraints, values, strict=True)
+        else number(value, f"constraint {name!r}")
+        for name, value in zip(names, values, strict=True)
     )
 
 

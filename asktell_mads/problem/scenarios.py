@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from .outputs import Constraint, Objective, Setpoint, excesses
-from .problem import Problem, aims, output_names
+from .problem import Problem, aims, measured_constraints, output_names
 
 ByScenario: TypeAlias = Mapping[str, Mapping[str, float]]
 
@@ -29,7 +29,10 @@ class WorstCase(dict[str, float]):
 def binding_scenarios(problem: Problem, scenarios: ByScenario) -> dict[str, str]:
     """Where each objective and constraint is worst, of those that every scenario has measured."""
     binding = {}
-    judged: list[Objective | Setpoint | Constraint] = [*aims(problem), *problem.constraints]
+    judged: list[Objective | Setpoint | Constraint] = [
+        *aims(problem),
+        *measured_constraints(problem),
+    ]
     for output in judged:
         if scenarios and all(output.name in outputs for outputs in scenarios.values()):
             badness = {s: _badness(output, scenarios[s][output.name]) for s in scenarios}

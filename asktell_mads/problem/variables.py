@@ -1,13 +1,14 @@
 """The kinds of variable: what each accepts, and how its values read."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import attrs
 import numpy as np
 
+from .descriptors import read_descriptors
 from .errors import InputError, check_unit, finite, label, limits, listed, positive, whole
 
 _MOST_CHOICES = 500
@@ -46,7 +47,8 @@ class Real:
     """A real variable. It is fixed if `lower == upper`, and unbounded where a bound is None.
 
     `start` defaults to the middle of the range. With `step`, values lie on a grid that counts
-    from `lower`, else from zero. With `log`, the search works on the logarithm.
+    from `lower`, else from zero. With `log`, the search works on the logarithm. With `when`, such
+    as `{"method": "sgd"}`, it exists only in the settings that meet those conditions.
     """
 
     name: str
@@ -56,6 +58,7 @@ class Real:
     step: float | None = attrs.field(default=None, kw_only=True)
     log: bool = attrs.field(default=False, kw_only=True)
     unit: str | None = attrs.field(default=None, kw_only=True)
+    when: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True, hash=False)
 
     def __attrs_post_init__(self) -> None:
         _check_numeric(self)
@@ -72,6 +75,7 @@ class Integer:
     step: int = attrs.field(default=1, kw_only=True)
     log: bool = attrs.field(default=False, kw_only=True)
     unit: str | None = attrs.field(default=None, kw_only=True)
+    when: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True, hash=False)
 
     def __attrs_post_init__(self) -> None:
         whole(self.step, f"step of variable {self.name!r}")
@@ -84,6 +88,9 @@ class Choice:
 
     If they are `ordered`, they are levels from one end of a scale to the other, and `start`
     defaults to the middle one. Levels that are numbers lie as far apart as those numbers do.
+
+    `descriptors` are numbers for each item, as in `{"water": {"polarity": 10.2}, ...}` or a data
+    frame with a row for each. A result then teaches about similar items. `when` is as for `Real`.
     """
 
     name: str
@@ -91,6 +98,8 @@ class Choice:
     start: Any = attrs.field(default=None, kw_only=True)
     ordered: bool = attrs.field(default=False, kw_only=True, converter=bool)
     unit: str | None = attrs.field(default=None, kw_only=True)
+    when: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True, hash=False)
+    descriptors: Any = attrs.field(default=None, kw_only=True, hash=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         owner = f"variable {label(self.name, 'the name of a variable')!r}"
@@ -110,6 +119,11 @@ class Choice:
         check_unit(self.unit, owner)
         if (numbers := level_numbers(self)) and sorted(numbers) not in (numbers, numbers[::-1]):
             raise InputError(f"{owner} is ordered, so its numbers must rise or fall: {numbers}")
+        if self.descriptors is not None:
+            if self.ordered:
+                raise InputError(f"{owner} has descriptors, which take the place of an order")
+            described = read_descriptors(self.descriptors, self.name, choices)
+            object.__setattr__(self, "descriptors", described)
 
 
 Variable = Real | Integer | Choice
@@ -158,6 +172,11 @@ def level_numbers(variable: Choice) -> list[float]:
     """The values of an ordered choice if all are finite numbers, and else nothing."""
     numeric = all(type(c) in (int, float) and abs(c) < 1e150 for c in variable.choices)
     return list(variable.choices) if variable.ordered and numeric else []
+
+
+def is_quantity(variable: Variable) -> bool:
+    """Whether its values are numbers, which a linear constraint can weigh."""
+    return not isinstance(variable, Choice) or bool(level_numbers(variable))
 
 
 def grid_of(variable: Real | Integer) -> Grid | None:

@@ -34,6 +34,7 @@ class Output(NamedTuple):
 
 
 def modelled_outputs(problem: Problem) -> list[Output]:
+    """An objective that has limits is there twice."""
     outputs = [
         Output(objective.name, objective.unit, column, as_minimized(objective, 1), 0)
         for column, objective in enumerate(problem.objectives)

@@ -29,6 +29,11 @@ class Context:
         """Whether the user has left it to the budget alone to end the run."""
         return self.budget is not None and self.min_size is None
 
+    @property
+    def tries_every_setting(self) -> bool:
+        """Among scattered settings, a poll that fails says little about the rest."""
+        return self.min_size is None and self.space.catalogue is not None
+
     def report(self, event: object) -> None:
         if self.observer is not None:
             self.observer(event)

@@ -41,11 +41,11 @@ class Evaluations(Sequence[Evaluation]):
 
     def rows(self) -> list[dict[str, Any]]:
         """One flat dict for each evaluation, as `pandas.DataFrame` takes them."""
-        columns = column_names(self._problem)
+        columns, names = column_names(self._problem), [v.name for v in self._problem.variables]
         cells = (
             [
                 e.id,
-                *e.params.values(),
+                *map(e.params.get, names),
                 *reported_of(e).values(),
                 *(getattr(e, name) for name in _DETAILS),
             ]

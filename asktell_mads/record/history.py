@@ -212,7 +212,7 @@ class History:
             # A trial made at another setting still answers the question that was asked.
             self._remember(asked_at, surrogate, point if inside else Point(self.space, asked_at))
         if inside and is_whole and not as_asked:
-            allowed = self.space.is_on_steps(point.x)
+            allowed = self.space.is_on_steps(point.x) and bool(self.space.holds(point.x))
             self._remember(point.site, surrogate, point, allowed)
         self.declined_in_a_row = self.declined_in_a_row + 1 if evaluation.declined else 0
         point.allowed = inside

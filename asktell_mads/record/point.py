@@ -71,8 +71,8 @@ class Point:
 
     @property
     def x(self) -> Floats:
-        """The setting, in the user's units."""
-        return np.frombuffer(self.site.x)
+        """The setting, in the user's units. A variable that does not exist is at its start."""
+        return self._space.filled(np.frombuffer(self.site.x))
 
     @property
     def z(self) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..problem.errors import InputError
 from ..problem.outputs import excesses
-from ..problem.problem import Problem, recorded_outputs
+from ..problem.problem import Problem, measured_constraints, recorded_outputs
 from ..problem.reading import params_of
 from ..problem.residuals import residuals_of, setpoint_readings
 from ..problem.results import Kept, KeptScenarios, Result, Signs
@@ -28,12 +28,15 @@ class _AtSetting:
 
     @property
     def x(self) -> Floats:
-        """The setting as a read-only array in the user's units. A choice is its index."""
+        """The setting as a read-only array in the user's units. A choice is its index.
+
+        A variable that does not exist in it is NaN.
+        """
         return np.frombuffer(self._x)
 
     @property
     def params(self) -> dict[str, Any]:
-        """The setting by name, each value in its own type."""
+        """The setting by name, each value in its own type. It lacks variables that do not exist."""
         return params_of(self._problem, self.x)
 
 
@@ -171,6 +174,8 @@ def evaluation_of(
     for what, text in (("note", note), ("reason", reason)):
         if text is not None and not isinstance(text, str):
             raise InputError(f"{what} must be text, not {text!r:.60}")
+    if reason is None and len(outputs) < len(problem.constraints):
+        outputs = _with_limited_objectives(problem, values, outputs)
     failed, measured = reason is not None, zip(problem.constraints, outputs, strict=False)
     is_within = all(read is None or max(excesses(limit, read)) <= 0 for limit, read in measured)
     values = values or (None,) * len(problem.objectives)
@@ -186,6 +191,16 @@ def evaluation_of(
         is_incomplete=is_incomplete,
         measured=fitted,
     )
+
+
+def _with_limited_objectives(
+    problem: Problem, values: Sequence[float | None], outputs: Sequence[float | None]
+) -> tuple[float | None, ...]:
+    """A reading for every constraint, from the objectives and the constraints that are measured."""
+    readings = _by_name(problem.objectives, values) | _by_name(
+        measured_constraints(problem), outputs
+    )
+    return tuple(readings.get(constraint.name) for constraint in problem.constraints)
 
 
 def flattering(problem: Problem, signs: Signs) -> list[str]:
@@ -230,7 +245,9 @@ def is_incomplete(evaluation: Evaluation) -> bool:
 
 def result_of(evaluation: Evaluation) -> Result:
     kept = evaluation._recorded, evaluation._scenarios, evaluation._signs, evaluation._measured
-    return Result(evaluation._values, evaluation._outputs, evaluation.reason, *kept)
+    readings = _by_name(evaluation._problem.constraints, evaluation._outputs)
+    outputs = tuple(reading for name, reading in readings.items() if name not in evaluation.values)
+    return Result(evaluation._values, outputs, evaluation.reason, *kept)
 
 
 def binding_of(evaluation: Evaluation) -> dict[str, str]:
@@ -244,9 +261,9 @@ def values_of(evaluation: Evaluation) -> tuple[float | None, ...]:
 
 def readings_of(evaluation: Evaluation) -> dict[str, float | None]:
     """Every output by name, in the order of `output_names`, with None where there is none."""
-    unmeasured = dict.fromkeys(limit.name for limit in evaluation._problem.constraints)
-    aimed = evaluation.setpoints or evaluation.values
-    return aimed | unmeasured | evaluation.constraints | evaluation.recorded
+    aimed, read = evaluation.setpoints or evaluation.values, evaluation.constraints
+    limited = {c.name: read.get(c.name) for c in measured_constraints(evaluation._problem)}
+    return aimed | limited | evaluation.recorded
 
 
 def reported_of(evaluation: Evaluation) -> dict[str, float | None]:

@@ -7,10 +7,12 @@ among the lasting facts, with the arguments of their constructors: neither may c
 from ..barriers import Extreme, Filter, Outcome, Progressive
 from ..barriers.incumbents import Incumbents
 from ..directions import Coordinate, Frame, LowerTriangular, Orthogonal, Pattern, Simplex
+from ..engines.conditioned import Conditioned
 from ..engines.engine import Offer, StopReason
 from ..engines.first_run import FirstRun
 from ..engines.front_centers import Center, FrontCenters
 from ..engines.lane import Lane
+from ..engines.leftovers import Leftovers
 from ..engines.mads import Mads, NestedMads
 from ..engines.proposals import CacheSearch
 from ..engines.psd.coordinator import Coordinator, Role
@@ -19,6 +21,10 @@ from ..engines.psd.worker import Subproblem
 from ..engines.replicates import Replicates
 from ..engines.turns import Turns
 from ..geometry.mesh import Mesh, MeshSizes
+from ..problem.branches import Branch
+from ..problem.candidates import Candidates
+from ..problem.cardinality import Cardinality
+from ..problem.conditions import Condition
 from ..problem.linear import Linear
 from ..problem.outputs import Constraint, Objective, Recorded, Setpoint
 from ..problem.problem import Problem
@@ -46,7 +52,7 @@ from ..searches.default.descent.models import Forecast, Models
 from ..searches.default.descent.restarts import Restarts
 from ..searches.default.descent.ridge import Phase, Ridge
 from ..searches.default.gp.chains import Chains
-from ..searches.default.gp.methods import Global, Regional
+from ..searches.default.gp.methods import Given, Global, Regional
 from ..searches.default.scheduler import Account, Scheduler
 from ..searches.default.subspaces import Leap, Subspaces
 from ..searches.default.surrogate.guide import Guide
@@ -72,8 +78,9 @@ STATE = PARTS | _by_name(
     *(Scheduler, Account, Global, Regional, Chains, Subspaces, Leap, Guide, Rehearsal),
     *(Descents, GapDescents, Descent, Sent, Merit, Metric, Models, Forecast, Ridge, Phase),
     Restarts,
-    *(FrontCenters, Center),
+    *(FrontCenters, Center, Conditioned, Given, Leftovers),
     # What a user's part may have kept of its view.
     *(Problem, Real, Integer, Choice, Constraint, Linear, Objective, Recorded, Setpoint),
+    *(Cardinality, Candidates, Branch, Condition),
     *(Trial, Evaluation, Evaluations, MeshSizes, Frame, Batch),
 )

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ..problem.branches import lacking, masked
 from ..problem.errors import finite, label, positive
-from ..problem.problem import is_fit
+from ..problem.problem import branches, is_fit, measured_constraints
 from ..problem.residuals import read_fitted
 from ..problem.results import Kept, Result, Signs, read_recorded, read_scenarios
 from ..problem.variables import Choice
@@ -58,7 +59,12 @@ def write_entry(entry: Entry) -> Json:
         return {"event": "note", "id": entry.id, "note": entry.note}
     if isinstance(entry, Evaluation) and entry.declined:
         return {"event": "decline", "id": entry.id, "reason": entry.reason, "note": entry.note}
-    data = {"event": "ask", "id": entry.id, "x": entry.x.tolist(), "origin": entry.origin}
+    data = {
+        "event": "ask",
+        "id": entry.id,
+        "x": write_setting(entry.x.tolist()),
+        "origin": entry.origin,
+    }
     if isinstance(entry, Trial):
         return data | {"surrogate": entry.surrogate, "frame_size": frame_size_of(entry)}
     (value, *more_values), outputs, failure, recorded, scenarios, signs, measured = result_of(entry)
@@ -78,6 +84,10 @@ def write_entry(entry: Entry) -> Json:
     if scenarios:  # as pairs, so that their order survives any tool that sorts keys
         data["scenarios"] = [[name, _written_by_name(outputs)] for name, outputs in scenarios]
     return data | {"failure": failure, "note": entry.note}
+
+
+def write_setting(x: Iterable[float]) -> list[float | None]:
+    return [None if math.isnan(entry) else entry for entry in x]
 
 
 def measured_in(data: Mapping[str, Any]) -> Any:
@@ -155,13 +165,22 @@ class _RecordReader:
         return "withdrawn" if id in history.retracted else "new"
 
     def _setting(self, values: Any) -> bytes:
-        x = array("d", values if isinstance(values, list) else ())
-        if len(x) != len(self._problem.variables) or not all(map(math.isfinite, x)):
+        values, tree = values if isinstance(values, list) else [], branches(self._problem)
+        x = array(
+            "d", [math.nan if entry is None else entry for entry in values] if tree else values
+        )
+        if len(x) != len(self._problem.variables) or not self._is_whole(x):
             raise ValueError("its setting is not one finite number for each variable")
         for i, variable in self._choices:
-            if not (x[i].is_integer() and 0 <= x[i] < len(variable.choices)):
+            if not (math.isnan(x[i]) or (x[i].is_integer() and 0 <= x[i] < len(variable.choices))):
                 raise ValueError(f"its {variable.name} is not among the choices")
-        return x.tobytes()
+        return masked(tree, np.array(x)).tobytes() if tree else x.tobytes()
+
+    def _is_whole(self, x: "array[float]") -> bool:
+        if not (tree := branches(self._problem)):
+            return all(map(math.isfinite, x))
+        setting = masked(tree, np.array(x))
+        return not (lacking(tree, setting) | np.isinf(setting)).any()
 
     def _result(self, data: Mapping[str, Any]) -> Result:
         problem, failure = self._problem, data["failure"]
@@ -186,7 +205,7 @@ class _RecordReader:
             if outputs or any(value is not None for value in values):
                 raise ValueError("it failed, and yet has a value")
             return Result((), (), failure, recorded, scenarios)
-        if len(outputs) != len(problem.constraints):
+        if len(outputs) != len(measured_constraints(problem)):
             raise ValueError("it does not have one value for each constraint")
         measured = self._measured(data, values[0]) if is_fit(problem) else b""
         if not (recorded or measured) and all(reading is None for reading in (*values, *outputs)):

@@ -18,13 +18,13 @@ from ..engines.setup import Past, Setup
 from ..problem.errors import InputError, finite, label, whole
 from ..strategy import Strategy
 from .codec import MissingPartError, Reader, Writer
-from .entries import read_entries, write_entry
+from .entries import read_entries, write_entry, write_setting
 from .migrations import migrated_setup
 from .problems import Json, read_problem, write_problem
 from .strategies import outline, read_strategy
 
 FORMAT = 3  # of the facts; a change needs a migration
-WORKING_VERSION = 6  # raise it when the meaning of any engine's or part's attributes changes
+WORKING_VERSION = 7  # raise it when the meaning of any engine's or part's attributes changes
 DAMAGE = (
     KeyError,
     IndexError,
@@ -71,7 +71,7 @@ def write_setup(setup: Setup) -> Json:
         "seed": setup.seed,
         "target": dict(setup.target) if isinstance(setup.target, Mapping) else setup.target,
         "patience": setup.patience,
-        "starts": [list(start) for start in setup.starts],
+        "starts": [write_setting(start) for start in setup.starts],
         "min_size": setup.min_size,
         "preset": setup.preset,
         "strategy": Writer().write(setup.strategy),
@@ -114,7 +114,8 @@ def write_working(machine: Machine, facts: object) -> Json:
     """With a checksum that ties it to the strategy and to `facts`, or to what stands for them."""
     writer, strategy = _writer(machine), machine.setup.strategy
     known = set(writer.foreign)
-    state = writer.write([strategy, machine.engine, machine.context.rng, machine.prepared])
+    engines = [machine.engine, machine.conditioned]
+    state = writer.write([strategy, *engines, machine.context.rng, machine.prepared])
     if strangers := writer.foreign.keys() - known:
         raise InputError(
             f"a part holds {', '.join(sorted(strangers))}, which it did not hold at the start and "
@@ -133,7 +134,8 @@ def resume(machine: Machine, working: Any, facts: object) -> None:
         intact = working["checksum"] == _checksum(machine, facts, working["state"])
         if intact and working["version"] == WORKING_VERSION:
             state = Reader(_writer(machine).foreign, machine.context).read(working["state"])
-            strategy, machine.engine, machine.context.rng, machine.prepared = state
+            strategy, *engines, machine.context.rng, machine.prepared = state
+            machine.engine, machine.conditioned = engines
             machine.setup = attrs.evolve(machine.setup, strategy=strategy)
             return
     warnings.warn(

@@ -59,7 +59,7 @@ def _near_boundaries(
     polytope, none = space.polytope, np.empty((0, np.count_nonzero(moving)))
     if polytope is None:
         return none, none
-    normals, room = polytope.inequalities(center.x, polytope.lower, polytope.upper)
+    normals, room = polytope.inequalities(space.amounts(center.x), polytope.lower, polytope.upper)
     normals = (normals * space.slopes(center.x))[:, moving]
     near = (room <= frame * np.linalg.norm(normals, axis=1)) & normals.any(axis=1)
     boundaries = _units(normals[near]) if near[: len(polytope.rows)].any() else none

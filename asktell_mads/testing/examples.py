@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..directions import Frame
 from ..problem.outputs import Constraint, Objective
-from ..problem.problem import Problem
+from ..problem.problem import Problem, measured_constraints
 from ..problem.variables import Choice, Integer, Real, Variable
 
 try:
@@ -68,9 +68,9 @@ def rough_function(problem: Problem, x: Floats) -> tuple[Any, list[float]]:
 
     With several objectives, residuals or setpoints, the value is a list.
     """
-    u = np.arcsinh(x) + np.arange(len(x))
+    u = np.arcsinh(np.nan_to_num(x)) + np.arange(len(x))
     value = float(np.abs(np.sin(u)).sum() + 0.1 * u @ u)
-    limits = [float(np.cos(u.sum() + j) - 0.5) for j in range(len(problem.constraints))]
+    limits = [float(np.cos(u.sum() + j) - 0.5) for j in range(len(measured_constraints(problem)))]
     value = math.nan if math.sin(40 * u.sum()) > 0.9 else value
     if count := problem.residuals or len(problem.setpoints):
         return [value * math.cos(k * u[0]) for k in range(count)], limits

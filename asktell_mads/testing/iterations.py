@@ -62,10 +62,9 @@ class Iterations:
         nested = isinstance(engine, Mads) and engine.finest is not None
         try:
             if isinstance(event, Polled) and isinstance(engine, Mads):
-                moving = engine.free & ~self._polled_as_neighbours(engine.mesh, event.center)
-                check_steps(
-                    self._context.space, event.center, moving, engine.mesh.frame, event.steps
-                )
+                center, face = event.center, self._context.space.face(event.center.x)
+                moving = engine.free & face.free & ~self._polled_as_neighbours(engine.mesh, center)
+                check_steps(face, center, moving, engine.mesh.frame, event.steps)
             if not nested:
                 self._follow(engine, event)
         except AssertionError as error:
@@ -159,11 +158,13 @@ class Iterations:
 
     def _poll_sites(self, engine: Mads | Coordinator, center: Point, steps: Floats) -> list[Site]:
         space = self._context.space
-        sites = sites_on_mesh(space, engine.mesh, center, center.z + steps)
         if isinstance(engine, Coordinator):
-            return sites
-        discrete = engine.free & self._polled_as_neighbours(engine.mesh, center)
-        return sites + (space.sites(space.neighbours(center.x, discrete)) if discrete.any() else [])
+            return sites_on_mesh(space, engine.mesh, center, center.z + steps)
+        face = space.face(center.x)
+        sites = sites_on_mesh(face, engine.mesh, center, center.z + steps)
+        discrete = engine.free & face.free & self._polled_as_neighbours(engine.mesh, center)
+        sites += space.sites(face.neighbours(center.x, discrete)) if discrete.any() else []
+        return sites + space.sites(space.across(center.x, engine.free))
 
     def _polled_as_neighbours(self, mesh: Mesh, center: Point) -> Mask:
         space = self._context.space

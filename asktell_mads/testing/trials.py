@@ -1,5 +1,6 @@
 """The rules of a single trial: where it may lie, and that it is new."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -26,7 +27,7 @@ class Trials:
         if isinstance(entry, Trial):
             self._check_allowed(entry)
             self._check_new(entry)
-            if entry.origin != "start":
+            if entry.origin not in ("start", "given"):
                 self._check_place(entry)
         trial = self._machine.history.trials.get(entry.id)
         if isinstance(entry, Trial | Evaluation):
@@ -40,18 +41,22 @@ class Trials:
         return self._asked[packed_setting(trial), trial.surrogate]
 
     def _anchor(self, x: Floats) -> Floats:
-        return np.array([x, self._space.position(x)])
+        return np.array([self._space.filled(x), self._space.position(x)])
 
     def _check_allowed(self, trial: Trial) -> None:
         space, x = self._space, trial.x
         for variable, value in zip(space.problem.variables, x.tolist(), strict=True):
-            if not isinstance(variable, Choice):
+            if not (isinstance(variable, Choice) or math.isnan(value)):
                 above = variable.lower is None or variable.lower <= value
                 below = variable.upper is None or value <= variable.upper
                 _require(above and below, trial, "be inside the bounds")
-        _require(np.array_equal(space.snapped(x), x), trial, "be on its steps")
+        _require(space.is_on_steps(x), trial, "be on its steps")
+        has_its_own = np.array_equal(space.masked(x), x, equal_nan=True)
+        _require(has_its_own, trial, "have just the variables that exist in it")
         _require(
-            space.holds(x, leniency=1), trial, "meet the linear constraints, and not be forbidden"
+            space.holds(x, leniency=1),
+            trial,
+            "meet the linear constraints and other rules, and not be forbidden",
         )
 
     def _check_new(self, trial: Trial) -> None:
@@ -59,9 +64,12 @@ class Trials:
         _require(is_new or trial.origin == "replicate", trial, "not be asked twice")
 
     def _check_place(self, trial: Trial) -> None:
-        machine, space, x = self._machine, self._space, trial.x
+        machine, space, x = self._machine, self._space, self._space.filled(trial.x)
         mesh = machine.engine.mesh.at(machine.history.level_of(trial.id))
         z, moved = space.position(x), self._moved_onto_a_boundary(x)
+        moved |= np.isnan(trial.x) | space.scattered
+        if space.counts is not None:
+            moved |= space.counts.ingredients
         if space.exclusions is not None:
             moved = moved | space.exclusions.at_an_exit(x)
         resolution = space.resolution(z)
@@ -99,6 +107,7 @@ class Trials:
         """
         if (polytope := self._space.polytope) is None:
             return np.zeros(len(x), bool)
+        x = self._space.amounts(x)
         sizes = np.abs(polytope.rows) @ np.abs(x) + np.abs(polytope.limits)
         tight = np.abs(polytope.rows @ x - polytope.limits) <= _ON_BOUNDARY * sizes
         tight |= polytope.rows[:, self._space.stepped].any(axis=1)

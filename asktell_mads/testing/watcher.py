@@ -5,6 +5,7 @@ from itertools import pairwise
 from ..barriers import Filter, Progressive
 from ..engines.engine import Engine
 from ..engines.first_run import FirstRun
+from ..engines.leftovers import Leftovers
 from ..engines.machine import Machine
 from ..engines.mads import Mads
 from ..engines.psd.coordinator import Coordinator
@@ -70,7 +71,7 @@ class Watcher:
 
 
 def _check_engine(engine: Engine) -> None:
-    if isinstance(engine, Replicates | FirstRun):
+    if isinstance(engine, Replicates | Leftovers | FirstRun):
         _check_engine(engine.engine)
     for inner in engine.engines if isinstance(engine, Turns) else ():
         _check_engine(inner)

@@ -6,7 +6,7 @@ from typing import Any
 
 from asktell_mads import Choice, Problem
 from asktell_mads.geometry.axes import axis_of
-from asktell_mads.problem.forbidden import COMPARISONS
+from asktell_mads.problem.conditions import COMPARISONS
 from asktell_mads.problem.variables import HUGE, Variable
 
 from ...files.phrases import rule_text

@@ -53,8 +53,9 @@ class Subspaces(Method):
         return batch
 
     def _jumps(self, view: View, center: Point) -> Floats:
-        (free,) = view.free.nonzero()
-        self.waiting = self.waiting or view.rng.permutation(free).tolist()
+        exists = ~np.isnan(center.site.setting)
+        (free,) = (view.free & exists if (view.free & exists).any() else view.free).nonzero()
+        self.waiting = [i for i in self.waiting if exists[i]] or view.rng.permutation(free).tolist()
         subspace = np.zeros(view.space.n, bool)
         subspace[self.waiting.pop()] = True
         subspace[view.rng.choice(free, view.rng.poisson(tuning.JUMP[1]))] = True

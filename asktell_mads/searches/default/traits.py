@@ -3,6 +3,7 @@
 Each trait is a quantity, so that two problems that are nearly the same are treated nearly alike.
 """
 
+import copy
 import math
 from functools import cached_property
 
@@ -26,11 +27,21 @@ POLL_AFTER = 4  # units
 class Traits:
     """For the length of one call of a search."""
 
-    def __init__(self, view: View, explores: bool = True) -> None:
+    def __init__(self, view: View, explores: bool = True, given: Mask | None = None) -> None:
+        self.given = np.zeros(view.space.n, bool) if given is None else given
+        """The variables whose values the user has given, for this trial alone."""
         self.view, self.several = view, has_several_objectives(view.problem)
         self._explores = explores
         self.unit = min(int(np.count_nonzero(view.free)), tuning.MOST_MODELLED) + 1
         """Of time: the points that determine a descent's slope."""
+
+    def on_face(self, point: Point) -> "Traits":
+        """The same traits, with a view of the point's face."""
+        if (view := self.view.on_face(point)) is self.view:
+            return self
+        traits = copy.copy(self)
+        traits.view = view
+        return traits
 
     @cached_property
     def table(self) -> Table:
@@ -66,6 +77,8 @@ class Traits:
     @cached_property
     def _grain(self) -> float:
         """The finest step, over one that leaves nothing to refine."""
+        if self.view.space.catalogue is not None:
+            return 1.0
         cube = self.view.derived(Summary).cube
         steps = np.where(cube.choice, 1, cube.steps * cube.bounded)[self.view.free[cube.variables]]
         return float(steps.min(initial=1) / tuning.COARSE_STEP)

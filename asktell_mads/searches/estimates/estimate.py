@@ -59,7 +59,7 @@ class Estimate:
         self._summary, self._staged = _Distinct(space, points), _Distinct(space, points)
         self._markers, self._repeats = Markers(space, points), Repeats(space, points)
         self._space, cube = space, self._summary.cube
-        self._prior = Prior.of(cube.choice, cube.coarse, space.problem.noisy)
+        self._prior = Prior.of(cube.input_choice, cube.input_coarse, space.problem.noisy)
         self._thetas: list[Floats] = []
         self._best_read: Point | None = None
         self.table = self._summary.table(self._markers, 0)

@@ -20,7 +20,7 @@ class OutputModel:
     def __init__(self, table: Table, columns: Sequence[int]) -> None:
         self.rows = np.flatnonzero(~np.isnan(table.outputs[:, columns]).any(axis=1))
         table = table.pick(self.rows)
-        self.coarse, self.readings = table.cube.coarse, table.outputs[:, columns]
+        self.coarse, self.readings = table.cube.input_coarse, table.outputs[:, columns]
         # A run may travel many nominal ranges along a variable that has no bounds.
         self._spans = np.where(table.cube.bounded, 1, np.maximum(np.ptp(table.places, axis=0), 1))
         self._table, self._columns = table, columns
@@ -35,10 +35,11 @@ class OutputModel:
 
     def _observed(self) -> Observations:
         table, scatter = self._table, self._table.scatter[:, self._columns]
-        points = table.places / self._spans
-        return Observations(
-            points, table.cube.choice, self.readings, table.counts, scatter, table.repeats
-        )
+        points, choice = self._inputs(table.places), table.cube.input_choice
+        return Observations(points, choice, self.readings, table.counts, scatter, table.repeats)
+
+    def _inputs(self, places: Floats) -> Floats:
+        return self._table.cube.inputs(places / self._spans)
 
     def fitted(self, theta: Floats, prior: Prior) -> "OutputModel":
         self.theta, self.process = theta, GaussianProcess(self.observations, theta, prior)
@@ -46,15 +47,15 @@ class OutputModel:
 
     def expect(self, pending: Floats) -> None:
         if len(pending):
-            self.process.expect(pending / self._spans)
+            self.process.expect(self._inputs(pending))
 
     def at(self, places: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation, on the scale of the process's warp."""
-        return self.process.at(places / self._spans)
+        return self.process.at(self._inputs(places))
 
     def drawn(self, places: Floats, luck: Floats) -> Floats:
         """See `GaussianProcess.drawn`."""
-        return self.process.drawn(places / self._spans, luck)
+        return self.process.drawn(self._inputs(places), luck)
 
     def unwarped(self, mean: Floats, deviation: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation in the readings' units, by Gauss's quadrature."""

@@ -12,7 +12,8 @@ class Positions(Protocol):
 
     A position is measured from the start, in first frames, on a log scale where the variable asks
     for one. A choice's position is its index, unless it is ordered: then it counts as a stepped
-    variable, and not as a `choice`. Each mask has one entry per variable.
+    variable, and not as a `choice`. Each mask has one entry per variable. A variable that does
+    not exist in a setting counts as being at its start.
     """
 
     problem: Problem
@@ -32,6 +33,12 @@ class Positions(Protocol):
     """Integers, choices, and reals with a step."""
     dependent: Mask
     """The variables that follow from the others through linear equations."""
+    features: dict[int, Floats]
+    """By variable: the descriptors of each of its items, scaled to lie between 0 and 1."""
+
+    @property
+    def catalogue(self) -> Floats | None:
+        """The position of every setting, if they are few and lie scattered, as candidates do."""
 
     def position(self, x: Floats) -> Floats:
         """The position of a setting, or of each row."""
@@ -49,10 +56,7 @@ class Positions(Protocol):
         """Rows of settings, with their dependent variables as the equations require."""
 
     def holds(self, x: Floats, leniency: float = LENIENT) -> Mask:
-        """Whether settings are not forbidden, and meet the linear constraints.
-
-        They may miss those by `leniency` roundings.
-        """
+        """Whether settings keep every rule. A linear one they may miss by `leniency` roundings."""
 
     def inside(self, x: Floats) -> Floats:
         """Many settings, each moved to about where `holds` is true, or else left out."""
@@ -65,6 +69,9 @@ class Positions(Protocol):
 
     def neighbours(self, x: Floats, which: Mask) -> Floats:
         """The settings that differ from `x` in one of `which`: by a step, or by the choice."""
+
+    def across(self, x: Floats, which: Mask) -> Floats:
+        """The settings next to `x` in another branch, with other ingredients, or on a list."""
 
     def halfspaces(self, x: Floats, variables: Ints, axes: Floats) -> tuple[Floats, Floats]:
         """The bounds and linear constraints that cut an ellipsoid, as normals @ u <= distances.

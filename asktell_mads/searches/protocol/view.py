@@ -155,7 +155,7 @@ class View:
     @property
     def free(self) -> Mask:
         """The variables that this search may move. In a subproblem they are only a few."""
-        return self._engine.free
+        return self._engine.free & self._context.space.free
 
     @property
     def frame_radius(self) -> float:
@@ -221,6 +221,15 @@ class View:
         Its `points` grows with the run. It is not saved, and is made anew after `retract`.
         """
         return self._context.history.derived(kind)
+
+    def on_face(self, point: Point) -> "View":
+        """The same view, of the part of the space in which small steps lead on from `point`.
+
+        There only the variables that exist at it, and only its ingredients, are `free`.
+        """
+        if (face := self._context.space.face(point.x)) is self._context.space:
+            return self
+        return View(attrs.evolve(self._context, space=face), self._engine, self.round, self.spare)
 
     def on_surrogate(self, budget: int | None = None) -> "View":
         """The same view of the surrogate's results alone, with a `budget` of cheap evaluations.

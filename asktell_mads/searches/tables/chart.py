@@ -58,9 +58,11 @@ class Chart:
         spacing: Floats = self.offsets(center.z, (center.z + steps)[None])[0]
         return spacing
 
-    def halfspaces(self, center: Point, variables: Ints, axes: Floats) -> Halfspaces:
-        """As those of `Positions`, for an ellipsoid in the chart."""
-        space, is_size = self._space, self.is_size[variables]
+    def halfspaces(
+        self, space: Positions, center: Point, variables: Ints, axes: Floats
+    ) -> Halfspaces:
+        """As those of the centre's face, `space`, for an ellipsoid in the chart."""
+        is_size = self.is_size[variables]
         normals, distances = space.halfspaces(center.x, variables, axes * ~is_size[:, None])
         ends = self.offsets(center.z, np.array([space.lower, space.upper]))
         rooms = np.abs(ends[:, variables[is_size]]).ravel()

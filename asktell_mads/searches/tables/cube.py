@@ -33,6 +33,19 @@ class Cube:
         middle = space.setting(np.where(space.bounded, (space.lower + space.upper) / 2, 0))
         self.steps: Floats = space.spacing(middle)[self.variables] / self.widths
         self.coarse: Mask = self.choice | (self.bounded & (self.steps > tuning.COARSE_STEP))
+        self._features = {
+            column: space.features[i]
+            for column, i in enumerate(self.variables.tolist())
+            if i in space.features
+        }
+        count = sum(table.shape[1] for table in self._features.values())
+        self.input_choice: Mask = np.append(self.choice, np.zeros(count, bool))
+        self.input_coarse: Mask = np.append(self.coarse, np.ones(count, bool))
+
+    def inputs(self, places: Floats) -> Floats:
+        """What a Gaussian process sees: rows of places, and the descriptors of their items."""
+        items = (table[places[:, column].astype(int)] for column, table in self._features.items())
+        return np.hstack([places, *items]) if self._features else places
 
     def shares(self, z: Floats) -> Floats:
         """As `places`, but even in the positions."""

@@ -79,4 +79,4 @@ class Surface:
         scale = self.space.slopes(self.space.start)
         scale[held] = 0
         with np.errstate(all="ignore"):
-            return np.nan_to_num(self.space.polytope.relaxed(x, scale))
+            return np.nan_to_num(self.space.relaxed(x, scale))

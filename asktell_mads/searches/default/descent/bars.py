@@ -42,8 +42,9 @@ def worth_refining(traits: Traits) -> float:
 
 def left_out(descent: Descent, traits: Traits) -> float:
     """The share of the variables that are too many for its models."""
-    free = np.count_nonzero(traits.view.free[modelled(traits.view.space)])
-    return max(1 - len(descent.metric.variables) / int(free or 1), 0)
+    view = traits.view.on_face(descent.center)
+    free = int(np.count_nonzero(view.free[modelled(view.space)]))
+    return 1 - len(descent.metric.variables) / free if free > tuning.MOST_MODELLED else 0
 
 
 def has_arrived(descent: Descent, traits: Traits) -> bool:

@@ -58,6 +58,7 @@ class Sent(NamedTuple):
 @attrs.define(eq=False)
 class Descent:
     center: Point
+    free: Mask  # on the centre's face
     merit: Merit
     metric: Metric
     models: Models
@@ -83,12 +84,14 @@ class Descent:
     def begin(
         cls, view: View, center: Point, merit: Merit, radius: float, adapts: bool
     ) -> "Descent":
-        variables = _subspace(view, center)
-        scales = travelled(view.space, center)[variables]
-        ball = Metric.of(radius, variables, scales, view.free & ~view.space.choice)
+        view = view.on_face(center)
+        ball = _ball(view, center, radius)
         merit.suit_units_to(center if center.usable else view.incumbent)
-        models = Models.blank(len(scales), len(merit.penalties))
-        return cls(center, merit, ball, models, adapts, len(view.points), markers_of(view).revision)
+        models, revision = (
+            Models.blank(len(ball.shape), len(merit.penalties)),
+            markers_of(view).revision,
+        )
+        return cls(center, view.free, merit, ball, models, adapts, len(view.points), revision)
 
     def region(self, traits: Traits) -> Region | None:
         """None if every variable is frozen. May raise `LinAlgError`."""
@@ -177,6 +180,11 @@ class Descent:
     @np.errstate(all="ignore")  # warnings could only come from a model whose steps are no good
     def propose(self, traits: Traits) -> Batch | None:
         """The next point, or None once the descent has ended."""
+        traits = traits.on_face(self.center)
+        if not np.array_equal(traits.view.free, self.free):  # the centre has other variables now
+            self.free, self.next_probes = traits.view.free, []
+            self.metric = _ball(traits.view, self.center, self.metric.first_radius)
+            self.models = self._blank_models()
         # In a radius of a few mesh steps, rounding would spoil the steps.
         least = max(4 * traits.view.mesh_step, least_step(traits.view))
         for _ in range(_MOST_SHRINKS):
@@ -361,6 +369,12 @@ class Descent:
                     self.out[-1] = self.out[-1]._replace(other_side=sides[index + 1 :])
                     return batch
         return None
+
+
+def _ball(view: View, center: Point, radius: float) -> Metric:
+    variables = _subspace(view, center)
+    scales = travelled(view.space, center)[variables]
+    return Metric.of(radius, variables, scales, view.free & ~view.space.choice)
 
 
 def _subspace(view: View, center: Point) -> Ints:

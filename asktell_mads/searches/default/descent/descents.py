@@ -97,7 +97,7 @@ class Descents(Method):
             if not (self.ridge and self.follows_ridge):
                 return None
             self.refined = view.incumbent  # its gains need no new descent
-            return self.ridge.propose(view)
+            return self.ridge.propose(view.on_face(self.ridge.best))
         descent.ended |= self._has_come_back(traits, descent)
         is_restart = self.restarts.count and not descent.sent and view.is_new(descent.center.site)
         batch = descent.send(view, descent.center.z, "restart") if is_restart else None

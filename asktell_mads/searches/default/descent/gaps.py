@@ -115,11 +115,12 @@ def _aim(front: Floats, row: int, rng: np.random.Generator) -> tuple[int, Floats
 
 def _radius(view: View, center: Point) -> float:
     """The distance to the n-th nearest result, so it shrinks by itself where they grow dense."""
-    samples, scales = view.derived(Samples), travelled(view.space, center)[modelled(view.space)]
+    samples, variables = view.derived(Samples), modelled(view.on_face(center).space)
+    scales = travelled(view.space, center)[variables]
     _, known, outputs = samples.window()
     if Traits(view).room < 1:  # the steps back into a narrow band lie in clusters
         known = known[(outputs[:, len(view.problem.objectives) :] <= 0).all(axis=1)]
-    offsets = view.derived(Chart).offsets(center.z, known)[:, samples.variables]
+    offsets = view.derived(Chart).offsets(center.z, known)[:, variables]
     squared = np.sort(squared_lengths(offsets / scales))
     distance = math.sqrt(squared[len(scales)]) if len(squared) > len(scales) else 0
     return min(distance or 1, 3)

@@ -55,7 +55,8 @@ class Region:
         relevant = (squared > _IN_SIGHT[0]) & (squared < _IN_SIGHT[1])
         relevant &= (index >= since) | (squared > tuning.CLUSTER**2)
         if n < len(samples.variables):
-            relevant &= ~offsets[:, np.setdiff1d(samples.variables, variables)].any(axis=1)
+            held = np.setdiff1d(samples.variables, variables)
+            relevant &= ~offsets[:, held[~self.space.dependent[held]]].any(axis=1)
         # Around a centre with no value, the constraints' outputs are all there is to go by.
         missing = np.isnan(outputs[:, OBJECTIVE if center.f < math.inf else -1])
         at_center = markers.columns.of(center)
@@ -102,7 +103,7 @@ class Region:
 
     def halfspaces(self) -> Halfspaces:
         """The bounds and linear constraints that cut the region."""
-        return self._chart.halfspaces(self.center, self.variables, self.axes)
+        return self._chart.halfspaces(self.space, self.center, self.variables, self.axes)
 
     def coverage(self) -> Floats:
         """Σ u uᵀ / (1 + |u|⁴) over the known and pending points.

@@ -61,7 +61,7 @@ class Ridge:
 
     @classmethod
     def begin(cls, view: View, best: Point, merit: Merit, variables: Ints) -> "Ridge":
-        smooth = variables[(view.free & ~view.space.stepped)[variables]]
+        smooth = variables[(view.on_face(best).free & ~view.space.stepped)[variables]]
         ridge = cls(
             best, merit, smooth, np.diag(travelled(view.space, best)[smooth]), best.z[smooth]
         )

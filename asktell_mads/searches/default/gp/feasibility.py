@@ -48,7 +48,8 @@ class Feasibility:
     def _require(self, name: str, rows: Mask, passed: Mask) -> None:
         """Count one more verdict, which is known for these rows of the table."""
         if not passed[rows].all():
-            places, choice = self._table.places[rows], self._table.cube.choice
+            cube = self._table.cube
+            places, choice = cube.inputs(self._table.places[rows]), cube.input_choice
             self._classifiers.append(self._chains.classify(name, places, choice, passed[rows]))
 
     def __call__(self, places: Floats) -> Floats:
@@ -60,7 +61,7 @@ class Feasibility:
             limit = model.process.warp.applied(np.zeros(mean.shape[1]))
             total += log_probability_below((limit - mean) / deviation).sum(axis=1)
         for classifier in self._classifiers:
-            log_chance = classifier.log_probability(places)
+            log_chance = classifier.log_probability(self._table.cube.inputs(places))
             total += log_chance + self._shun * np.minimum(log_chance - EVEN_ODDS, 0)
         if len(self._failed):  # a failure this near to another is joined with it, and not learnt
             gaps = self._table.cube.squared_distances(places, self._failed).min(axis=1)

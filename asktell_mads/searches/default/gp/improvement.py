@@ -10,9 +10,9 @@ from ....models.hypervolume import log_gain
 from ....models.quadratic import OBJECTIVE
 from ....record.front import isolation, undominated
 from ...estimates.outputs import OutputModel
-from ...protocol.view import View
 from ...tables.gaps import front_of, reference_point, widest_gaps
 from ...tables.summary import Table
+from ..traits import Traits
 from .chains import Chains
 from .feasibility import EVEN_ODDS
 
@@ -23,15 +23,15 @@ class OnBest:
     """Its logarithm, at places. `leaders` are the results, the best first."""
 
     def __init__(
-        self, view: View, table: Table, chains: Chains, pending: Floats, odds: LogFeasibility
+        self, traits: Traits, table: Table, chains: Chains, pending: Floats, odds: LogFeasibility
     ) -> None:
-        noisy = view.problem.noisy
+        view, noisy = traits.view, traits.view.problem.noisy
         model = chains.fit("objective", OutputModel(table, [OBJECTIVE]), noisy, view.rng)
         points = [table.points[row] for row in model.rows.tolist()]
         values = model.process.warp.applied(model.readings)[:, 0]
         infeasible = np.array([not (point.feasible and point.allowed) for point in points])
-        if noisy:  # the best reading is a lucky one, in the constraints too
-            places = table.places[model.rows]
+        if _readings_mislead(traits):
+            places = _at_given(traits, table)[model.rows]
             values = model.at(places)[0][:, 0]
             infeasible |= odds(places) < EVEN_ODDS
         order = np.lexsort([values, infeasible])
@@ -59,9 +59,9 @@ class OnFront:
     """Its logarithm, at places. `leaders` are points of the front, the most isolated first."""
 
     def __init__(
-        self, view: View, table: Table, chains: Chains, pending: Floats, odds: LogFeasibility
+        self, traits: Traits, table: Table, chains: Chains, pending: Floats, odds: LogFeasibility
     ) -> None:
-        noisy, incomplete = view.problem.noisy, table.incomplete
+        view, noisy, incomplete = traits.view, traits.view.problem.noisy, table.incomplete
         taught = table.pick(np.flatnonzero(table.valued | incomplete))
         table = table.pick(np.flatnonzero(table.valued & ~incomplete))
         self._models = [
@@ -69,11 +69,12 @@ class OnFront:
             for k in range(table.objectives.stop)
         ]
         results = self._warped(table.outputs)
-        points, front = ([], results[:0]) if noisy else front_of(view)
+        points, front = ([], results[:0]) if _readings_mislead(traits) else front_of(view)
         if points:
             front = self._warped(front)
-        else:  # the readings of the front are lucky ones
-            results, chances = self._at(table.places)[0], odds(table.places)
+        else:
+            places = _at_given(traits, table)
+            results, chances = self._at(places)[0], odds(places)
             rows = np.flatnonzero(chances >= min(EVEN_ODDS, chances.max()))
             rows = rows[undominated(results[rows])]
             points, front = [table.points[row] for row in rows], results[rows]
@@ -93,3 +94,18 @@ class OnFront:
     def _at(self, places: Floats) -> tuple[Floats, Floats]:
         means, deviations = zip(*(model.at(places) for model in self._models), strict=True)
         return np.hstack(means), np.hstack(deviations)
+
+
+def _readings_mislead(traits: Traits) -> bool:
+    """The best are lucky ones under noise, and may be out of reach at the given conditions."""
+    return traits.view.problem.noisy or bool(traits.given.any())
+
+
+def _at_given(traits: Traits, table: Table) -> Floats:
+    """The places of the results, had they all been made at the given conditions."""
+    if not traits.given.any():
+        return table.places
+    cube = table.cube
+    return np.where(
+        traits.given[cube.variables], cube.places(traits.view.space.lower), table.places
+    )

@@ -1,4 +1,4 @@
-"""The Gaussian process's two turns: everywhere, and near one point."""
+"""The Gaussian process's turns: everywhere, near one point, and at given conditions."""
 
 import math
 
@@ -6,9 +6,11 @@ import attrs
 import numpy as np
 
 from .... import tuning
+from ....arrays import Mask
 from ....models.quadratic import OBJECTIVE
 from ....record.point import Point
 from ...protocol.batch import Batch
+from ...protocol.view import View
 from ...tables.summary import FineSummary, table_of
 from ..method import Method, run_gain
 from ..traits import Traits
@@ -61,8 +63,28 @@ class Regional(Method):
         return traits.sight * (usual * standing * _slowness(traits) + if_rough * traits.roughness)
 
     def propose(self, traits: Traits) -> Batch | None:
-        reach = math.exp(traits.view.rng.uniform(*np.log(tuning.REACH)))
-        return most_promising(traits, self.chains, traits.view.free, reach, _center(traits))
+        return most_promising(
+            traits, self.chains, traits.view.free, _reach(traits), _center(traits)
+        )
+
+
+@attrs.define(eq=False)
+class Given:
+    """Both of those by turns, in a view in which the `given` variables cannot move."""
+
+    everywhere: Chains = attrs.Factory(Chains)
+    nearby: Chains = attrs.Factory(lambda: Chains(extent=tuning.REACH[1]))
+
+    def propose(self, view: View, given: Mask) -> Batch | None:
+        traits = Traits(view, given=given)
+        size = traits.design_size(traits.unit - 1)
+        if traits.asked % 2 and len(view.points) > 2 * max(size, traits.unit):
+            return most_promising(traits, self.nearby, view.free, _reach(traits), view.incumbent)
+        return most_promising(traits, self.everywhere, view.free, designs=traits.asked < size)
+
+
+def _reach(traits: Traits) -> float:
+    return math.exp(traits.view.rng.uniform(*np.log(tuning.REACH)))
 
 
 def _slowness(traits: Traits) -> float:

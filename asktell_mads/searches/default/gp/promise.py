@@ -8,10 +8,9 @@ import numpy as np
 
 from .... import tuning
 from ....arrays import Floats
-from ....problem.problem import has_several_objectives
 from ....record.columns import best_first
-from ...protocol.view import View
 from ...tables.summary import Table
+from ..traits import Traits
 from .chains import Chains
 from .design import MOST_PENDING
 from .feasibility import Feasibility
@@ -21,13 +20,14 @@ from .improvement import OnBest, OnFront
 class Promise:
     """Scores positions, as a logarithm. `leaders` are the results, the best first."""
 
-    def __init__(self, view: View, table: Table, chains: Chains, shuns_edges: bool) -> None:
-        cube, several = table.cube, has_several_objectives(view.problem)
+    def __init__(self, traits: Traits, table: Table, chains: Chains, shuns_edges: bool) -> None:
+        view, cube, several = traits.view, table.cube, traits.several
         self._cube, pending = cube, cube.places(view.pending[-MOST_PENDING:])
         self._taken = np.concatenate([table.places, pending])
         # Half of what a point on a bound teaches is about the outside. Levels and mixtures are
         # different: most of their settings are on some bound. So, often, is a front.
         tied = {name for linear in view.problem.linear for name in linear.coefficients_by_name}
+        tied |= {name for rule in view.problem.cardinality for name in rule.names}
         alone = np.array([v.name not in tied for v in view.problem.variables])[cube.variables]
         edged = cube.bounded & ~cube.choice & alone & (shuns_edges and not several)
         self._edges = tuning.EDGE * edged * np.interp(cube.steps, tuning.FEW_LEVELS, [1, 0])
@@ -37,7 +37,7 @@ class Promise:
         self._improvement: OnBest | OnFront | None = None
         if any(p.feasible and p.allowed for p in table.pick(np.flatnonzero(table.valued)).points):
             kind = OnFront if several else OnBest
-            self._improvement = kind(view, table, chains, pending, self._log_feasibility)
+            self._improvement = kind(traits, table, chains, pending, self._log_feasibility)
             self.leaders = self._improvement.leaders
 
     def __call__(self, z: Floats) -> Floats:

@@ -41,7 +41,7 @@ def most_promising(
         score = evenness(table.cube, np.concatenate([known, view.pending]))
         origin, parents = "design", []
     else:
-        score = promise = Promise(view, table, chains, shuns_edges=center is None)
+        score = promise = Promise(traits, table, chains, shuns_edges=center is None)
         origin, parents = "global", promise.leaders[:_PARENTS]
     if center is not None:
         origin, parents = "regional", [center]

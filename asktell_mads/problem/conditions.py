@@ -1,16 +1,19 @@
-"""Forbidden combinations: settings that are known beforehand to be impossible.
+"""Rules on settings: those that are forbidden, and those in which a variable exists.
 
-A *rule* maps variables' names to conditions, and forbids the settings that meet all of them:
+A *rule* maps variables' names to conditions, and applies to the settings that meet all of them:
 
     {"solvent": "water", "temperature": {"above": 100}}
 
-A condition is one value, a list of values, or limits.
+A condition is one value, a list of values, or limits. A variable that does not exist meets none.
 """
 
 import operator
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from ..arrays import Floats, Mask
 from .errors import InputError, finite, listed, unknown
 from .variables import Choice, Variable, level_numbers, to_number, to_value
 
@@ -23,17 +26,46 @@ COMPARISONS = {
 }
 
 
-def checked_rule(rule: object, variables: Sequence[Variable]) -> Rule:
-    """The rule with each condition as a list of values, or a dict of limits."""
+class Condition(NamedTuple):
+    """On the entry of a setting, as numbers."""
+
+    variable: int
+    values: tuple[float, ...]  # that meet it; or else
+    limits: Mapping[str, float]
+
+    def is_met_by(self, entries: Floats) -> Mask:
+        if not self.limits:
+            return np.isin(entries, self.values)
+        met: Mask = np.all([COMPARISONS[k](entries, end) for k, end in self.limits.items()], axis=0)
+        return met
+
+
+def checked_rule(rule: object, variables: Sequence[Variable], of: str | None = None) -> Rule:
+    """The rule with each condition as a list of values, or a dict of limits.
+
+    It is a forbidden combination, or else the `when` `of` the variable with this name.
+    """
+    owner = "a forbidden combination" if of is None else f"the when of {of!r}"
     if not isinstance(rule, Mapping) or not rule:
         raise InputError(
-            "each of forbidden must map variables to conditions, as in "
-            f"{{'solvent': 'water', 'temperature': {{'above': 100}}}}, not {rule!r:.60}"
+            f"{'each of forbidden' if of is None else owner} must map variables to conditions, as "
+            f"in {{'solvent': 'water', 'temperature': {{'above': 100}}}}, not {rule!r:.60}"
         )
     by_name = {variable.name: variable for variable in variables}
     for stranger in (name for name in rule if name not in by_name):
-        raise unknown("variable in a forbidden combination", stranger, by_name)
-    return {name: _condition(by_name[name], given) for name, given in rule.items()}
+        raise unknown(f"variable in {owner}", stranger, by_name)
+    return {name: _condition(by_name[name], given, of) for name, given in rule.items()}
+
+
+def conditions_of(rule: Rule, variables: Sequence[Variable]) -> tuple[Condition, ...]:
+    """Of a checked rule."""
+    places, conditions = {variable.name: i for i, variable in enumerate(variables)}, []
+    for name, given in rule.items():
+        variable = variables[places[name]]
+        given = values_meeting(variable, given) if isinstance(variable, Choice) else given
+        values = () if isinstance(given, Mapping) else tuple(to_number(variable, v) for v in given)
+        conditions.append(Condition(places[name], values, {} if values else dict(given)))
+    return tuple(conditions)
 
 
 def values_meeting(variable: Choice, condition: Any) -> list[Any]:
@@ -51,8 +83,9 @@ def values_meeting(variable: Choice, condition: Any) -> list[Any]:
     ]
 
 
-def _condition(variable: Variable, given: Any) -> Any:
-    what = f"the forbidden condition on {variable.name!r}"
+def _condition(variable: Variable, given: Any, of: str | None) -> Any:
+    kind = "forbidden condition" if of is None else f"condition of {of!r}"
+    what = f"the {kind} on {variable.name!r}"
     condition = (_limits if isinstance(given, Mapping) else _values)(variable, given, what)
     if not condition or (isinstance(variable, Choice) and not values_meeting(variable, condition)):
         raise InputError(f"{what} covers no value")
@@ -64,7 +97,7 @@ def _values(variable: Variable, given: Any, what: str) -> list[Any]:
     if isinstance(given, list | tuple) and isinstance(variable, Choice):
         several = given not in variable.choices  # a choice may itself be a tuple
     values = listed(given, what) if several else [given]
-    return [to_value(variable, to_number(variable, value, "a forbidden ")) for value in values]
+    return [to_value(variable, to_number(variable, value, f"in {what}, ")) for value in values]
 
 
 def _limits(variable: Variable, given: Mapping[str, Any], what: str) -> dict[str, Any]:
