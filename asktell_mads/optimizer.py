@@ -24,6 +24,7 @@ from .record.trial import (
     Evaluation,
     Released,
     Trial,
+    breaks_a_limit,
     evaluation_of,
     is_incomplete,
     packed_setting,
@@ -114,7 +115,7 @@ class Optimizer:
         value = value if residuals is None else residuals
         result = read_result(self.problem, value, constraints, recorded)
         evaluation = evaluation_of(self.problem, trial.id, x, trial.origin, result, note)
-        if is_incomplete(evaluation):
+        if is_incomplete(evaluation) and not breaks_a_limit(evaluation):
             missing = next(n for n, reading in readings_of(evaluation).items() if reading is None)
             raise InputError(
                 f"{missing!r} may be left out only where a constraint is "

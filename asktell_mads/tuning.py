@@ -52,6 +52,10 @@ NOISE = 0.03, 2.5  # with noise, whose size is anybody's guess
 # The odds that noise is even in the user's units, and not on the warp's scale.
 ADDED_NOISE = 5.0, 1.5
 ADDED_NUGGET = 0.2, 1.5
+# Among candidates, the warp spreads out the best readings, and never the worst.
+LISTED_BENDS = (0.2, 0.7), (30, 0.3)
+LISTED_ADDED, LISTED_NUGGET = (0.01, 0.3), (0.01, 1.5)  # real items are rougher than a simulator
+LISTED_ITEMS = 1.4, 2  # factors on a choice's length, and on its items' own effect
 CHAIN_STEPS = 10, 40  # of Metropolis for each point, up to so many rows; then θ is better known
 
 # Its search

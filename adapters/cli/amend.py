@@ -14,7 +14,7 @@ from ..files.text import fold
 from ..lab.keeping import amending
 from ..lab.reading import edits
 from ..lab.reading.spellings import typed_number, typed_setting
-from ..lab.reading.typed_lists import choices_in, mixture_in, rule_in
+from ..lab.reading.typed_lists import choices_in, count_in, mixture_in, rule_in
 from ..lab.reading.units import split_title
 from ..study.amendments import Amendment
 from ..study.draft import Draft, Output
@@ -82,6 +82,9 @@ def _outputs(draft: Draft, args: Namespace) -> None:
         raise InputError(f"--setpoint needs a value and a scale, as in pH=7+-0.1, not {pair!r}")
     for name, text in _by_name(draft.outputs, [*args.goal, *args.limit, *args.setpoint], "output"):
         draft.set_role(_in_role(draft.outputs[name], text))
+    for name, text in _by_name(draft.outputs, args.useful, "output"):
+        ends = _numbers(text or ":", draft.outputs[name].unit, "--useful NAME=LOW:HIGH")
+        draft.limit_objective(name, ends.get("lower"), ends.get("upper"))
     for name, text in _by_name([*draft.outputs, draft.objective], args.target, "output"):
         unit = draft.outputs[name].unit if name in draft.outputs else None
         draft.set_target(name, typed_number(text, unit, "the target") if text else None)
@@ -100,7 +103,8 @@ def _rules(draft: Draft, args: Namespace) -> None:
                 f"there is no rule {text!r}. Give the number of one:{listed or ' none'}"
             )
         draft.drop_rule(rule)
-    for parse, texts in ((mixture_in, args.mixture), (rule_in, args.forbid)):
+    typed = (mixture_in, args.mixture), (rule_in, args.forbid), (count_in, args.ingredients)
+    for parse, texts in typed:
         for text in texts:
             draft.add_rule(parse(text, edits.by_name(draft)))
 

@@ -89,6 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
         "hand out the next trials",
         "my.study -n 4 --json",
         'my.study --expires 2h --note "job 4711"',
+        "my.study -n 8 --fixed lot=B --same temperature",
         details=_CODES,
     )
     option("-n", type=int, metavar="K", help="how many (the study's batch size, or 1)")
@@ -96,6 +97,9 @@ def build_parser() -> argparse.ArgumentParser:
     option("--json", action="store_true", help='print a list of {"id", "params"}')
     option("--expires", metavar="TIME", help="give them up if they have no result by then: 30m, 2h")
     option("--note", help="free text to keep with them, such as a job's id")
+    several: dict[str, Any] = {"nargs": "*", "action": "extend"}
+    option("--fixed", **several, metavar="NAME=VALUE", help="given for them, as today's lot is")
+    option("--same", **several, metavar="NAME", help="chosen once for all of them, as on one plate")
 
     option = command(
         "tell",
@@ -248,6 +252,8 @@ def _amendments(option: Any) -> None:
     option("--patience", type=int, metavar="N", help="stop after this many results with no gain")
     option("--dry-run", action="store_true", help="show what it would change, and do not")
     repeatable("--setpoint", "NAME=VALUE+-SCALE", "bring an output to this value, give or take")
+    repeatable("--ingredients", "COUNT", "how many are not 0, as in 'at most 2 of oil; wax; talc'")
+    repeatable("--useful", "NAME=LOW:HIGH", "limits on an objective, which stays one; ':' for none")
 
 
 def _typed_run(option: Any, meaning: str) -> None:

@@ -13,7 +13,7 @@ from asktell_mads.record.trial import binding_of
 
 from ..files import export as files
 from ..files.problem_writer import write_problem_file
-from ..files.values import counted, duration, setting_as_text, with_units
+from ..files.values import counted, duration, setting_as_line, with_units
 from ..lab.keeping.facts import in_words
 from ..lab.keeping.memory import partial_readings
 from ..lab.keeping.merging import require_all_stored
@@ -172,7 +172,7 @@ def _kept_folder(study: Study, evaluation: Evaluation) -> Path | None:
     if "keep" not in (blackbox := store.setting("blackbox") or {}):
         return None
     keep = (store.path.parent / blackbox["folder"] / blackbox["keep"]).resolve()
-    values = " ".join(setting_as_text(study.problem, evaluation.params).values())
+    values = setting_as_line(study.problem, evaluation.params)
     return kept_folder(keep, evaluation.id, values)
 
 

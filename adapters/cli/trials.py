@@ -15,6 +15,7 @@ from asktell_mads.record.trial import packed_setting
 from ..files import values
 from ..files.cells import MOST_MEGABYTES
 from ..files.export import json_safe
+from ..files.space_sections import names_in
 from ..files.text import read_bytes
 from ..lab.keeping import typed
 from ..lab.keeping.memory import partial_readings
@@ -28,8 +29,9 @@ from ..lab.keeping.numbering import NotOurIds
 from ..lab.keeping.receipt import Kind
 from ..lab.keeping.three_way import Cause, Clash
 from ..lab.reading.sheets import Sheet
+from ..lab.reading.spellings import typed_settings
 from ..lab.showing.run_sheets import write_sheet
-from ..study.amendments import batch_size
+from ..study.amendments import batch_size, shared_in_a_batch
 from ..study.pending import waiting
 from ..study.study import Study, store_of
 from .typed_runs import typed_run
@@ -47,7 +49,8 @@ def ask(args: Namespace) -> int:
             require_all_stored(study, args.sheet)
         with store_of(study).transaction():  # if the sheet cannot be written, nothing is handed out
             count = (batch_size(study) or 1) if args.n is None else whole(args.n, "-n", 1)
-            trials = study.ask_many(count, expires=args.expires, note=args.note)
+            conditions = _conditions(study, args)
+            trials = study.ask_many(count, expires=args.expires, note=args.note, **conditions)
             ending = study.stop_message
             if args.sheet is not None and trials:
                 # A sheet that replaces another carries over what is still pending.
@@ -65,8 +68,23 @@ def ask(args: Namespace) -> int:
             print(trial.id, *pairs, *["surrogate"] * trial.surrogate)
     if trials:
         return 0
+    if conditions["fixed"] and not ending:
+        print(
+            "No untried setting is left with those values, or the budget is out.", file=sys.stderr
+        )
+        return WAIT
     print(ending or "Nothing to hand out until a pending trial is answered.", file=sys.stderr)
     return DONE if ending else WAIT
+
+
+def _conditions(study: Study, args: Namespace) -> dict[str, Any]:
+    names = [variable.name for variable in study.problem.variables]
+    pairs = [values.name_and_text(pair, names, "variable in --fixed") for pair in args.fixed or ()]
+    for name, text in pairs:
+        if not text.strip() or dict(pairs)[name] != text:
+            raise InputError(f"--fixed needs one value for {name}")
+    same = shared_in_a_batch(study) if args.same is None else names_in(args.same, names, "--same")
+    return {"fixed": typed_settings(study.problem, dict(pairs)), "same": same}
 
 
 def trial_json(trial: Trial) -> dict[str, Any]:

@@ -1,12 +1,15 @@
 """A table of cells, whatever file it came from."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from asktell_mads import InputError
 
 MOST_MEGABYTES = 5
 MOST_ROWS, MOST_COLUMNS = 10_000, 2500
+_most_rows = ContextVar("most_rows", default=MOST_ROWS)
 
 Cell = str | float  # a workbook knows which cells are numbers; in a CSV file all are text
 
@@ -51,8 +54,18 @@ def filled_rows(rows: Iterable[list[Cell]]) -> dict[int, list[Cell]]:
 
 
 def check_row_count(count: int) -> None:
-    if count > MOST_ROWS:
-        raise InputError(f"the sheet has more than the limit of {MOST_ROWS} rows")
+    if count > (most := _most_rows.get()):
+        raise InputError(f"the sheet has more than the limit of {most} rows")
+
+
+@contextmanager
+def allowing_rows(most: int) -> Iterator[None]:
+    """Another limit, for the reader of every format."""
+    token = _most_rows.set(most)
+    try:
+        yield
+    finally:
+        _most_rows.reset(token)
 
 
 def letter(index: int) -> str:

@@ -19,10 +19,8 @@ from asktell_mads.record.evaluations import Evaluations, column_names
 from asktell_mads.record.trial import binding_of
 
 from ..study.study import Study, store_of
-from .values import show, units, with_choices_as_given
+from .values import FORMULA_STARTS, show, units, with_choices_as_given
 from .workbooks import workbook_bytes
-
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def export(study: Study, path: Path) -> int:

@@ -3,7 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from asktell_mads import Choice, Constraint, Integer, Linear, Objective, Recorded, Setpoint
+from asktell_mads import (
+    Cardinality,
+    Choice,
+    Constraint,
+    Integer,
+    Linear,
+    Objective,
+    Recorded,
+    Setpoint,
+)
 from asktell_mads.problem.conditions import Rule
 from asktell_mads.problem.variables import Variable
 
@@ -45,10 +54,31 @@ def role_text(output: Objective | Setpoint | Constraint | Recorded) -> str:
     return "only recorded"
 
 
-def rule_text(rule: Rule | Linear) -> str:
+def rule_text(rule: Rule | Linear | Cardinality) -> str:
+    if isinstance(rule, Cardinality):
+        return f"{count_text(rule)} of {'; '.join(rule.names)}{_least_text(rule)}"
     if isinstance(rule, Linear):
         return f"{sum_text(rule)} must be {limits_text(rule)}"
-    return "never " + " and ".join(_condition_text(*pair) for pair in rule.items())
+    return f"never {conditions_text(rule)}"
+
+
+def conditions_text(rule: Rule) -> str:
+    return " and ".join(_condition_text(*pair) for pair in rule.items())
+
+
+def count_text(rule: Cardinality) -> str:
+    if rule.lower == rule.upper:
+        return f"exactly {rule.lower}"
+    if rule.lower and (rule.upper or 0) >= len(rule.names):
+        return f"at least {rule.lower}"
+    return f"{rule.lower} to {rule.upper}" if rule.lower else f"at most {rule.upper}"
+
+
+def _least_text(rule: Cardinality) -> str:
+    if isinstance(rule.least, Mapping):
+        amounts = (f"{show(least)} of {name}" for name, least in rule.least.items())
+        return f", with no less than {', '.join(amounts)}"
+    return "" if rule.least is None else f", with no less than {show(rule.least)}"
 
 
 def _condition_text(name: str, condition: Any) -> str:

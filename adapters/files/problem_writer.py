@@ -1,32 +1,49 @@
 """A problem as the TOML that `problem_file` reads."""
 
 import os
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import tomli_w
 
-from asktell_mads import Choice, InputError, Integer, Objective
+from asktell_mads import Choice, InputError, Integer, Objective, Problem
 from asktell_mads.problem.problem import recorded_outputs
 from asktell_mads.problem.variables import Variable
 
+from .export import csv_bytes
 from .problem_file import ProblemFile
+from .values import as_given, with_choices_as_given
+
+_MOST_CELLS = 5000  # of a table that stands in the file itself
+_SHEETS_TOO = "# To write the sheets that this names too: asktell-mads export STUDY problem.toml\n"
 
 
-def problem_text(file: ProblemFile, saved_in: Path | None = None) -> str:
-    """`saved_in` is the folder that it is for, if that may differ from the program's."""
+def problem_text(file: ProblemFile, path: Path | None = None) -> str:
+    """`path` is where it will be saved, if that is known."""
     problem, blackbox = file.problem, dict(file.blackbox or {})
+    saved_in, sheets = (
+        path and path.absolute().parent,
+        _sheets(problem, path.stem if path else "problem"),
+    )
+    variables = {variable.name: _variable(variable) for variable in problem.variables}
+    for name in variables.keys() & sheets.keys():
+        variables[name]["descriptors"] = sheets[name].name
+    candidates = sheets[None].name if None in sheets else list(problem.candidates or ())
     if blackbox and saved_in and (way := relative_path(file.folder, saved_in)) != ".":
         blackbox["folder"] = way
     top = file.options | {
         "batch": file.batch,
+        "same": list(file.same),
+        "candidates": candidates,
         "noisy": problem.noisy or None,
         "residuals": problem.residuals or None,
         "time_limit": blackbox.pop("time_limit", None),
         "objectives": {objective.name: _objective(objective) for objective in problem.objectives},
-        "variables": {variable.name: _variable(variable) for variable in problem.variables},
+        "variables": variables,
         "setpoints": {setpoint.name: _given(setpoint) for setpoint in problem.setpoints},
         "constraints": {limit.name: _given(limit) for limit in problem.constraints},
         "recorded": {output.name: _given(output) for output in recorded_outputs(problem)},
@@ -35,17 +52,45 @@ def problem_text(file: ProblemFile, saved_in: Path | None = None) -> str:
             for fields in map(_given, problem.linear)
         ],
         "forbidden": list(problem.forbidden),
+        "cardinality": [_given(rule) for rule in problem.cardinality],
         "blackbox": blackbox,
     }
     scenarios = {"scenarios": blackbox.pop("scenarios")} if "scenarios" in blackbox else {}
     given = {key: value for key, value in top.items() if value not in (None, [], {})}
-    return tomli_w.dumps(_plain(given) | scenarios)  # their values keep their types
+    exact = {"candidates": candidates} if candidates else {}
+    text = tomli_w.dumps(_plain(given) | exact | scenarios)  # the values of those keep their types
+    return _SHEETS_TOO + text if sheets and path is None else text
 
 
 def write_problem_file(file: ProblemFile, path: Path) -> None:
-    if os.path.lexists(path):
-        raise InputError(f"{path} already exists, and may hold your own remarks")
-    path.write_text(problem_text(file, path.absolute().parent), "utf-8")
+    sheets = {path.with_name(s.name): s for s in _sheets(file.problem, path.stem).values()}
+    for taken in filter(os.path.lexists, [path, *sheets]):
+        raise InputError(f"{taken} already exists, and may hold your own remarks")
+    path.write_text(problem_text(file, path), "utf-8")
+    for beside, sheet in sheets.items():
+        beside.write_bytes(csv_bytes(sheet.rows, mark=True))
+
+
+class _Sheet(NamedTuple):
+    name: str
+    rows: Iterable[Sequence[Any]]
+
+
+def _sheets(problem: Problem, stem: str) -> dict[str | None, _Sheet]:
+    """The large tables: descriptors by their variable's name, and the candidates under None."""
+    sheets: dict[str | None, _Sheet] = {}
+    names = [variable.name for variable in problem.variables]
+    if len(problem.candidates or ()) * len(names) > _MOST_CELLS:
+        marked = (with_choices_as_given(problem, row) for row in problem.candidates)
+        rows = ([*map(row.get, names)] for row in marked)
+        sheets[None] = _Sheet(f"{stem}-candidates.csv", chain([names], rows))
+    for number, variable in enumerate(problem.variables, 1):
+        table = getattr(variable, "descriptors", None) or {}
+        if sum(map(len, table.values())) > _MOST_CELLS:
+            titles = [variable.name, *next(iter(table.values()))]
+            rows = ([as_given(item), *row.values()] for item, row in table.items())
+            sheets[variable.name] = _Sheet(f"{stem}-descriptors-{number}.csv", [titles, *rows])
+    return sheets
 
 
 def relative_path(folder: Path, start: Path) -> str:
@@ -65,7 +110,8 @@ def _variable(variable: Variable) -> dict[str, Any]:
         return _given(variable) | ({"integer": True} if isinstance(variable, Integer) else {})
     if not all(isinstance(choice, str | int | float) for choice in variable.choices):
         raise InputError(f"a problem file cannot hold the choices of {variable.name!r}")
-    return _given(variable)
+    described = {as_given(item): row for item, row in (variable.descriptors or {}).items()}
+    return _given(variable) | ({"descriptors": described} if described else {})
 
 
 def _given(part: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from datetime import timedelta
 from typing import Any
 
 from asktell_mads import Choice, InputError, Problem
+from asktell_mads.geometry.axes import axis_of
 from asktell_mads.problem.errors import unknown
 from asktell_mads.problem.problem import all_outputs
 from asktell_mads.problem.variables import Variable, to_number, to_value
@@ -15,6 +16,19 @@ from .text import fold
 
 MARKS = {"point": ".", "comma": ","}  # by the names that users choose them by
 TYPED = "typed"  # in place of a mark: a point is decimal, and so is a comma unless it could group
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+BLANKS = {
+    "",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "#n/a",
+}  # for "does not apply"
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.ASCII)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{0}]\d{{3}})+({1}\d*)?"
 _FORTRAN = re.compile(r"(?<=\.)(\d*)d(?=[+-]\d\d$)")  # 1.0D+00, but not 1d2 or the range 95-100
@@ -167,6 +181,18 @@ def with_choices_as_given(problem: Problem, values: Mapping[str, Any]) -> dict[s
 
 def setting_as_text(problem: Problem, params: Mapping[str, Any]) -> dict[str, str]:
     return {name: show(value) for name, value in with_choices_as_given(problem, params).items()}
+
+
+def with_every_variable(problem: Problem, params: Mapping[str, Any]) -> dict[str, Any]:
+    """For a program that goes by their order. One that does not exist is at its start."""
+    return {
+        v.name: params[v.name] if v.name in params else to_value(v, axis_of(v).start)
+        for v in problem.variables
+    }
+
+
+def setting_as_line(problem: Problem, params: Mapping[str, Any]) -> str:
+    return " ".join(setting_as_text(problem, with_every_variable(problem, params)).values())
 
 
 def units(problem: Problem) -> dict[str, str | None]:

@@ -1,5 +1,7 @@
 """The bench prompt: one run at a time, in a terminal."""
 
+from collections.abc import Mapping
+
 from asktell_mads import InputError, Trial
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import output_names, required_outputs
@@ -105,9 +107,7 @@ class _Run:
             if word.lower().rstrip(":") == "note":
                 self._enter(NOTE, rest.strip())
             elif "=" in text and text[0] not in "<>":
-                names = [variable.name for variable in self._problem.variables]
-                name, text = values.name_and_text(text, names, "setting")
-                self._enter(name, text.strip())
+                self._enter_settings(text)
             elif not text and name in required_outputs(self._problem):
                 raise InputError(f'{name} needs a number, or "failed", or "-" for no reading yet')
             else:
@@ -116,15 +116,23 @@ class _Run:
         except InputError as error:
             print(f"  {error}. Try again.")
 
-    def _enter(self, name: str, text: str) -> None:
-        facts: Facts = self._facts | typed.news_in(self._problem, {name: text})
+    def _enter_settings(self, line: str) -> None:
+        """Another branch needs its own variables too, so one line may have several."""
+        names = [variable.name for variable in self._problem.variables]
+        parts = line.split(";") if all("=" in part for part in line.split(";")) else [line]
+        pairs = (values.name_and_text(part.strip(), names, "setting") for part in parts)
+        (name, text), *more = ((name, text.strip()) for name, text in pairs)
+        self._enter(name, text, dict(more))
+
+    def _enter(self, name: str, text: str, more: Mapping[str, str] = {}) -> None:
+        facts: Facts = self._facts | typed.news_in(self._problem, {name: text, **more})
         with store_of(self._study).transaction(write=False) as optimizer:
             doubts = Doubter(optimizer).about(self._facts, facts)
         # A mixture misses its total until all its parts are entered.
         for doubt in (doubt for doubt in doubts if doubt.text.startswith(f"{name} = ")):
             if input(f"  {doubt.text}. Keep it? (y/n) ").strip().lower() not in ("y", "yes"):
                 raise InputError("It was not kept")
-        self._facts, self._unsaved[name] = facts, text
+        self._facts, self._unsaved = facts, self._unsaved | {name: text, **more}
         if not (facts.get(FAILED) or is_whole(self._problem, facts)):
             typed.tell(self._study, self._trial.id, self._unsaved)
             self._unsaved = {}

@@ -11,6 +11,7 @@ from asktell_mads import Choice, Linear, Optimizer, Problem, Real
 from asktell_mads.arrays import Mask
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.conditions import COMPARISONS, values_meeting
+from asktell_mads.problem.problem import branches
 from asktell_mads.problem.reading import read_setting
 from asktell_mads.problem.variables import Variable
 
@@ -29,7 +30,9 @@ def rounded_settings(
     problem: Problem, params: Mapping[str, Any], digits: int = SETTING_DIGITS
 ) -> dict[str, Any]:
     """A variable with no step gets `digits` of its range. A mixture still adds up."""
-    smooth = {v.name: v for v in problem.variables if is_smooth(v)}
+    if problem.candidates is not None:  # the user must find it in their list
+        return dict(params)
+    smooth = {v.name: v for v in problem.variables if is_smooth(v) and v.name in params}
     places = {name: _decimals(v, params[name], digits) for name, v in smooth.items()}
     near = {
         name: round(v, places[name]) + 0.0 if name in smooth else v for name, v in params.items()
@@ -62,10 +65,31 @@ def is_same_setting(problem: Problem, variable: Variable, exact: Any, shown: Any
 
 def differences(problem: Problem, before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
     return ", ".join(
-        f"{with_units(problem, {v.name: after[v.name]})} (not {rounded(before[v.name])})"
+        with_units(problem, {v.name: after[v.name]})
+        + (f" (not {rounded(before[v.name])})" if v.name in before else "")
         for v in problem.variables
-        if not is_same_setting(problem, v, before[v.name], after[v.name])
+        if v.name in after
+        and not (v.name in before and is_same_setting(problem, v, before[v.name], after[v.name]))
     )
+
+
+def not_applicable(problem: Problem, params: Mapping[str, Any]) -> list[str]:
+    """The variables that do not exist, as far as these settings tell. Some may be missing."""
+    variables, absent = problem.variables, list[str]()
+    by_name = {variable.name: variable for variable in variables}
+    for variable in (variables[branch.variable] for branch in branches(problem)):
+        if any(
+            name in absent
+            or (name in params and not _meets(by_name[name], params[name], condition))
+            for name, condition in (variable.when or {}).items()
+        ):
+            absent.append(variable.name)
+    return absent
+
+
+def applicable(problem: Problem, params: Mapping[str, Any]) -> dict[str, Any]:
+    absent = not_applicable(problem, params)
+    return {name: value for name, value in params.items() if name not in absent}
 
 
 def are_far(optimizer: Optimizer, before: Mapping[str, Any], after: Mapping[str, Any]) -> Mask:
@@ -86,13 +110,14 @@ def breaches(optimizer: Optimizer, params: Mapping[str, Any]) -> list[tuple[list
     x = read_setting(problem, params, "a run")
     if space.contains(x):
         return []
+    params = applicable(problem, params)
     outside = ((x < space.x_lower) | (x > space.x_upper)).tolist()
     found = [
         ([v.name], f"{with_units(problem, {v.name: params[v.name]})} is {_not_in_range(v)}")
         for v in compress(problem.variables, outside)
     ]
     if space.polytope is not None:
-        for row in np.flatnonzero(space.polytope.broken(x)):
+        for row in np.flatnonzero(space.polytope.broken(space.amounts(x))):
             linear = space.polytope.sources[row]
             text = f"{sum_text(linear)} is {_total(linear, params):.6g}"
             found.append(
@@ -100,8 +125,12 @@ def breaches(optimizer: Optimizer, params: Mapping[str, Any]) -> list[tuple[list
             )
     by_name = {variable.name: variable for variable in problem.variables}
     for rule in problem.forbidden:
-        if all(_meets(by_name[name], params[name], rule[name]) for name in rule):
+        if all(name in params and _meets(by_name[name], params[name], rule[name]) for name in rule):
             found.append(([*rule], f"it breaks the rule “{rule_text(rule)}”"))
+    for count in compress(
+        problem.cardinality, space.counts.broken(space.amounts(x)) if space.counts else ()
+    ):
+        found.append(([*count.names], f"it breaks the rule “{rule_text(count)}”"))
     return found
 
 
@@ -110,6 +139,8 @@ def breaches_text(optimizer: Optimizer, params: Mapping[str, Any]) -> str:
 
 
 def _not_in_range(variable: Any) -> str:
+    if variable.lower is None and variable.upper is None:
+        return "beyond all the candidates"
     if variable.lower == variable.upper:
         return f"not its fixed value, {rounded(variable.lower)}"
     return f"outside its range, {range_of(variable)}"
@@ -124,7 +155,7 @@ def _meets(variable: Variable, value: Any, condition: Any) -> bool:
 
 
 def _total(linear: Linear, params: Mapping[str, Any]) -> float:
-    return float(sum(c * params[name] for name, c in linear.coefficients_by_name.items()))
+    return float(sum(c * params.get(name, 0) for name, c in linear.coefficients_by_name.items()))
 
 
 def _decimals(variable: Any, value: float, digits: int) -> int:

@@ -18,7 +18,7 @@ from asktell_mads.problem.problem import recorded_outputs
 from asktell_mads.problem.reading import params_of, read_setting
 from asktell_mads.problem.scenarios import WorstCase
 
-from ..files.values import name_in, show, with_choices_as_given
+from ..files.values import name_in, show, with_choices_as_given, with_every_variable
 from ..running.outcomes import LostError, TrialFailedError, Uncounted, UncountedWorstCase
 from .fitting import residuals_reader
 from .inputs import Inputs, Scenarios
@@ -133,7 +133,7 @@ class Program:
         """The outputs at a trial, a dict of values, or a vector."""
         is_trial, problem = isinstance(setting, Trial), self._problem
         x = setting.x if is_trial else read_setting(problem, setting, "setting")
-        params = with_choices_as_given(problem, params_of(problem, x))
+        params = with_choices_as_given(problem, with_every_variable(problem, params_of(problem, x)))
         id = setting.id if is_trial else int(new_token(), 16)
         with self._workspace.working_folder(str(id)) as work, ExitStack() as stack:
             scenarios = self._inputs.scenarios or {"": {}}

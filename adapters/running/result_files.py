@@ -13,7 +13,7 @@ from asktell_mads.problem.problem import output_names
 from asktell_mads.record.trial import readings_of
 
 from ..files.export import set_aside, write_file
-from ..files.values import name_in, setting_as_text, show
+from ..files.values import name_in, setting_as_line, show
 from ..study.study import Study, up_to_date
 
 _EVERY = 2.0  # seconds
@@ -95,4 +95,4 @@ class _Files:
         return "".join(lines).encode("utf-8", "replace")
 
     def _setting(self, evaluation: Evaluation) -> str:
-        return " ".join(setting_as_text(self._study.problem, evaluation.params).values())
+        return setting_as_line(self._study.problem, evaluation.params)

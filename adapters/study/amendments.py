@@ -35,6 +35,12 @@ def batch_size(study: Study) -> int | None:
     return size
 
 
+def shared_in_a_batch(study: Study) -> tuple[str, ...]:
+    """The variables that the commands and the page keep the same, unless told otherwise."""
+    variables = study.problem.variables
+    return tuple(variables[i].name for i in store_of(study).setting("same") or ())
+
+
 class Amendment(Draft):
     """Besides the problem, it changes the campaign. Once it is made, `report` says all it did."""
 

@@ -51,7 +51,7 @@ def numbers_after(changes: Sequence[Change], numbers: Mapping[int, float]) -> di
     """A setting, or part of one, by the places of its variables."""
     moved = dict(numbers)
     for change in changes:
-        if change.shift and (variable := change.shift[0]) in moved:
+        if change.shift and moved.get(variable := change.shift[0]) is not None:
             moved[variable] += moved[variable] >= change.shift[1]
         if change.appended:
             moved[change.appended[0]] = change.appended[1]

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from asktell_mads import (
+    Cardinality,
     Choice,
     Constraint,
     InputError,
@@ -15,6 +16,8 @@ from asktell_mads import (
     Recorded,
     Setpoint,
 )
+from asktell_mads.arrays import Floats
+from asktell_mads.problem.candidates import Candidates
 from asktell_mads.problem.conditions import Rule, checked_rule
 from asktell_mads.problem.errors import finite, label
 from asktell_mads.problem.problem import all_outputs, is_box, marked_as_box
@@ -26,6 +29,7 @@ from ..files.values import as_given, range_of, show
 from .changes import Change
 
 Output: TypeAlias = Objective | Setpoint | Constraint | Recorded
+AnyRule: TypeAlias = Linear | Cardinality | Rule
 
 
 class Draft:
@@ -35,7 +39,10 @@ class Draft:
         self._original, self.noisy, self.targets = problem, problem.noisy, dict(targets)
         self.variables, self.objective = list(problem.variables), problem.objective
         self.outputs: dict[str, Output] = {output.name: output for output in all_outputs(problem)}
-        self.rules: list[Linear | Rule] = [*problem.linear, *problem.forbidden]
+        self.rules: list[AnyRule] = [*problem.linear, *problem.forbidden, *problem.cardinality]
+        self.limits = {c.name: c for c in problem.constraints if self.outputs.get(c.name) != c}
+        """Those of the objectives."""
+        self._candidates: Floats | None = problem.candidates and problem.candidates.settings
         self.changes: list[Change] = []
 
     def log(self, text: str, **details: Any) -> None:
@@ -55,15 +62,22 @@ class Draft:
         if self._original.residuals and objectives != [*self._original.objectives]:
             raise InputError(f"{self._original.objective} is a sum of squares, and stays as it is")
         sums = self._original.objectives if self._original.setpoints else [Objective(MISFIT)]
+        measured = [output for output in outputs if isinstance(output, Constraint)]
+        order = [limit.name for limit in self._original.constraints]
+        for name in sorted(self.limits, key=[*order, *self.limits].index):
+            measured.insert([*order, name].index(name), self.limits[name])
+        listed = self._candidates
         problem = Problem(
             self.variables,
-            [output for output in outputs if isinstance(output, Constraint)],
+            measured,
             objectives=objectives or sums,
             setpoints=setpoints,
             residuals=self._original.residuals,
             recorded=[output for output in outputs if isinstance(output, Recorded)],
             linear=[rule for rule in self.rules if isinstance(rule, Linear)],
-            forbidden=[rule for rule in self.rules if not isinstance(rule, Linear)],
+            forbidden=[rule for rule in self.rules if isinstance(rule, Mapping)],
+            cardinality=[rule for rule in self.rules if isinstance(rule, Cardinality)],
+            candidates=None if listed is None else Candidates(self.variables, listed.tobytes()),
             noisy=self.noisy,
             surrogate=self._original.surrogate,
         )
@@ -78,6 +92,11 @@ class Draft:
     def add_variable(self, variable: Variable, earlier: Any) -> None:
         """`earlier` is the value that it had in all runs so far."""
         self._require_unused(variable.name)
+        if self._candidates is not None:
+            raise InputError(
+                f"the candidates have no column for {variable.name}: give them one in the problem "
+                "file, and start a new study from that"
+            )
         self.log(
             f"{variable.name} is a new setting: {allowed_text(variable)}. The earlier runs had "
             f"{as_given(earlier) if isinstance(variable, Choice) else show(earlier)}.",
@@ -131,6 +150,12 @@ class Draft:
             if type(choice) not in (int, float):
                 raise InputError(f"the levels of {old.name} are numbers, and {choice!r} is not")
             place = sum((number < choice) == (numbers[0] <= numbers[-1]) for number in numbers)
+        if old.descriptors or self._candidates is not None:
+            table = "descriptors" if old.descriptors else "candidates"
+            raise InputError(
+                f"the {table} have no row for {as_given(choice)}: add it to them in the problem "
+                "file, and start a new study from this one"
+            )
         choices = [*old.choices[:place], choice, *old.choices[place:]]
         self.variables[index] = attrs.evolve(old, choices=choices)
         self.log(f"{old.name} may now be {show(choice)} too.", shift=(index, place))
@@ -145,10 +170,15 @@ class Draft:
         variable = self.choice_at(index)
         place = int(to_number(variable, old))
         choices = [*variable.choices[:place], new, *variable.choices[place + 1 :]]
-        self.variables[index] = attrs.evolve(variable, choices=choices, start=None)
+        rows = variable.descriptors and dict(
+            zip(choices, variable.descriptors.values(), strict=True)
+        )
+        self.variables[index] = attrs.evolve(
+            variable, choices=choices, start=None, descriptors=rows
+        )
 
         def relabelled(name: str, condition: Any) -> Any:
-            if name != variable.name:
+            if name != variable.name or not isinstance(condition, Mapping | list):
                 return condition
             if isinstance(condition, Mapping):
                 return {key: new if end == old else end for key, end in condition.items()}
@@ -170,7 +200,7 @@ class Draft:
         rules: list[Any] = [rule for rule in self.rules if self._withdraws(rule, index)]
         return [choice for rule in rules for choice in rule[name]]
 
-    def other_rules(self) -> list[Linear | Rule]:
+    def other_rules(self) -> list[AnyRule]:
         """Those that do more than withdraw choices."""
         places = range(len(self.variables))
         return [rule for rule in self.rules if not any(self._withdraws(rule, i) for i in places)]
@@ -190,6 +220,23 @@ class Draft:
         self.log(f"{output.name} is now {role_text(output)} (it was {role_text(old)}).")
         if output.name in self.targets:
             self.set_target(output.name, None)
+        if not isinstance(output, Objective):
+            self.limits.pop(output.name, None)
+
+    def limit_objective(self, name: str, lower: float | None, upper: float | None) -> None:
+        """With neither, it has no limit."""
+        if not isinstance(self.outputs[name], Objective):
+            raise InputError(f"{name} is neither maximized nor minimized")
+        old = self.limits.get(name)
+        if (lower, upper) == ((old.lower, old.upper) if old else (None, None)):
+            return
+        if lower is None and upper is None:
+            del self.limits[name]
+            self.log(f"{name} no longer has a limit.")
+            return
+        self.limits[name] = Constraint(name, lower=lower, upper=upper, hard=bool(old and old.hard))
+        limit, goal = role_text(self.limits[name]), role_text(self.outputs[name])
+        self.log(f"{name} is now {limit}, and still {goal}.")
 
     def set_target(self, name: str, target: float | None) -> None:
         if target is None:
@@ -229,14 +276,14 @@ class Draft:
 
     # Rules
 
-    def add_rule(self, rule: Linear | Rule) -> None:
-        rule = rule if isinstance(rule, Linear) else checked_rule(rule, self.variables)
+    def add_rule(self, rule: AnyRule) -> None:
+        rule = checked_rule(rule, self.variables) if isinstance(rule, Mapping) else rule
         if rule in self.rules:
             raise InputError(f"the study has that rule already: {rule_text(rule)}")
         self.rules.append(rule)
         self.log(f"A new rule: {rule_text(rule)}.")
 
-    def drop_rule(self, rule: Linear | Rule) -> None:
+    def drop_rule(self, rule: AnyRule) -> None:
         self.rules.remove(rule)
         self.log(f"No longer a rule: {rule_text(rule)}.")
 
@@ -250,6 +297,7 @@ class Draft:
 
         self.variables = list(map(edited, self.variables))
         self.outputs = {output.name: output for output in map(edited, self.outputs.values())}
+        self.limits = {limit.name: limit for limit in map(edited, self.limits.values())}
 
     def _edit_rules(self, edit: Callable[[str, Any], tuple[str, Any]]) -> None:
         """`edit` takes and gives a variable's name, with its condition or coefficient."""
@@ -257,12 +305,21 @@ class Draft:
             if isinstance(rule, Linear):
                 terms = dict(edit(*term) for term in rule.coefficients_by_name.items())
                 self.rules[k] = attrs.evolve(rule, coefficients_by_name=terms)
+            elif isinstance(rule, Cardinality):
+                names, least = [edit(name, 1)[0] for name in rule.names], rule.least
+                if isinstance(least, Mapping):
+                    least = dict(edit(*amount) for amount in least.items())
+                self.rules[k] = attrs.evolve(rule, names=names, least=least)
             else:
                 self.rules[k] = dict(edit(*condition) for condition in rule.items())
+        self.variables = [
+            attrs.evolve(v, when=dict(edit(*c) for c in v.when.items())) if v.when else v
+            for v in self.variables
+        ]
 
-    def _withdraws(self, rule: Linear | Rule, index: int) -> bool:
+    def _withdraws(self, rule: AnyRule, index: int) -> bool:
         variable = self.variables[index]
-        if isinstance(rule, Linear) or not isinstance(variable, Choice):
+        if not (isinstance(rule, Mapping) and isinstance(variable, Choice)):
             return False
         return list(rule) == [variable.name] and isinstance(rule[variable.name], list)
 

@@ -6,7 +6,7 @@ the next `ask`, which is when its room is needed.
 
 import time
 from datetime import timedelta
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from asktell_mads import InputError, Trial
 from asktell_mads.optimizer import TrialOrId, known_id, machine_of
@@ -26,7 +26,9 @@ class Waiting(NamedTuple):
     expires_in: float | None  # below 0 once it is overdue
 
 
-def hand_out(store: Store, count: int, expires: Duration | None, note: str | None) -> list[Trial]:
+def hand_out(
+    store: Store, count: int, expires: Duration | None, note: str | None, **conditions: Any
+) -> list[Trial]:
     allowed = None if expires is None else positive(seconds(expires, "expires"), "expires")
     count = whole(count, "k", 0)
     if note is not None:
@@ -36,7 +38,7 @@ def hand_out(store: Store, count: int, expires: Duration | None, note: str | Non
         for trial in optimizer.pending:
             if trial.id in deadlines and deadlines[trial.id] <= time.time():
                 machine.expire(trial)
-        trials = optimizer.ask_many(count)
+        trials = optimizer.ask_many(count, **conditions)
         if note:
             machine.history.extend([Noted(trial.id, note) for trial in trials])
         if trials and allowed is not None:

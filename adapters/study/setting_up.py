@@ -1,15 +1,20 @@
 """From a problem file to a study, and back."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from asktell_mads import Evaluation, Optimizer
+import numpy as np
+
+from asktell_mads import Evaluation, Optimizer, Problem
 from asktell_mads.optimizer import machine_of
+from asktell_mads.problem.problem import branches
+from asktell_mads.problem.reading import params_of
 
 from ..files.problem_file import ProblemFile
 from ..files.problem_writer import relative_path
 from ..programs.fitting import data_digest
-from .amendments import batch_size
+from .amendments import batch_size, shared_in_a_batch
 from .store import create_file
 from .study import Study, store_of
 
@@ -21,6 +26,8 @@ def create(
     optimizer = optimizer or file.optimizer()
     add_earlier(optimizer, file)
     settings |= {"blackbox": stored_blackbox(file, path), "batch": file.batch}
+    if file.same:  # by their places, which outlast their names
+        settings["same"] = [i for i, v in enumerate(file.problem.variables) if v.name in file.same]
     settings["data"] = data_digest(file.blackbox, file.folder)
     create_file(path, optimizer, settings)
     return Study.open(path)
@@ -54,8 +61,14 @@ def problem_file_of(study: Study) -> ProblemFile:
             "patience": setup.patience,
             "min_size": setup.min_size,
             "initial_size": None if setup.preset else setup.strategy.initial_size,
-            "starts": [list(start) for start in setup.starts] or None,
+            "starts": [_as_start(setup.problem, start) for start in setup.starts] or None,
         }
         folder = store.path.parent / (blackbox.pop("folder") if blackbox else ".")
         given = {name: value for name, value in options.items() if value is not None}
-        return ProblemFile(setup.problem, given, blackbox, folder, batch_size(study))
+        return ProblemFile(
+            setup.problem, given, blackbox, folder, batch_size(study), same=shared_in_a_batch(study)
+        )
+
+
+def _as_start(problem: Problem, x: Sequence[float]) -> list[float] | dict[str, Any]:
+    return params_of(problem, np.array(x)) if branches(problem) else list(x)

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
@@ -93,19 +93,31 @@ class Study:
     def __repr__(self) -> str:
         return f"Study.open({str(self._store.path)!r})"
 
-    def ask(self, *, expires: Duration | None = None, note: str | None = None) -> Trial | None:
+    def ask(
+        self,
+        *,
+        expires: Duration | None = None,
+        note: str | None = None,
+        fixed: Mapping[str, Any] | None = None,
+    ) -> Trial | None:
         """The next trial, or None, as from `Optimizer.ask`. A `note` may say which job has it.
 
         If it has no result after `expires` (seconds, or text such as "2h"), a later `ask` releases
         it. A setting that expires twice fails. A result that comes late is still stored.
         """
-        return next(iter(self.ask_many(1, expires=expires, note=note)), None)
+        return next(iter(self.ask_many(1, expires=expires, note=note, fixed=fixed)), None)
 
     def ask_many(
-        self, k: int, *, expires: Duration | None = None, note: str | None = None
+        self,
+        k: int,
+        *,
+        expires: Duration | None = None,
+        note: str | None = None,
+        fixed: Mapping[str, Any] | None = None,
+        same: Sequence[str] = (),
     ) -> list[Trial]:
-        """Up to `k` trials, with the options of `ask`."""
-        return hand_out(self._store, k, expires, note)
+        """Up to `k` trials, with the options of `ask` and of `Optimizer.ask_many`."""
+        return hand_out(self._store, k, expires, note, fixed=fixed, same=same)
 
     def note(self, trial_or_id: TrialOrId, text: str) -> None:
         """Give a pending trial or a result a new note, such as the id that its job has got."""
@@ -121,6 +133,7 @@ class Study:
     predict = _call(Optimizer.predict, write=False)
     parameter_errors = _call(Optimizer.parameter_errors, write=False)
     parameter_correlations = _call(Optimizer.parameter_correlations, write=False)
+    hypervolume = _call(Optimizer.hypervolume, write=False)
     history = _Attribute(lambda optimizer: optimizer.history)
     best = _Attribute(lambda optimizer: optimizer.best)
     front = _Attribute(lambda optimizer: optimizer.front)

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from asktell_mads import Choice, Evaluation, InputError, Optimizer, Problem, Trial
+from asktell_mads import Evaluation, InputError, Optimizer, Problem, Trial
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import aims, all_outputs, output_names
 from asktell_mads.problem.reading import read_setting
@@ -29,8 +29,7 @@ def bring_in(old: Study, optimizer: Optimizer) -> None:
         withdrawn = {id: e for id, e in was.retracted.items() if id not in was.results | was.trials}
         entries: list[Evaluation | Trial] = [*inner.history, *withdrawn.values(), *unmade]
     for entry in entries:
-        choices = (v for v in problem.variables if isinstance(v, Choice))
-        if not all(entry.params[v.name] in v.choices for v in choices):
+        if not _has_a_place(problem, entry.params):
             homeless += isinstance(entry, Evaluation) and entry.id not in withdrawn
         elif isinstance(entry, Evaluation):
             history.next_id = entry.id
@@ -49,9 +48,18 @@ def bring_in(old: Study, optimizer: Optimizer) -> None:
     history.next_id = 1 + max((entry.id for entry in history.record), default=-1)
     if homeless:
         warnings.warn(
-            f"{homeless} results use a choice that is gone, and stay in the old study only",
+            f"{homeless} results use a choice that is gone, or lack a variable, and stay in "
+            "the old study only",
             stacklevel=2,
         )
+
+
+def _has_a_place(problem: Problem, params: Mapping[str, Any]) -> bool:
+    try:
+        read_setting(problem, params, "a result")
+    except InputError:
+        return False
+    return True
 
 
 def _require_the_same_measurements(before: Problem, after: Problem) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..problem.errors import InputError
 from ..problem.problem import Problem, is_fit, measured_constraints
-from ..record.columns import modelled_outputs
+from ..record.columns import distinct_outputs, modelled_outputs
 from ..record.history import History
 from ..record.trial import Evaluation, evaluation_of, outputs_of, packed_setting, result_of
 from ..searches.estimates.estimate import Estimate
@@ -32,10 +32,9 @@ def predictions(history: History, x: Floats) -> dict[str, Prediction]:
     (means,), (errors,) = history.derived(Estimate).current().of_those_measured(z)
     if np.isnan(means[: len(problem.objectives)]).all():
         raise InputError("predict needs at least two results with a value, inside the bounds")
-    names = [output.name for output in modelled_outputs(problem)]
-    every = list(zip(names, _as_outputs(problem, means, errors), strict=False))
-    firsts = dict(reversed(every))  # an objective that has limits comes twice
-    return {name: firsts[name] for name, _ in every if not np.isnan(firsts[name].value)}
+    every = zip(modelled_outputs(problem), _as_outputs(problem, means, errors), strict=True)
+    distinct = distinct_outputs(problem)
+    return {o.name: found for o, found in every if o in distinct and not np.isnan(found.value)}
 
 
 def estimated_leaders(history: History) -> list[Evaluation]:

@@ -62,17 +62,19 @@ class Exclusions:
         forbidden: Mask = np.bitwise_and.reduce(self._bits(x)).any(axis=-1)
         return forbidden
 
-    def escaped(self, x: Floats, scale: Floats) -> Floats:
+    def escaped(self, x: Floats, scale: Floats, lower: Floats, upper: Floats) -> Floats:
         """Rows of settings. A forbidden one has one variable moved to a limit, if that frees it."""
         (rows,), escaped = self.forbids(x).nonzero(), x.copy()
         if not (rows.size and self._exit_values.size):
             return escaped
+        variables, values = self._exit_variables, self._exit_values
+        is_inside = (lower[variables] <= values) & (values <= upper[variables])
         words = len(rows) * len(self._exit_values) * math.ceil(len(self.rules) / 64)
         for some in np.array_split(rows, math.ceil(words / _MOST_WORDS)):
-            distances = self._distances_to_exits(x[some], scale)
+            distances = np.where(is_inside, self._distances_to_exits(x[some], scale), np.inf)
             is_freed, nearest = distances.min(axis=1) < np.inf, distances.argmin(axis=1)
             taken = nearest[is_freed]
-            escaped[some[is_freed], self._exit_variables[taken]] = self._exit_values[taken]
+            escaped[some[is_freed], variables[taken]] = values[taken]
         return escaped
 
     def walls(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -66,9 +66,8 @@ def listings(rules: Rules, dependent: Mask) -> list[Listing]:
     """Those of the groups whose variables are all stepped, or else `dependent` on stepped ones."""
     if (candidates := rules.problem.candidates) is not None:
         x = candidates.settings
-        x = x[rules.holds_but_for_the_list(x, leniency=1)]
-        whole = Listing(np.arange(rules.n), x, rules.choice, is_searched=True, is_scattered=True)
-        return [whole.within(rules.x_lower, rules.x_upper)]
+        x = x[rules.are_on_steps(x) & rules.holds_but_for_the_list(x, leniency=1)]
+        return [Listing(np.arange(rules.n), x, rules.choice, is_searched=True, is_scattered=True)]
     ties, forbidden = _ties(rules)
     found = []
     for group in _groups(np.concatenate([ties, forbidden])):

@@ -63,7 +63,7 @@ class Repair(Rules):
         """Many settings, each moved to about where `holds` is true, or else left out."""
         x, slopes = self._escaped(x), self.slopes(self.start)
         if self.problem.candidates is None and (self.polytope or self.counts):
-            x = self.snapped(self.relaxed(x, self.amount_slopes(self.start)))
+            x = self.snapped(self.relaxed(x))
             x = self._mended(x) if self.has_faces else self.completed(x)
         for listing in (listing for listing in self.listings if listing.is_scattered and len(x)):
             stride = math.ceil(len(x) * len(listing.settings) / _MOST_COMPARED) or 1
@@ -71,11 +71,11 @@ class Repair(Rules):
             x = np.concatenate([some.nearest(row, slopes) for row in x])
         return self.filled(self.masked(x[self.holds(x, _ROUGHLY)]))
 
-    def relaxed(self, x: Floats, scale: Floats) -> Floats:
-        """Many settings, moved toward the linear constraints by steps in proportion to `scale`."""
-        amounts, lower, upper = self._settled(x)
+    def relaxed(self, x: Floats, held: Mask | None = None) -> Floats:
+        """Many settings, moved toward the linear constraints, with their largest ingredients."""
+        amounts, lower, upper = self._settled(x, held)
         if self.polytope is not None:
-            amounts = self.polytope.relaxed(amounts, scale, lower, upper)
+            amounts = self.polytope.relaxed(amounts, self.amount_slopes(self.start), lower, upper)
         return self._with_amounts(x, amounts)
 
     def projected(self, settings: Floats, held: Mask | None = None) -> Floats:
@@ -130,7 +130,8 @@ class Repair(Rules):
     def _escaped(self, x: Floats) -> Floats:
         if self.exclusions is None:
             return x
-        escaped = self.exclusions.escaped(self.masked(x), self.slopes(self.start))
+        slopes = self.slopes(self.start)
+        escaped = self.exclusions.escaped(self.masked(x), slopes, self.x_lower, self.x_upper)
         return np.where(np.isnan(escaped), x, escaped)
 
     def _as_listed(self, x: Floats) -> Floats:

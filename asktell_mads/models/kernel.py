@@ -44,6 +44,16 @@ class Prior(NamedTuple):
         rows = np.vstack([lengths, *weights, tuning.LOW_BEND, tuning.HIGH_BEND, *noise])
         return cls(np.log(rows[:, 0]), rows[:, 1])
 
+    def for_a_list(self, choice: Mask) -> "Prior":
+        """Among candidates no descent follows, so the model itself must tell the best apart."""
+        rows = np.column_stack([np.exp(self.mean), self.deviation])
+        rows[BENDS], rows[ADDED] = tuning.LISTED_BENDS, tuning.LISTED_ADDED
+        rows[NOISE] = max(tuple(rows[NOISE]), tuning.LISTED_NUGGET)
+        if choice.any():
+            rows[np.flatnonzero(choice), 0] *= tuning.LISTED_ITEMS[0]
+            rows[ITEMS, 0] *= tuning.LISTED_ITEMS[1]
+        return Prior(np.log(rows[:, 0]), rows[:, 1])
+
     def log_density(self, theta: Floats) -> float:
         scores = (theta - self.mean) / self.deviation
         return -float(scores @ scores) / 2

@@ -49,6 +49,12 @@ def modelled_outputs(problem: Problem) -> list[Output]:
     return outputs
 
 
+def distinct_outputs(problem: Problem) -> list[Output]:
+    outputs = modelled_outputs(problem)
+    count, names = len(problem.objectives), {objective.name for objective in problem.objectives}
+    return outputs[:count] + [output for output in outputs[count:] if output.name not in names]
+
+
 class Columns:
     def __init__(self, problem: Problem) -> None:
         sides = [len(excesses(constraint, 0)) for constraint in problem.constraints]

@@ -243,6 +243,11 @@ def is_incomplete(evaluation: Evaluation) -> bool:
     return evaluation._is_incomplete
 
 
+def breaks_a_limit(evaluation: Evaluation) -> bool:
+    readings = zip(evaluation._problem.constraints, evaluation._outputs, strict=False)
+    return any(read is not None and max(excesses(limit, read)) > 0 for limit, read in readings)
+
+
 def result_of(evaluation: Evaluation) -> Result:
     kept = evaluation._recorded, evaluation._scenarios, evaluation._signs, evaluation._measured
     readings = _by_name(evaluation._problem.constraints, evaluation._outputs)

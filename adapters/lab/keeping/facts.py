@@ -5,14 +5,14 @@ from typing import Any
 
 from asktell_mads import Choice, Evaluation, Problem
 from asktell_mads.problem.outputs import excesses
-from asktell_mads.problem.problem import output_names, required_outputs
+from asktell_mads.problem.problem import measured_constraints, output_names, required_outputs
 from asktell_mads.record.trial import readings_of, result_of
 
 from ...files import values
 from ..reading.notes import split_note
 from ..reading.rows import FAILED, NOTE, Facts
 from ..reading.spellings import NOTHING, Reading, Verdict
-from ..settings import is_same_setting
+from ..settings import applicable, is_same_setting
 
 _ABSENT: dict[str, Any] = {NOTE: "", FAILED: None}
 
@@ -29,7 +29,9 @@ def facts_of(problem: Problem, result: Evaluation) -> Facts:
 
 
 def settings_in(problem: Problem, facts: Facts) -> dict[str, Any]:
-    return {v.name: facts[v.name] for v in problem.variables if v.name in facts}
+    return applicable(
+        problem, {v.name: facts[v.name] for v in problem.variables if v.name in facts}
+    )
 
 
 def readings_in(problem: Problem, facts: Facts) -> dict[str, Reading]:
@@ -54,9 +56,10 @@ def lacking(problem: Problem, facts: Facts) -> list[str]:
 def is_whole(problem: Problem, facts: Facts) -> bool:
     """Whether it is enough for a result. One that breaks a limit needs no objective."""
     numbers, limits = numbers_in(problem, facts), problem.constraints
-    if any(limit.name not in numbers for limit in limits):
+    if any(limit.name not in numbers for limit in measured_constraints(problem)):
         return False
-    return not lacking(problem, facts) or any(max(excesses(c, numbers[c.name])) > 0 for c in limits)
+    is_broken = (max(excesses(c, numbers[c.name])) > 0 for c in limits if c.name in numbers)
+    return not lacking(problem, facts) or any(is_broken)
 
 
 def differing(problem: Problem, known: Facts, said: Facts) -> list[str]:

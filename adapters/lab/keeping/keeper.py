@@ -28,12 +28,13 @@ from asktell_mads.record.trial import (
     result_of,
 )
 
+from ...files.phrases import conditions_text
 from ...files.values import units, with_units
 from ...study.study import Study, store_of
 from ..reading.notes import joined_note
 from ..reading.rows import FAILED, NOTE, Facts
 from ..reading.spellings import Reading
-from ..settings import differences
+from ..settings import differences, not_applicable
 from .doubts import Doubter
 from .facts import (
     differing,
@@ -122,6 +123,10 @@ class Keeper:
         """If it `ends`, a run that has no result gets one, with the readings that there are."""
         book = self.book
         state, before = book.state(id), book.facts(id)
+        absent = not_applicable(self.problem, facts)
+        if strays := [name for name in differing(self.problem, before, facts) if name in absent]:
+            rule = next(v.when for v in self.problem.variables if v.name == strays[0]) or {}
+            raise InputError(f"{strays[0]} applies only when {conditions_text(rule)}")
         if state is State.FINISHED:
             self._revise(id, before, facts, label, remarks)
         elif ends or has(facts, FAILED):
@@ -192,7 +197,7 @@ class Keeper:
     def _keep_aside(self, id: int, facts: Facts) -> None:
         """Its readings, and the settings that differ from the plan."""
         planned, made = self.book.planned(id), settings_in(self.problem, facts)
-        aside = {name: made[name] for name in made if repr(made[name]) != repr(planned[name])}
+        aside = {n: made[n] for n in made if n not in planned or repr(made[n]) != repr(planned[n])}
         if aside := aside | readings_in(self.problem, facts):
             self.book.partial[id] = aside
         else:

@@ -16,6 +16,7 @@ from ...study.study import Study, store_of
 from ..reading.rows import FAILED, ID, Facts, Fault, Refusal, Row, Said, read_row
 from ..reading.sheets import Contents, Sheet, contents_of, headers_in
 from ..reading.vocabulary import Vocabulary
+from ..settings import not_applicable
 from .facts import (
     differing,
     digest_of,
@@ -145,7 +146,9 @@ class Merger:
         return joiner.rows
 
     def _standing_alone(self, said: Said) -> Said:
-        lacks = [v for v in self._problem.variables if v.name not in said.row.cells]
+        unneeded = {*not_applicable(self._problem, said.facts), *said.facts}
+        unneeded |= {fault.name for fault in said.faults}
+        lacks = [v for v in self._problem.variables if v.name not in unneeded]
         texts = {
             v.name: as_given(None) for v in lacks if isinstance(v, Choice) and None in v.choices
         }

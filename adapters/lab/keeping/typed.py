@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from asktell_mads import InputError, Problem
 from asktell_mads.arrays import Floats
+from asktell_mads.geometry.space import Space
 from asktell_mads.optimizer import known_id, machine_of
 from asktell_mads.problem.problem import output_names, required_outputs
 from asktell_mads.problem.reading import read_setting
@@ -16,7 +17,7 @@ from ...study.study import Study, store_of
 from ..reading.rows import FAILED, NOTE, Facts, Row, read_row
 from ..reading.spellings import NOTHING
 from ..reading.vocabulary import Vocabulary
-from ..settings import breaches_text, differences
+from ..settings import breaches_text, differences, not_applicable
 from .facts import (
     as_typed,
     differing,
@@ -160,7 +161,10 @@ def add_own(
     """
     with keeping(study, residuals) as keeper:
         problem, given = keeper.problem, {name: text for name, text in texts.items() if text}
-        blanks = [Question(v.name, "it is empty") for v in problem.variables if v.name not in given]
+        row = read_row(problem, Row("", given, {}, values.TYPED), form and form.vocabulary)
+        unneeded = {*given, *not_applicable(problem, row.facts)}
+        empty = (v.name for v in problem.variables if v.name not in unneeded)
+        blanks = [Question(name, "it is empty") for name in empty]
         facts = news_in(problem, given, form and form.vocabulary, blanks)
         if not any(has(facts, name) for name in (FAILED, *output_names(problem))):
             _plan(keeper, facts)
@@ -191,7 +195,7 @@ def _plan(keeper: Keeper, facts: Facts) -> None:
     optimizer, history = keeper.book.optimizer, keeper.book.history
     params = settings_in(keeper.problem, facts)
     if not history.space.can_be_asked(x := read_setting(keeper.problem, params, "the run")):
-        found = breaches_text(optimizer, params) or "it is between the study's steps"
+        found = breaches_text(optimizer, params) or _why_not_askable(history.space, x)
         raise InputError(f"Your run cannot be planned: {found}. Add it once it has readings.")
     if optimizer.budget is not None and history.spent + history.reserved >= optimizer.budget:
         raise InputError("The budget has no room for another run: raise it first.")
@@ -200,6 +204,14 @@ def _plan(keeper: Keeper, facts: Facts) -> None:
         history.append(Noted(trial.id, facts[NOTE]))
     text = f"run {trial.id} is pending, at {values.with_units(keeper.problem, params)}"
     keeper.say(Kind.ADDED, "", text)
+
+
+def _why_not_askable(space: Space, x: Floats) -> str:
+    if space.problem.candidates is not None:
+        return "it is not among the candidates"
+    if space.is_on_steps(x) and space.counts and not space.counts.hold(space.amounts(x)):
+        return "it has less of an ingredient than the least amount"
+    return "it is between the study's steps"
 
 
 def _require_a_run(keeper: Keeper, id: int) -> None:

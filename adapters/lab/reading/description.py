@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from asktell_mads import Constraint, Linear, Objective, Optimizer, Problem, Recorded, Setpoint
 from asktell_mads.problem.errors import whole
 from asktell_mads.problem.variables import Variable
@@ -15,10 +17,10 @@ from asktell_mads.problem.variables import Variable
 from ...files.problem_file import MISFIT, ProblemFile, checked_batch_size
 from .fields import Fields
 from .oddities import oddities
-from .typed_lists import parts_in, rule_in
+from .typed_lists import count_in, parts_in, rule_in
 
 MOST_ROWS = 100  # of each kind
-_FIRST_FIELDS = {"column": "role", "mixture": "parts", "rule": "text"}
+_FIRST_FIELDS = {"column": "role", "mixture": "parts", "count": "text", "rule": "text"}
 
 
 def blank_form() -> dict[str, str]:
@@ -26,6 +28,7 @@ def blank_form() -> dict[str, str]:
     form = {f"column-{k}-role": role for k, role in enumerate(roles)}
     return form | {
         "mixture-0-parts": "",
+        "count-0-text": "",
         "rule-0-text": "",
         "noisy": "yes",
         "budget": "40",
@@ -39,7 +42,7 @@ def numbered(form: Mapping[str, str], kind: str) -> list[int]:
 
 
 def with_another(form: Mapping[str, str], what: str) -> tuple[dict[str, str], str]:
-    """The form with one more variable, output, mixture or rule; and its first field."""
+    """The form with one more variable, output, mixture, count or rule; and its first field."""
     role = {"variable": "range", "output": "limit"}.get(what, "")
     kind = "column" if role else what
     row = f"{kind}-{max(numbered(form, kind), default=-1) + 1}"
@@ -55,6 +58,7 @@ class Description(Fields):
         self.file: ProblemFile | None = None
         rows = (f"column-{k}-" for k in numbered(form, "column"))
         self.parts = {row: part for row in rows if (part := self.column(row))}
+        self._take_in_branches()
         parts = self.parts.values()
         variables = [part for part in parts if isinstance(part, Variable)]
         objectives = [part for part in parts if isinstance(part, Objective)]
@@ -62,6 +66,7 @@ class Description(Fields):
         known: dict[str, Any] = (
             self._known_limits(variables) if variables and not self.errors else {}
         )
+        useful = [limit for row, part in self.parts.items() for limit in self._limits_of(row, part)]
         budget = batch = None
         with self.beside("budget"):
             budget = whole(self.number("budget", "the budget"), "the budget", 1)
@@ -81,7 +86,7 @@ class Description(Fields):
         with self.beside("outputs"):
             problem = Problem(
                 variables,
-                [part for part in parts if isinstance(part, Constraint)],
+                [part for part in parts if isinstance(part, Constraint)] + useful,
                 objectives=objectives or [Objective(MISFIT)],
                 setpoints=setpoints,
                 recorded=[part for part in parts if isinstance(part, Recorded)],
@@ -91,9 +96,34 @@ class Description(Fields):
             self.file = ProblemFile(problem, {"budget": budget}, None, folder, batch)
             self.doubts += oddities(problem)
 
+    def _take_in_branches(self) -> None:
+        rows = {row: part for row, part in self.parts.items() if isinstance(part, Variable)}
+        by_name = {variable.name: variable for variable in rows.values()}
+        for row in (row for row in rows if self.form.get(f"{row}when") and not self.errors):
+            with self.beside(f"{row}when"):
+                rule = rule_in(self.form[f"{row}when"], by_name)
+                rows[row] = attrs.evolve(rows[row], when=rule)
+                Problem(list(rows.values()), objective="\0")
+                self.parts[row] = rows[row]
+
+    def _limits_of(self, row: str, part: Any) -> list[Constraint]:
+        """Those of an objective."""
+        ends = {}
+        for field, side in (("least", "lower"), ("most", "upper")):
+            if isinstance(part, Objective) and self.form.get(row + field):
+                with self.beside(row + field):
+                    ends[side] = self.number(row + field, "the limit", part.unit)
+        with self.beside(f"{row}most"):
+            return (
+                [Constraint(part.name, lower=ends.get("lower"), upper=ends.get("upper"))]
+                if ends
+                else []
+            )
+        return []
+
     def _known_limits(self, variables: list[Variable]) -> dict[str, list[Any]]:
         """Each is tried with those before it, so that the one which leaves no setting is named."""
-        known: dict[str, list[Any]] = {"linear": [], "forbidden": []}
+        known: dict[str, list[Any]] = {"linear": [], "cardinality": [], "forbidden": []}
         by_name, form = {variable.name: variable for variable in variables}, self.form
 
         def take(key: str, limit: Any) -> None:
@@ -112,8 +142,12 @@ class Description(Fields):
                 lower = None if form.get(f"{row}kind") == "at most" else total
                 with self.beside(f"{row}total"):
                     take("linear", Linear(dict.fromkeys(names, 1), lower=lower, upper=total))
-        for field in (f"rule-{k}-text" for k in numbered(form, "rule")):
-            if text := form[field]:
-                with self.beside(field):
-                    take("forbidden", rule_in(text, by_name))
+        for kind, key, parse in (
+            ("count", "cardinality", count_in),
+            ("rule", "forbidden", rule_in),
+        ):
+            for field in (f"{kind}-{k}-text" for k in numbered(form, kind)):
+                if text := form[field]:
+                    with self.beside(field):
+                        take(key, parse(text, by_name))
         return known

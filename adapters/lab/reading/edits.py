@@ -17,7 +17,7 @@ from ...study.changes import Change, name_after
 from ...study.draft import Draft, Output
 from .fields import Fields
 from .spellings import typed_number, typed_setting
-from .typed_lists import mixture_in, new_choices, rule_in
+from .typed_lists import count_in, mixture_in, new_choices, rule_in
 
 NEW_VARIABLE, NEW_OUTPUT = "new-setting-", "new-output-"  # their fields begin so
 _OF_AN_OUTPUT = "role", "low", "high", "wanted", "scale", "target", "unit", "name"
@@ -91,7 +91,7 @@ class FormEdits(Fields):
         for name in dict.fromkeys(name for kind, _, name in of_outputs if kind in _OF_AN_OUTPUT):
             self._output(name)
         self._new_columns()
-        for field, parse in (("mixture", mixture_in), ("rule", rule_in)):
+        for field, parse in (("mixture", mixture_in), ("rule", rule_in), ("count", count_in)):
             if text := changed.get(field):
                 with self.beside(field):
                     amendment.add_rule(parse(text, by_name(amendment)))
@@ -170,7 +170,7 @@ class FormEdits(Fields):
             return
         ends = {}
         for side, argument in (("low", "lower"), ("high", "upper")):
-            ends[argument] = getattr(old, argument, None)
+            ends[argument] = getattr(draft.limits.get(old.name, old), argument, None)
             with self.beside(field := f"{side}:{then}"):
                 if field in changed:
                     ends[argument] = (
@@ -178,7 +178,9 @@ class FormEdits(Fields):
                     )
         with self.beside(f"role:{then}"):
             if (role := changed.get(f"role:{then}", role_of(old))) != "setpoint":
-                draft.set_role(in_role(old, role, **ends))
+                draft.set_role(new := in_role(old, role, **ends))
+                if isinstance(new, Objective) and isinstance(old, Objective):
+                    draft.limit_objective(old.name, **ends)
             elif setpoint := self._as_setpoint(old, then):
                 draft.set_role(setpoint)
         if (field := f"target:{then}") in changed:

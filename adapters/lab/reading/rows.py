@@ -13,8 +13,8 @@ from asktell_mads.problem.variables import Variable
 
 from ...files import values
 from ...files.cells import Cell, Unfilled, WithUnit
-from ...files.export import FORMULA_STARTS
 from ...files.text import fold
+from ..settings import not_applicable
 from .notes import remark_on, split_note
 from .spellings import NOTHING, Reading, Verdict, is_converted, reading, typed_setting, verdict_in
 from .vocabulary import Vocabulary
@@ -76,7 +76,11 @@ def read_row(problem: Problem, row: Row, vocabulary: Vocabulary | None = None) -
 
 def unescaped(text: str) -> str:
     """Without the apostrophe that keeps text in a CSV file from being a formula."""
-    return text[1:] if text[:1] == "'" and text[1:].lstrip(" ").startswith(FORMULA_STARTS) else text
+    return (
+        text[1:]
+        if text[:1] == "'" and text[1:].lstrip(" ").startswith(values.FORMULA_STARTS)
+        else text
+    )
 
 
 class _RowReader:
@@ -92,6 +96,7 @@ class _RowReader:
             if variable.name in row.units:
                 variable = attrs.evolve(variable, unit=row.units[variable.name])
             self._take(variable.name, variable.unit, partial(self._setting, variable))
+        self._leave_out_what_does_not_apply()
         self._read_verdict()
         for name in (name for name in outputs if name in row.cells):
             self._read_output(name)
@@ -101,6 +106,18 @@ class _RowReader:
         has_result |= any(fault.name in (FAILED, *outputs) for fault in self._faults)
         has_result |= self._facts.get(FAILED) is not None
         return Said(row, self._facts, self._faults, self._remarks, has_result)
+
+    def _leave_out_what_does_not_apply(self) -> None:
+        """People fill such a cell with a dash, a 0, or the value from the row above."""
+        problem, row = self._problem, self._row
+        absent = not_applicable(problem, self._facts)
+        for name in (name for name in absent if self._facts.pop(name, 0) not in (0, None)):
+            self._remarks.append(f"{name} does not apply to it, so {row.text(name)} is left out")
+        dashed = (
+            v.name for v in problem.variables if v.when and fold(row.text(v.name)) in values.BLANKS
+        )
+        faultless = {*absent, *dashed}
+        self._faults = [fault for fault in self._faults if fault.name not in faultless]
 
     def _read_verdict(self) -> None:
         if fold(text := self._row.text(FAILED)) in {"x", *values.TRUTH[True]}:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from asktell_mads import Choice, InputError, Linear
+from asktell_mads import Cardinality, Choice, InputError, Linear
 from asktell_mads.problem.errors import finite
-from asktell_mads.problem.variables import Variable, level_numbers
+from asktell_mads.problem.variables import Variable, is_quantity, level_numbers
 
 from ...files import values
 from ...files.text import fold
@@ -23,6 +23,7 @@ _RELATIONS = {  # of two that begin alike, the longer comes first
 }
 _LOCANTS = r"(?:\d+'?|[NOS]'?)(?:,(?:\d+'?|[NOS]'?))*-[^\W\d]"  # the 4-d of 1,4-dioxane
 _CONDITION = re.compile(f"(.+?)({'|'.join(_RELATIONS)})(.+)", re.IGNORECASE)
+_COUNT = re.compile(r"(?i)(at most |at least |exactly |(\d{1,4}) to )?(\d{1,4}) of (.+)")
 
 
 def items_in(text: str) -> list[str]:
@@ -71,8 +72,17 @@ def mixture_in(text: str, by_name: Mapping[str, Variable]) -> Linear:
     return Linear(dict.fromkeys(parts_in(match[1], by_name), 1), **ends)
 
 
+def count_in(text: str, by_name: Mapping[str, Variable]) -> Cardinality:
+    """As in "at most 2 of oil; wax; talc", "exactly 2 of ..." or "1 to 2 of ..."."""
+    if not (match := _COUNT.fullmatch(text.strip())):
+        raise InputError(f'write {text!r} as "at most 2 of oil; wax; talc", or "1 to 2 of ..."')
+    how, count = (match[1] or "").lower(), int(match[3])
+    lower = 0 if how == "at most " else int(match[2] or count)
+    return Cardinality(parts_in(match[4], by_name), lower, None if how == "at least " else count)
+
+
 def parts_in(text: str, by_name: Mapping[str, Variable]) -> list[str]:
-    numeric = [name for name, variable in by_name.items() if not isinstance(variable, Choice)]
+    numeric = [name for name, variable in by_name.items() if is_quantity(variable)]
     parts = items_in(text.replace(" + " if " + " in text else "+", "; "))
     names = [values.name_in(part, numeric, "number that you set:") for part in parts]
     if len(set(names)) < max(len(names), 2):

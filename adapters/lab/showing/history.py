@@ -1,5 +1,6 @@
 """The table of results: every one that was ever entered, and every run that was cancelled."""
 
+import math
 from typing import Any
 
 import attrs
@@ -75,7 +76,7 @@ class ResultsTable:
 
         def value(entry: Entry) -> Any:
             if column in places:
-                return entry.run.x[places[column]]
+                return None if math.isnan(at := entry.run.x[places[column]]) else at
             if column in (" run", " status"):
                 return entry.run.id if column == " run" else entry.status
             if isinstance(entry.run, Evaluation) and entry.stands and not entry.run.failed:

@@ -45,6 +45,7 @@ _TEMPLATES.filters.update(
     shown_values=digits.shown_values,
     range_of=values.range_of,
     rule_text=phrases.rule_text,
+    conditions_text=phrases.conditions_text,
     role_text=phrases.role_text,
     allowed_text=phrases.allowed_text,
     oddities=oddities,

@@ -60,8 +60,9 @@ def _row(book: Notebook, trial: Trial) -> list[Any]:
     settings = values.with_choices_as_given(problem, instructions(book, trial))
     for v in problem.variables:
         # To a workbook 1 and 1.0 are one number, so choices that have both are written as text.
-        if isinstance(v, Choice) and v.choices.count(facts[v.name]) > 1:
+        if isinstance(v, Choice) and v.name in settings and v.choices.count(facts[v.name]) > 1:
             settings[v.name] = values.as_given(facts[v.name])
     so_far = {name: r.spelt or r.value for name, r in readings_in(problem, facts).items()}
     note = STAND_IN if trial.surrogate else facts[NOTE] or None
-    return [trial.id, *settings.values(), *map(so_far.get, output_names(problem)), note]
+    made = (settings.get(variable.name) for variable in problem.variables)
+    return [trial.id, *made, *map(so_far.get, output_names(problem)), note]

@@ -1,7 +1,7 @@
 """The front page: new runs, and their readings."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from flask import Blueprint, redirect, request
@@ -11,12 +11,13 @@ from asktell_mads.optimizer import machine_of
 
 from ...files.problem_file import MOST_IN_A_BATCH
 from ...files.values import counted
-from ...study.amendments import batch_size
+from ...study.amendments import batch_size, shared_in_a_batch
 from ...study.study import store_of
 from ..keeping import typed
 from ..keeping.keeper import keeping
 from ..keeping.notebook import Notebook
 from ..reading.rows import NOTE
+from ..reading.spellings import typed_settings
 from ..showing.cards import card_of, pending_cards
 from ..showing.insights.findings import USUAL_BATCH
 from . import forms, positional
@@ -32,7 +33,11 @@ def page(error: str | None = None, echo: Echo | None = None, asked: Collection[i
     with store.transaction(write=False):
         book = Notebook.of(store)
         cards = [card_of(book, id) for id in sorted({*book.history.pending, *asked})]
-        details = {"findings": site().findings(), "batch": batch_size(study) or USUAL_BATCH}
+        details: dict[str, Any] = {
+            "findings": site().findings(),
+            "batch": batch_size(study) or USUAL_BATCH,
+        }
+        details["shared"] = shared_in_a_batch(study)
         return forms.page("bench.html", echo, error=error, cards=cards, **details)
 
 
@@ -66,8 +71,21 @@ def ask() -> Any:
             return done(
                 "Runs have been added since that page was shown, so no more were added now."
             )
-        added = len(study.ask_many(count))
-        ending = study.stop_message or "No new run for now: enter a result first."
+        variables = list(enumerate(optimizer.problem.variables))
+        texts = {v.name: request.form.get(f"given-{k}", "").strip() for k, v in variables}
+        same: Sequence[str] = [v.name for k, v in variables if request.form.get(f"same-{k}")]
+        same = same if "given-0" in request.form else shared_in_a_batch(study)
+        try:
+            fixed = typed_settings(optimizer.problem, texts)
+            added = len(study.ask_many(count, fixed=fixed, same=same))
+        except InputError as error:
+            return page(f"No run was added: {error}.", Echo(request.form.to_dict())), 422
+        waits = (
+            "No new run with those values."
+            if fixed
+            else "No new run for now: enter a result first."
+        )
+        ending = study.stop_message or waits
     return done(f"{counted(added, 'new run')}." if added else ending)
 
 

@@ -34,7 +34,7 @@ def page(
 ) -> tuple[str, int]:
     is_blank, form = not form, form or blank_form()
     echo = Echo(dict(form), focus=focus).with_errors({f: text for f, text in errors.items() if f})
-    rows = {kind: numbered(form, kind) for kind in ("column", "mixture", "rule")}
+    rows = {kind: numbered(form, kind) for kind in ("column", "mixture", "count", "rule")}
     error = errors.get("") or (
         "Nothing is created yet. Each mistake is shown beside its field." if errors else None
     )
@@ -58,7 +58,7 @@ def submit() -> Any:
         sheet = _sheet_in(form)
     except InputError as error:
         return page(form, {"sheet": str(error)})
-    if action in ("variable", "output", "mixture", "rule"):
+    if action in ("variable", "output", "mixture", "count", "rule"):
         form, field = with_another(form, action)
         return page(form, {}, field, sheet=sheet)
     if action == "keep":

@@ -24,6 +24,7 @@ class OutputModel:
         # A run may travel many nominal ranges along a variable that has no bounds.
         self._spans = np.where(table.cube.bounded, 1, np.maximum(np.ptp(table.places, axis=0), 1))
         self._table, self._columns = table, columns
+        self.variables, self.is_listed = table.cube.n, table.cube.is_listed
         self.observations = self._observed()
 
     def seeing(self, variables: Mask) -> "OutputModel":

@@ -33,6 +33,7 @@ class Cube:
         middle = space.setting(np.where(space.bounded, (space.lower + space.upper) / 2, 0))
         self.steps: Floats = space.spacing(middle)[self.variables] / self.widths
         self.coarse: Mask = self.choice | (self.bounded & (self.steps > tuning.COARSE_STEP))
+        self.is_listed = space.problem.candidates is not None
         self._features = {
             column: space.features[i]
             for column, i in enumerate(self.variables.tolist())

@@ -91,7 +91,7 @@ def on_bounds(
         at_first, at_last = best.x[i] <= space.x_lower[i], best.x[i] >= space.x_upper[i]
         if verdict is not Verdict.MATTERS or curve is None or space.choice[i]:
             continue
-        if not (at_first or at_last):
+        if not (at_first or at_last) or problem.candidates is not None:
             continue
         inward = (output.sign * curve.values)[:: 1 if at_first else -1]
         gain = inward[max(round(_LAST_STRETCH * (len(values) - 1)), 1)] - inward[0]
@@ -110,6 +110,9 @@ def _is_natural_end(problem: Problem, best: Evaluation, index: int, is_lowest: b
     if is_lowest:
         return bool(value == 0 and not (unit or "").startswith("°"))
     least = {v.name: v.lower or 0 for v in problem.variables if not isinstance(v, Choice)}
+    least |= {
+        v.name: min(level_numbers(v) or [0]) for v in problem.variables if isinstance(v, Choice)
+    }
     least[name] = value
     for linear in problem.linear:
         parts = linear.coefficients_by_name

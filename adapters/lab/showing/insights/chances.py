@@ -57,7 +57,7 @@ class Chances:
     def _of_column(self, x: Floats, column: int) -> Floats:
         if column in self._flags:
             return _by(self._flags[column], self.surface.places(x))
-        return self.surface.estimate.chance_below_zero(self.surface.space.position(x), column)
+        return self.surface.estimate.chance_below_zero(self.surface.positions(x), column)
 
     def _classifier(self, places: Floats, passed: Mask) -> Classifier | None:
         """None if all have passed."""

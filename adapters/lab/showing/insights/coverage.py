@@ -23,7 +23,7 @@ def untested_near(chances: Chances, leaders: Floats, idle: Sequence[int]) -> Flo
     gaps = np.abs(tried[:, None] - surface.shares(leaders))
     is_far = gaps > np.where(space.choice, 0, _NEAR)
     is_far[..., list(idle)] = False
-    for i in np.flatnonzero(space.free).tolist():
+    for i in np.flatnonzero(space.free & surface.exists(leaders[0])).tolist():
         fewest_far = np.delete(is_far, i, axis=2).sum(axis=2).min(axis=1)
         near = surface.tried[fewest_far == 0, i]
         if space.choice[i] and i not in idle:
@@ -32,7 +32,7 @@ def untested_near(chances: Chances, leaders: Floats, idle: Sequence[int]) -> Flo
             values = np.setdiff1d(surface.along(i, 2), near)[: int(not np.ptp(tried[:, i]))]
         if values.size:
             x = surface.with_values(leaders[0], {i: values})
-            for setting in x[surface.allows(x) & ~chances.likely_fails(x)]:
+            for setting in x[surface.can_be_made(x) & ~chances.likely_fails(x)]:
                 return np.array(setting)
     return None
 

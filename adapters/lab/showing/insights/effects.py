@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell_mads.arrays import Floats
-from asktell_mads.record.columns import Output
+from asktell_mads.geometry.space import Space
+from asktell_mads.record.columns import Output, best_first
 
 from .chances import Chances
 from .posterior import Posterior
@@ -57,9 +58,10 @@ class Effect(NamedTuple):
 
 def without_a_model(surface: Surface, output: Output) -> list[Effect]:
     tried = surface.tried[~np.isnan(surface.table.outputs[:, output.column])]
+    counts = (len(np.unique(column[~np.isnan(column)])) for column in surface.space.masked(tried).T)
     return [
-        Effect(i, Verdict.UNCLEAR if is_varied else Verdict.NOT_VARIED, np.empty(0))
-        for i, is_varied in enumerate((tried != tried[:1]).any(axis=0).tolist())
+        Effect(i, Verdict.UNCLEAR if count > 1 else Verdict.NOT_VARIED, np.empty(0))
+        for i, count in enumerate(counts)
     ]
 
 
@@ -75,15 +77,26 @@ def effects_on(
     ):
         if effects[i].verdict is Verdict.UNCLEAR:
             values = surface.along(i)
-            x = surface.with_values(best, {i: values})
+            is_in_best = surface.exists(best)[i]
+            x = surface.with_values(best if is_in_best else _best_with(surface, i), {i: values})
             curve = Predicted(*np.where(chances.likely_fails(x), np.nan, surface.at(x, output)))
             effect = Effect(i, Verdict.UNCLEAR, values, curve, float(probability))
             effect = effect._replace(verdict=_verdict(surface, effect, trust, tried, extent))
             effects[i] = (
-                effect if trust.is_usable and len(values) > 1 else effect._replace(curve=None)
+                effect
+                if trust.is_usable and is_in_best and len(values) > 1
+                else effect._replace(curve=None)
             )
     order = list(Verdict)
     return sorted(effects, key=lambda e: (order.index(e.verdict), -(e.change or (0, 0))[0]))
+
+
+def _best_with(surface: Surface, variable: int) -> Floats:
+    """The setting of the best run in which this variable exists."""
+    table, exists = surface.table, surface.exists(surface.tried)[:, variable]
+    order = best_first(table.outputs, table.constraints)
+    best: Floats = surface.tried[order[exists[order]][0]]
+    return best
 
 
 def _telling_runs(surface: Surface, output: Output, trust: Trust) -> Floats:
@@ -102,9 +115,7 @@ def _verdict(
     surface: Surface, effect: Effect, trust: Trust, tried: Floats, extent: float
 ) -> Verdict:
     (change, error), probability = effect.change or (0, math.inf), effect.probability or 0
-    polytope, i = surface.space.polytope, effect.variable
-    if polytope is not None and polytope.rows[: polytope.equations, i].any():
-        # The other parts of a mixture can stand in for it, so only its curve can tell.
+    if _has_stand_ins(surface.space, i := effect.variable):  # then only its curve can tell
         is_clear = trust.is_usable and change > max(_CLEAR * error, _SIZEABLE * extent)
         return Verdict.MATTERS if is_clear else Verdict.UNCLEAR
     if probability >= _SURE:
@@ -117,3 +128,11 @@ def _verdict(
     is_small = probability <= _RULED_OUT and change + 2 * error < _SIZEABLE * extent
     is_known = is_explored and trust.level in (Level.GOOD, Level.COMPLETE)
     return Verdict.IDLE if is_small and is_known else Verdict.UNCLEAR
+
+
+def _has_stand_ins(space: Space, i: int) -> bool:
+    """Other variables show its value: the rest of a mixture, or those on a branch with it."""
+    polytope = space.polytope
+    is_part = polytope is not None and polytope.rows[: polytope.equations, i].any()
+    is_parent = any(c.variable == i for branch in space.branches for c in branch.conditions)
+    return bool(is_part or is_parent or space.conditional[i])

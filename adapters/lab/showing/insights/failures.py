@@ -85,9 +85,9 @@ def _best(x: Floats, lost: Mask, choice: Mask) -> tuple[int, Side, float] | None
 def _conditions(x: Floats, lost: Mask, choice: Mask) -> Iterator[tuple[int, Side, float]]:
     """Each begins at the value of a lost run."""
     for i in range(x.shape[1]) if lost.any() else ():
-        values = np.unique(x[lost, i])
+        values = np.unique(x[lost & ~np.isnan(x[:, i]), i])
         sides: list[Side] = ["is"] if choice[i] else ["at least", "at most"]
-        stride = 1 if choice[i] else math.ceil(len(values) / _MOST_CUTS)
+        stride = 1 if choice[i] else math.ceil(len(values) / _MOST_CUTS) or 1
         yield from ((i, side, value) for side in sides for value in values[::stride].tolist())
 
 

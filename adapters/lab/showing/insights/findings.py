@@ -8,7 +8,7 @@ import numpy as np
 from asktell_mads import Evaluation, Optimizer, StopReason
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import is_fit
-from asktell_mads.record.columns import Output, modelled_outputs
+from asktell_mads.record.columns import Output, distinct_outputs
 from asktell_mads.searches.estimates.estimate import SettledEstimate
 
 from .cautions import OnBound, Repeated, on_bounds, repeats_of
@@ -87,7 +87,7 @@ class Findings:
     def lessons(self) -> list[Lesson]:
         """Of each objective, and then of each constraint."""
         with np.errstate(all="ignore"):
-            return [self._lesson(output) for output in modelled_outputs(self.problem)]
+            return [self._lesson(output) for output in distinct_outputs(self.problem)]
 
     @cached_property
     def bounds(self) -> list[OnBound]:
@@ -115,10 +115,11 @@ class Findings:
             return None
         doubtful = (Verdict.NOT_VARIED, Verdict.UNCLEAR)
         effects = [e for verdict in doubtful for e in lesson.effects if e.verdict is verdict]
-        for effect in effects:
+        exists = self.surface.exists(self.best.x)
+        for effect in (effect for effect in effects if exists[effect.variable]):
             values = self.surface.along(effect.variable)
             x = self.surface.with_values(self.best.x, {effect.variable: values})
-            is_open = self.surface.allows(x) & ~self.chances.likely_fails(x)
+            is_open = self.surface.can_be_made(x) & ~self.chances.likely_fails(x)
             if is_open.sum() > 1:
                 return effect._replace(values=values[is_open])
         return None
@@ -146,7 +147,8 @@ class Findings:
         return outlook_from(prospects, self.batch, [each.trust for each in lessons], sorted(idle))
 
     def _of_meeting_the_limits(self, nearest: Evaluation) -> Outlook:
-        limits = self.lessons[len(self.problem.objectives) :]
+        names = {limit.name for limit in self.problem.constraints}
+        limits = [lesson for lesson in self.lessons if lesson.output.name in names]
         if not all(lesson.trust.is_usable for lesson in limits):
             return Outlook(Pays.UNCLEAR, Why.INFEASIBLE)
         x = candidates(self.optimizer, self.surface, nearest.x[None], np.random.default_rng(0))

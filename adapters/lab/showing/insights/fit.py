@@ -64,6 +64,8 @@ class Fit:
         for i, variable in enumerate(self._variables):
             if isinstance(variable, Choice) or variable.lower == variable.upper is not None:
                 continue
+            if variable.name not in self._best.params:
+                continue
             value, unit = float(self._best.x[i]), f" {variable.unit or ''}".rstrip()
             why = "it sits on a bound" if on_a_bound[i] else "the results do not fix it"
             known = f"{with_error(value, errors[i])}{unit}"

@@ -11,7 +11,7 @@ from asktell_mads.arrays import Floats
 from asktell_mads.engines.estimates import Prediction
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.reading import params_of, read_setting
-from asktell_mads.record.columns import modelled_outputs
+from asktell_mads.record.columns import distinct_outputs
 from asktell_mads.searches.estimates.estimate import Estimate
 
 from ...settings import breaches
@@ -66,7 +66,7 @@ class Forecaster:
             each[limit.name] = float(
                 margin_of(limit, outputs[limit.name][0]) >= 0
             )  # as it was read
-        for output in modelled_outputs(optimizer.problem):
+        for output in distinct_outputs(optimizer.problem):
             if chances.is_flag(output.column):  # it only passes or fails
                 del outputs[output.name]
         guessed = [name for name in self._untrusted if name in outputs and outputs[name][1]]
@@ -79,9 +79,9 @@ class Forecaster:
         problem, best = self._optimizer.problem, self._optimizer.best
         x = read_setting(problem, {**(best.params if best else {}), **changes}, "the setting")
         given = {i: x[[i]] for i, v in enumerate(problem.variables) if v.name in changes}
-        if given and not self._history.space.holds(x) and self.is_ready:
+        if given and not self._history.space.holds_but_for_the_list(x) and self.is_ready:
             (roomy,) = self._surface.with_values(x, given)
-            x = roomy if self._history.space.holds(roomy) else x
+            x = roomy if self._history.space.holds_but_for_the_list(roomy) else x
         return self.at(x)
 
     def reason_for(self, trial: Trial) -> str:
@@ -95,7 +95,7 @@ class Forecaster:
             has_one = any(variable.start is not None for variable in problem.variables)
             is_given = has_one or machine_of(self._optimizer).setup.starts
             return "your starting point" if is_given else "a first run, as no start was given"
-        if trial.origin != "global" or best is None or not self.is_ready:
+        if trial.origin not in ("global", "given") or best is None or not self.is_ready:
             return _REASONS.get(trial.origin, "looking for a better result")
         if not best.feasible:
             return "looking for a run that meets the limits"
@@ -117,7 +117,7 @@ class Forecaster:
 
     @cached_property
     def _untrusted(self) -> list[str]:
-        outputs = modelled_outputs(self._optimizer.problem)
+        outputs = distinct_outputs(self._optimizer.problem)
         with np.errstate(all="ignore"):
             return [each.name for each in outputs if not trust_in(self._surface, each).is_usable]
 
@@ -126,4 +126,4 @@ class Forecaster:
         tried, ours = surface.shares(surface.tried[surface.table.valued]), surface.shares(x)
         beyond = np.maximum(tried.min(axis=0) - ours, ours - tried.max(axis=0)) > _FAR
         is_new = np.where(surface.space.choice, (tried != ours).all(axis=0), beyond)
-        return [variables[i].name for i in np.flatnonzero(is_new).tolist()]
+        return [variables[i].name for i in np.flatnonzero(is_new & surface.exists(x)).tolist()]

@@ -26,7 +26,7 @@ class Posterior:
 
     def __init__(self, model: OutputModel) -> None:
         self._model, self._views = model, dict[bytes, OutputModel]()
-        rows, variables = model.observations.points.shape
+        rows, variables = len(model.rows), model.variables
         # Even exact readings scatter, as far as a smooth model can tell.
         self._prior = Prior.of(model.observations.choice, model.coarse, noisy=True)
         self._rng = np.random.default_rng(0)

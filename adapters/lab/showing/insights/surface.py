@@ -36,16 +36,27 @@ class Surface:
         self.upper = np.where(space.bounded, space.x_upper, self.tried.max(0, initial=-np.inf))
 
     def at(self, x: Floats, output: Output) -> Predicted:
-        means, errors, *band = self.estimate.of_column(self.space.position(x), output.column)
+        means, errors, *band = self.estimate.of_column(self.positions(x), output.column)
         columns = output.as_read(means), errors, *np.sort(output.as_read(np.array(band)), axis=0)
         return Predicted(*np.where(self.allows(x), columns, np.nan))
 
     def allows(self, x: Floats) -> Mask:
+        """A curve runs between candidates too."""
+        return self.space.holds_but_for_the_list(x, _ROUGHLY)
+
+    def can_be_made(self, x: Floats) -> Mask:
         return self.space.holds(x, _ROUGHLY)
+
+    def exists(self, x: Floats) -> Mask:
+        """By variable."""
+        return ~np.isnan(self.space.masked(x))
+
+    def positions(self, x: Floats) -> Floats:
+        return self.space.position(self.space.masked(x))
 
     def places(self, x: Floats) -> Floats:
         """Where the models see them."""
-        return self.table.cube.places(self.space.position(x))
+        return self.table.cube.places(self.positions(x))
 
     def shares(self, x: Floats) -> Floats:
         """Of the way through each range. A choice stays its index."""
@@ -68,15 +79,17 @@ class Surface:
 
     def with_values(self, base: Floats, changes: dict[int, Floats]) -> Floats:
         """`base` with other values of some variables. The rest of a mixture makes room for them."""
-        x = np.array(np.broadcast_to(base, (len(next(iter(changes.values()))), self.space.n)))
+        x = np.array(
+            np.broadcast_to(
+                self.space.filled(base), (len(next(iter(changes.values()))), self.space.n)
+            )
+        )
         for index, column in changes.items():
             x[:, index] = column
         return self._adjusted(x, list(changes))
 
     def _adjusted(self, x: Floats, held: list[int]) -> Floats:
-        if self.space.polytope is None:
+        if self.space.polytope is None and self.space.counts is None:
             return x
-        scale = self.space.slopes(self.space.start)
-        scale[held] = 0
         with np.errstate(all="ignore"):
-            return np.nan_to_num(self.space.relaxed(x, scale))
+            return np.nan_to_num(self.space.relaxed(x, np.isin(np.arange(self.space.n), held)))

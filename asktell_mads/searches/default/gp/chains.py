@@ -25,6 +25,7 @@ class Chains:
     ) -> OutputModel:
         observations = model.observations
         prior = Prior.of(observations.choice, model.coarse, noisy, self.extent)
+        prior = prior.for_a_list(observations.choice) if model.is_listed else prior
         most, rows = tuning.CHAIN_STEPS
         steps = math.ceil(most * min(1, rows / len(observations.points)) ** 2)
         self.thetas[name] = sampled(
