@@ -34,10 +34,10 @@ class Box:
         self.conditional: Mask = np.array([v.when is not None for v in problem.variables])
         self.unit: Floats = np.where(self.choice, 1.0, self.scale * initial_size)
 
-        self._logs = np.flatnonzero([axis.log for axis in axes])
+        self.logs = np.flatnonzero([axis.log for axis in axes])
         self._steps = np.flatnonzero([axis.grid is not None for axis in axes])
         self._gaps = np.array([axis.gap for axis in axes])
-        self._levels = {i: axis.levels for i, axis in enumerate(axes) if axis.levels is not None}
+        self.levels = {i: axis.levels for i, axis in enumerate(axes) if axis.levels is not None}
         grids = [(g.offset, g.stride, g.divisor) for axis in axes if (g := axis.grid)]
         self._offset, self._stride, self._divisor = np.array(grids).reshape(-1, 3).T.copy()
         weighed = {name for linear in problem.linear for name in linear.coefficients_by_name}
@@ -81,15 +81,15 @@ class Box:
     def slopes(self, x: Floats) -> Floats:
         """The user's units per unit of position, at `x`."""
         slopes = self.unit.copy()
-        slopes[self._logs] *= self.filled(x)[self._logs]
+        slopes[self.logs] *= self.filled(x)[self.logs]
         return slopes
 
     def spacing(self, x: Floats) -> Floats:
         """The distance in position from `x` to the next value of each stepped variable, else 0."""
         x, step = self.filled(x), np.zeros(self.n)
         step[self._steps] = self._stride / self._divisor
-        step[self._logs] = np.log1p(step[self._logs] / x[self._logs])
-        for i, levels in self._levels.items():  # the longer of the steps to either side
+        step[self.logs] = np.log1p(step[self.logs] / x[self.logs])
+        for i, levels in self.levels.items():  # the longer of the steps to either side
             step[i] = np.diff(levels)[max(int(x[i]) - 1, 0) : int(x[i]) + 1].max()
         spacing: Floats = np.maximum(step, self._gaps) / self.unit
         return spacing
@@ -132,12 +132,12 @@ class Box:
             slopes[i] = (np.ptp(numbers) or 1) * self.initial_size
         return slopes
 
-    def _warp(self, x: Floats) -> Floats:
+    def warped(self, x: Floats) -> Floats:
         """Onto the scale on which positions are even."""
-        if self._logs.size:
+        if self.logs.size:
             x = x.copy()
-            x[..., self._logs] = np.log(np.maximum(x[..., self._logs], 1e-300))
-        for i, levels in self._levels.items():
+            x[..., self.logs] = np.log(np.maximum(x[..., self.logs], 1e-300))
+        for i, levels in self.levels.items():
             x = x.copy()
             x[..., i] = np.interp(x[..., i], np.arange(len(levels)), levels)
         return x

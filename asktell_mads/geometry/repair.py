@@ -25,14 +25,14 @@ class Repair(Rules):
         if self.polytope is not None and not self.has_faces:
             self.dependent = self.polytope.pivots(self.spacing(self.start) * self.unit)
         self._is_narrowed = False
-        self._take_in(listings(self, self.dependent))
+        self.take_in(listings(self, self.dependent))
         self.has_faces |= bool(self.scattered.any())
 
     def within(self, lower: Floats, upper: Floats) -> Self:
         """The part between narrower bounds. It may have no setting at all."""
         part = copy.copy(self)
         part.x_lower, part.x_upper, part._is_narrowed = lower, upper, True
-        part._take_in([listing.within(lower, upper) for listing in self.listings])
+        part.take_in([listing.within(lower, upper) for listing in self.listings])
         if self.polytope is not None:
             part.polytope = self.polytope.within(*part.amount_bounds())
             if self.dependent.any():
@@ -113,7 +113,7 @@ class Repair(Rules):
         )
         return None if found is None else self._with_amounts(x, found)
 
-    def _take_in(self, found: list[Listing]) -> None:
+    def take_in(self, found: list[Listing]) -> None:
         self.listings, self._searched = found, [some for some in found if some.is_searched]
         self._is_listed, self._is_searched, self.scattered = np.zeros((3, self.n), bool)
         self.free: Mask = self.x_lower < self.x_upper

@@ -56,9 +56,9 @@ class Space(Repair):
         self.features = features_of(problem)
         self.start = allowed_start(self)
         start = self.masked(self.start)
-        self._take_in([listing.beginning_with(start, self.stepped) for listing in self.listings])
-        self._origin = np.where(self.choice, 0.0, self._warp(self.start))
-        lower, upper = ((self._warp(x) - self._origin) / self.unit for x in self._sides())
+        self.take_in([listing.beginning_with(start, self.stepped) for listing in self.listings])
+        self._origin = np.where(self.choice, 0.0, self.warped(self.start))
+        lower, upper = ((self.warped(x) - self._origin) / self.unit for x in self._sides())
         extent = np.maximum(-lower, upper)
         self.bounded: Mask = (upper - lower) * self.unit <= np.maximum(
             2 * self.scale, self.choice * HUGE
@@ -79,7 +79,7 @@ class Space(Repair):
         self.extent: Floats = self.position(widest)
 
     def position(self, x: Floats) -> Floats:
-        return self.representable((self._warp(self.filled(x)) - self._origin) / self.unit)
+        return self.representable((self.warped(self.filled(x)) - self._origin) / self.unit)
 
     def representable(self, z: Floats) -> Floats:
         """`z` rounded to the resolution of positions."""
@@ -99,14 +99,14 @@ class Space(Repair):
     def setting(self, z: Floats) -> Floats:
         """The allowed setting nearest to position `z`."""
         inside = not np.count_nonzero((z <= self._safe_lower) | (z >= self._safe_upper))
-        if inside and not (self._logs.size or self._levels):
+        if inside and not (self.logs.size or self.levels):
             x: Floats = self._origin + z * self.unit
             return self.snapped(x) if self.discrete else x
         x = self._origin + np.minimum(np.maximum(z, self.lower), self.upper) * self.unit
-        if self._logs.size:
-            x[..., self._logs] = np.exp(x[..., self._logs])
+        if self.logs.size:
+            x[..., self.logs] = np.exp(x[..., self.logs])
             np.copyto(x, self.start, where=(z == 0) & ~self.choice)
-        for i, levels in self._levels.items():
+        for i, levels in self.levels.items():
             x[..., i] = np.interp(x[..., i], levels, np.arange(len(levels)))
         np.copyto(x, self.x_lower, where=z <= self.lower)
         np.copyto(x, self.x_upper, where=z >= self.upper)

@@ -210,3 +210,64 @@ def test_processes_with_one_seed_get_distinct_points(tmp_path):
         worker.stdin.close()
     assert [worker.wait() for worker in workers] == [0, 0, 0]
     assert len(set(points(study))) == 36
+
+
+def tree(trial):
+    shared, kind = (
+        trial.suggest_float("shared", 0, 1),
+        trial.suggest_categorical("kind", list("abc")),
+    )
+    own = [trial.suggest_float(f"{kind}{k}", 0, 1) for k in range(2)]
+    return {"a": 0.6, "b": 0, "c": 0.3}[kind] + math.dist([shared, *own], [0.3, 0.8, 0.6]) ** 2
+
+
+def layers(trial):
+    widths = [trial.suggest_float(f"w{k}", 0, 1) for k in range(trial.suggest_int("depth", 1, 3))]
+    return (3 - len(widths)) / 2 + sum((width - 0.2) ** 2 for width in widths)
+
+
+def simplex(trial):
+    a = trial.suggest_float("a", 0, 1)
+    return math.dist([a, trial.suggest_float("b", 0, 1 - a)], [0.2, 0.7]) ** 2
+
+
+def range_by_kind(trial):
+    kind = trial.suggest_categorical("kind", ["slow", "fast"])
+    rate = trial.suggest_float("rate", *((1e-5, 1e-3) if kind == "slow" else (1e-2, 1)), log=True)
+    return (kind == "slow") + math.log10(rate / 0.3) ** 2
+
+
+def beyond_a_limit(trial):
+    x = trial.suggest_float("x", -1, 1)
+    return (x - 0.6) ** 2 + ((trial.suggest_float("y", 0, 1) - 0.8) ** 2 if x > 0.2 else 1)
+
+
+@pytest.mark.parametrize("objective", [tree, layers, simplex, range_by_kind, beyond_a_limit])
+def test_branches_and_dependent_ranges_are_searched(objective):
+    assert optimized(objective, 70).best_value < 1e-4
+
+
+@pytest.mark.parametrize("gains_a_parameter", [False, True])
+def test_an_objective_that_was_changed_is_searched(gains_a_parameter):
+    def narrow(trial):
+        return math.dist([trial.suggest_float("x", -5, 0), trial.suggest_float("y", -5, 5)], (1, 2))
+
+    def wide(trial):
+        return bowl(trial) + (gains_a_parameter and (trial.suggest_float("z", 0, 1) - 0.9) ** 2)
+
+    study = optimized(narrow, 20)
+    study.optimize(wide, 60)
+    assert study.best_value < 1e-4
+
+
+def test_a_random_trial_is_logged(caplog):
+    optuna.logging.enable_propagation()
+    with caplog.at_level("WARNING", "optuna"):
+        optimized(lambda trial: trial.suggest_int("n", 0, 2), 4)
+    optuna.logging.disable_propagation()
+    assert set(caplog.messages) == {"Trial 3 is random: MadsSampler found no new setting."}
+
+
+def test_a_constraint_of_nan_is_refused():
+    with pytest.raises(ValueError, match="gave NaN for trial 0"):
+        optimized(bowl, 2, MadsSampler(constraints_func=lambda trial: [math.nan]))
