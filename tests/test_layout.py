@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that can be read off the source."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from helpers import ROOT
 
 WORLDLY = {"os", "time", "threading", "subprocess", "sqlite3", "concurrent", "multiprocessing"}
 WORLDLY |= {"socket", "random", "pathlib", "scipy", "adapters", "logging", "datetime"}
+EXCEPTIONS = {"one_thread.py": {"threading"}}
 # Other libraries' names.
 FOREIGN = {"_replace", "_fields", "_asdict", "_exit", "_storage", "_trial_id", "_client"}
 FOREIGN |= {"_worksheet_path"}
@@ -28,7 +30,8 @@ def test_the_core_touches_nothing_outside():
                     if isinstance(node, ast.ImportFrom)
                     else [a.name for a in node.names]
                 )
-                assert not WORLDLY & {part for name in modules for part in name.split(".")}, path
+                worldly = WORLDLY & {part for name in modules for part in name.split(".")}
+                assert worldly <= EXCEPTIONS.get(path.name, set()), path
             assert getattr(node, "id", "") not in ("print", "open"), path
 
 
@@ -42,7 +45,7 @@ def test_imports_of_the_core_stand_at_the_top():
     for path, (module, *nodes) in nodes_in("asktell_mads"):
         imports = [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
         nested = [ast.unparse(node) for node in imports if node not in module.body]
-        assert all("hypothesis" in statement for statement in nested), path
+        assert all(re.search("hypothesis|threadpoolctl", line) for line in nested), path  # optional
 
 
 def test_a_name_with_an_underscore_is_private_to_its_module():

@@ -58,8 +58,8 @@ class Catalogue:
         return [_text(cell) for cell in self._cells(column)]
 
     def items(self, column: int) -> list[str]:
-        """Its distinct texts."""
-        return [text for text in dict.fromkeys(self.texts(column)) if not _is_blank(text)]
+        """Its distinct texts. Na is sodium."""
+        return [t for t in dict.fromkeys(self.texts(column)) if t.isalpha() or not _is_blank(t)]
 
     def has_words(self, column: int) -> bool:
         """Whether most of it is no numbers. A few words among those are slips, to be refused."""
@@ -111,10 +111,13 @@ class Catalogue:
     def _cells(self, column: int) -> list[Cell]:
         return [row[column] if column < len(row) else "" for row in self._rows.values()]
 
-    def _likeness(self, table: Table, number: int) -> tuple[int, int]:
-        """Of that row to a header: how many names it has, and how many cells."""
-        titles = [_text(cell) for cell in table.rows[number] if cell != ""]
-        return sum(any(_is_called(t, name) for t in titles) for name in self._names), len(titles)
+    def _likeness(self, table: Table, number: int) -> tuple[int, int, int]:
+        """Of that row to a header: how many names it has, how many words, and how many cells."""
+        titles = [_text(cell) for cell in table.rows[number]]
+        names = sum(any(_is_called(title, name) for title in titles) for name in self._names)
+        # The first title may be empty, as pandas writes it.
+        words = (not values.readings(title) for k, title in enumerate(titles) if title or not k)
+        return names, sum(words), len(titles)
 
     @contextmanager
     def _naming_the_file(self) -> Iterator[None]:
@@ -144,8 +147,10 @@ def descriptors_in(path: Path, name: str, choices: Sequence[Any]) -> dict[Any, d
         raise InputError(f"{path.name} has more than one column {twice!r}")
     rows: dict[Any, dict[str, Any]] = {}
     variable = Choice(name, choices) if choices else None
-    for row, text in enumerate(sheet.texts(own)):
+    for row, text in enumerate(texts := sheet.texts(own)):
         if text and (item := _item_of(variable, text)) is not None:
+            if values.as_given(item) != text and values.as_given(item) in texts:
+                continue  # it is another item, as CO is beside Co
             if item in rows:
                 raise InputError(f"{path.name} has two rows for {text!r}")
             rows[item] = {title: column[row] for title, column in columns.items()}

@@ -76,9 +76,8 @@ def count_text(rule: Cardinality) -> str:
 
 def _least_text(rule: Cardinality) -> str:
     if isinstance(rule.least, Mapping):
-        amounts = (f"{show(least)} of {name}" for name, least in rule.least.items())
-        return f", with no less than {', '.join(amounts)}"
-    return "" if rule.least is None else f", with no less than {show(rule.least)}"
+        return "".join(f", {name} at least {show(least)}" for name, least in rule.least.items())
+    return "" if rule.least is None else f", each at least {show(rule.least)}"
 
 
 def _condition_text(name: str, condition: Any) -> str:

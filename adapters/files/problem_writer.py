@@ -1,9 +1,9 @@
 """A problem as the TOML that `problem_file` reads."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import attrs
 import tomli_w
 
 from asktell_mads import Choice, InputError, Integer, Objective, Problem
+from asktell_mads.geometry.box import Box
 from asktell_mads.problem.problem import recorded_outputs
 from asktell_mads.problem.variables import Variable
 
@@ -32,7 +33,7 @@ def problem_text(file: ProblemFile, path: Path | None = None) -> str:
     variables = {variable.name: _variable(variable) for variable in problem.variables}
     for name in variables.keys() & sheets.keys():
         variables[name]["descriptors"] = sheets[name].name
-    candidates = sheets[None].name if None in sheets else list(problem.candidates or ())
+    candidates = sheets[None].name if None in sheets else list(_candidates(problem))
     if blackbox and saved_in and (way := relative_path(file.folder, saved_in)) != ".":
         blackbox["folder"] = way
     top = file.options | {
@@ -81,7 +82,7 @@ def _sheets(problem: Problem, stem: str) -> dict[str | None, _Sheet]:
     sheets: dict[str | None, _Sheet] = {}
     names = [variable.name for variable in problem.variables]
     if len(problem.candidates or ()) * len(names) > _MOST_CELLS:
-        marked = (with_choices_as_given(problem, row) for row in problem.candidates)
+        marked = (with_choices_as_given(problem, row) for row in _candidates(problem))
         rows = ([*map(row.get, names)] for row in marked)
         sheets[None] = _Sheet(f"{stem}-candidates.csv", chain([names], rows))
     for number, variable in enumerate(problem.variables, 1):
@@ -91,6 +92,13 @@ def _sheets(problem: Problem, stem: str) -> dict[str | None, _Sheet]:
             rows = ([as_given(item), *row.values()] for item, row in table.items())
             sheets[variable.name] = _Sheet(f"{stem}-descriptors-{number}.csv", [titles, *rows])
     return sheets
+
+
+def _candidates(problem: Problem) -> Iterator[dict[str, Any]]:
+    """A file may not have those that an amendment has put outside the bounds or steps."""
+    if problem.candidates is not None:
+        is_inside = Box(problem, 1).are_on_steps(problem.candidates.settings)
+        yield from compress(problem.candidates, is_inside)
 
 
 def relative_path(folder: Path, start: Path) -> str:

@@ -223,4 +223,6 @@ def with_units(problem: Problem, values: Mapping[str, Any]) -> str:
 
 def range_of(variable: Any) -> str:
     ends = (variable.lower, variable.upper)
+    if ends == (None, None):
+        return "any value"
     return " to ".join("no bound" if end is None else show(end) for end in ends)

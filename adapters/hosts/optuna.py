@@ -6,6 +6,7 @@ import secrets
 import threading
 import zlib
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ with needs("optuna"):
 Space = dict[str, BaseDistribution]
 _PLANNED = "asktell_mads:planned"  # a running trial's entries, by name
 _MOST_CLASHES = 5  # with other processes over one trial, before it is sampled at random
+_MOST_REPEATS = 30  # that are answered from earlier trials, likewise
 _log = logging.getLogger("optuna.asktell_mads")  # so it is shown, and silenced, with Optuna's own
 
 
@@ -174,11 +176,14 @@ class _Run:
                 self.read[finished.number] = _ending(finished)
                 self._take(finished)
         self._take_in_others(number, trials)
-        if (trial := self.optimizer.ask()) is None:
-            return {}
-        self.asked[number] = trial
-        pairs = zip(self._parameters, trial.x.tolist(), strict=True)
-        return {parameter.name: entry for parameter, entry in pairs if not math.isnan(entry)}
+        for trial in islice(iter(self.optimizer.ask, None), _MOST_REPEATS):
+            pairs = zip(self._parameters, trial.x.tolist(), strict=True)
+            entries = {parameter.name: entry for parameter, entry in pairs if not math.isnan(entry)}
+            if (twin := self.shape[1].repeated_by(entries, trials)) is None:
+                self.asked[number] = trial
+                return entries
+            self.optimizer.tell(trial, *self._result_of(twin))
+        return {}
 
     def give_up_if_taken(self, number: int, trials: list[FrozenTrial]) -> bool:
         """Release a trial's point if another process has just chosen it too, and say so."""
@@ -229,15 +234,16 @@ class _Run:
         return np.where(np.isnan(x), self._space.start, x)
 
     def _take(self, finished: FrozenTrial) -> None:
-        _, space, limits = self.shape
         trial, x = self.asked.pop(finished.number, None), self._entries_of(finished)
-        complete = finished.state is TrialState.COMPLETE
-        value = finished.values if complete else math.nan
-        outputs = [_constraints(finished).get(name, 0.0) for name in limits]
+        is_whole = finished.state is TrialState.COMPLETE or not self._lacks(x)
         if trial is not None:
-            self.optimizer.tell(trial, value, outputs, at=self._filled(x))
-        elif finished.number >= space.since and (complete or not self._lacks(x)):
-            self.optimizer.add(self._filled(x), value, outputs)
+            self.optimizer.tell(trial, *self._result_of(finished), at=self._filled(x))
+        elif finished.number >= self.shape[1].since and is_whole:
+            self.optimizer.add(self._filled(x), *self._result_of(finished))
+
+    def _result_of(self, finished: FrozenTrial) -> tuple[Any, list[float]]:
+        value = finished.values if finished.state is TrialState.COMPLETE else math.nan
+        return value, [_constraints(finished).get(name, 0.0) for name in self.shape[2]]
 
 
 def _is_at(trial: Trial, x: Floats | None) -> bool:

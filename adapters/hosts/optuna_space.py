@@ -1,4 +1,4 @@
-"""The space of an Optuna study, as its complete trials show it.
+"""The space of an Optuna study, as its finished trials show it.
 
 An objective declares its parameters as it runs. So branches, and ranges that depend on other
 parameters, can only be inferred. They are inferred anew from all trials, which mends any mistake.
@@ -73,7 +73,8 @@ class StudySpace(NamedTuple):
 
     @classmethod
     def of(cls, trials: list[FrozenTrial]) -> "StudySpace":
-        trials = [trial for trial in trials if trial.state is TrialState.COMPLETE]
+        trials = [trial for trial in trials if trial.state.is_finished()]
+        is_complete = np.array([trial.state is TrialState.COMPLETE for trial in trials], bool)
         names = dict.fromkeys(name for trial in trials for name in trial.distributions)
         found = (Parameter(name, _one_kind(name, trials)) for name in names)
         in_order = [p for p in found if p.kind is None or not p.kind.single()]
@@ -81,13 +82,41 @@ class StudySpace(NamedTuple):
         columns = [np.array([p.entry_in(trial) for trial in trials]) for p in in_order]
         parameters, since = [], 0
         for place, (parameter, column) in enumerate(zip(in_order, columns, strict=True)):
-            exists = ~np.isnan(column)
-            rule = _rule_for(exists, list(zip(in_order[:place], columns, strict=False)))
+            # A trial that was cut short may lack a parameter only for that.
+            (rows,) = (is_complete | ~np.isnan(column)).nonzero()
+            exists = ~np.isnan(column[rows])
+            rule = _rule_for(exists, [(in_order[k], columns[k][rows]) for k in range(place)])
             if not rule and exists[exists.argmax() :].all() and not exists.all():
-                since = max(since, trials[exists.argmax()].number)
+                since = max(since, trials[rows[exists.argmax()]].number)
             when = {ours[name]: condition for name, condition in rule.items()}
             parameters.append(parameter._replace(when=when or None))
         return cls(sorted(parameters, key=lambda parameter: parameter.name), since)
+
+    def repeated_by(
+        self, entries: dict[str, float], trials: list[FrozenTrial]
+    ) -> FrozenTrial | None:
+        """The complete trial that these would repeat, as when two shares round to one integer."""
+        by_name = {p.name: p for p in self.parameters if p.name in entries}
+
+        def is_repeated(trial: FrozenTrial) -> bool:
+            return all(
+                kind.single()
+                or (
+                    name in by_name
+                    and by_name[name].value_at(entries[name], kind) == trial.params[name]
+                )
+                for name, kind in trial.distributions.items()
+            )
+
+        complete = (t for t in trials if t.state is TrialState.COMPLETE and t.number >= self.since)
+        return next(
+            (t for t in complete if t.params and is_repeated(t) and self._is_current(t)), None
+        )
+
+    def _is_current(self, trial: FrozenTrial) -> bool:
+        """Whether it had today's ranges. In former ones, a value may have been cut to fit."""
+        kinds = {p.name: p.kind for p in self.parameters if p.kind is not None}
+        return all(kinds.get(name, kind) == kind for name, kind in trial.distributions.items())
 
     def variables(self) -> list[Variable]:
         return [parameter.variable(f"v{i}") for i, parameter in enumerate(self.parameters)]

@@ -16,7 +16,7 @@ from asktell_mads.problem.reading import read_setting
 from asktell_mads.problem.variables import Variable
 
 from ..files.phrases import limits_text, rule_text, sum_text
-from ..files.values import range_of, rounded, with_units
+from ..files.values import range_of, rounded, with_every_variable, with_units
 
 SETTING_DIGITS = 5  # of the range of a variable with no step: nobody can make more
 _FAR = 0.05  # of a range: more than a slip of the scales or the thermostat
@@ -95,7 +95,10 @@ def applicable(problem: Problem, params: Mapping[str, Any]) -> dict[str, Any]:
 def are_far(optimizer: Optimizer, before: Mapping[str, Any], after: Mapping[str, Any]) -> Mask:
     """For each setting that can vary, whether it has moved much. A mixture counts as one."""
     problem, space = optimizer.problem, machine_of(optimizer).history.space
-    first, second = (space.position(read_setting(problem, p, "a run")) for p in (before, after))
+    settings = (
+        read_setting(problem, with_every_variable(problem, p), "a run") for p in (before, after)
+    )
+    first, second = map(space.position, settings)
     far = np.where(
         space.choice, first != second, np.abs(first - second) * space.initial_size > _FAR
     )

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,6 +14,7 @@ from asktell_mads.problem.errors import listed
 from ..files.values import FloatChoice, as_given
 from . import placeholders
 from .placeholders import OURS, Values
+from .starting import file_of, words_for
 from .templates import Template
 from .workspace import MOST_ENTRIES
 
@@ -22,7 +22,9 @@ MOST_SCENARIOS = 100
 Scenarios = Mapping[str, Mapping[str, Any]]
 _LIKE_A_PATH = re.compile(r"[/\\]|\.[A-Za-z]")
 _BEFORE_A_MODULE = re.compile(r"-[bBEIOqsSu]*m|--module")  # Python's -m may follow other flags
-_ABSOLUTE = re.compile(r"(?<![\w./}])(?!/(?:dev/(?!shm/)|proc/|sys/))(?:/[\w.-]+){2,}")
+_ABSOLUTE = re.compile(
+    r"\b[A-Za-z]:(?:[/\\]+[\w.~-]+)+|(?<![\w./}])(?!/(?:dev/(?!shm/)|proc/|sys/))(?:/[\w.-]+){2,}"
+)
 _MOST_SCRIPT = 100_000  # characters that are searched for such paths
 _FOLDER_NAME = re.compile(r'[^\x00-\x1f/\\:*?"<>|.][^\x00-\x1f/\\:*?"<>|]{0,99}')
 
@@ -55,11 +57,11 @@ class Inputs:
 
     def command(self, work: Path, values: Values) -> list[str]:
         program, *arguments = self._words
-        if os.path.isfile(self._folder / program):
-            program = self._absolute(program, work)
+        if file := file_of(program, self._folder):
+            program = self._absolute(file, work)
         else:
             program = placeholders.filled(program, values)
-        words = [shutil.which(program) or program]
+        words = words_for(program)
         for before, word in zip(self._words, arguments, strict=False):
             if (path := self._path_in(word)) is None:
                 words.append(placeholders.filled(word, values))

@@ -23,9 +23,13 @@ from ..running.outcomes import (
 )
 from .logs import size_of
 
+if sys.platform == "win32":
+    from . import windows
+
 _MOST_LOG_BYTES = 2**30  # of each; it keeps a program that runs away from filling the disk
-# Ended from outside: by SIGHUP, SIGINT, SIGKILL or SIGTERM, or so a shell reports the last two.
-_STOPPED = (-1, -2, -9, -15, 137, 143)
+# Ended from outside: by SIGHUP, SIGINT, SIGKILL or SIGTERM, or so a shell reports the last two;
+# or by Ctrl-C on Windows.
+_STOPPED = (-1, -2, -9, -15, 137, 143, 0xC000013A)
 _GUARD = """trap '' HUP INT TERM
 read line || { kill -s KILL -- -$1; pkill -KILL -s $1; [ -z "$2" ] || rm -rf -- "$2"; }"""
 # What tells an MPI program that it is a rank of the job that started us.
@@ -96,29 +100,43 @@ class _Process:
 
 def _started(command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
     environment = {k: v for k, v in os.environ.items() if not LAUNCHERS_VARIABLES.match(k)}
-    options |= {"stdin": subprocess.DEVNULL, "start_new_session": True, "env": environment}
+    options |= {"stdin": subprocess.DEVNULL, "env": environment}
     try:
-        try:
-            return subprocess.Popen(command, **options)
-        except OSError as error:
-            if error.errno != errno.ENOEXEC or sys.platform == "win32":
-                raise
-            return subprocess.Popen(["/bin/sh", *command], **options)  # it has no #! line
+        return _popen(command, options)
     except ValueError as error:  # a value that no argument can hold
         raise TrialFailedError(f"cannot start {command[0]}: {error}") from None
     except OSError as error:
         cause = error.strerror
-        if error.errno == errno.ENOENT and os.path.isfile(command[0]):
+        if error.errno == errno.ENOEXEC:
+            cause = "it is no program for Windows. Name what runs it first in the command"
+        elif error.errno == errno.ENOENT and os.path.isfile(command[0]):
             cause = "the interpreter in its #! line is missing, or it has Windows line ends"
         raise UnstartedError(f"cannot start {command[0]}: {cause}") from None
 
 
+def _popen(command: list[str], options: dict[str, Any]) -> "subprocess.Popen[bytes]":
+    """Out of the terminal's reach, since Ctrl-C is the driver's to act on."""
+    if sys.platform == "win32":
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP
+        return subprocess.Popen(windows.command_line(command), creationflags=flags, **options)
+    try:
+        return subprocess.Popen(command, start_new_session=True, **options)
+    except OSError as error:
+        if error.errno != errno.ENOEXEC:  # which says that it has no #! line
+            raise
+        return subprocess.Popen(["/bin/sh", *command], start_new_session=True, **options)
+
+
 @contextmanager
 def _guarded(process: "subprocess.Popen[bytes]", litter: Path | None) -> Iterator[None]:
-    """However we die, our end of a pipe closes, and a waiting shell then clears up after us."""
+    """However we die, a handle or our end of a pipe closes, and that clears up after us."""
     with when_orphaned(lambda: _kill_tree(process)):
         if sys.platform == "win32":
-            yield
+            job = windows.Job(process.pid)
+            try:
+                yield
+            finally:
+                job.close(spare=process.returncode == 0)
             return
         command = ["/bin/sh", "-c", _GUARD, "sh", str(process.pid), str(litter or "")]
         quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -132,20 +150,20 @@ def _guarded(process: "subprocess.Popen[bytes]", litter: Path | None) -> Iterato
 
 
 def _kill_tree(process: "subprocess.Popen[bytes]") -> None:
+    descendants = []  # some may have sessions of their own
+    with suppress(psutil.Error):
+        if process.returncode is None:  # or else its id may be another's by now
+            descendants = psutil.Process(process.pid).children(recursive=True)
     if sys.platform == "win32":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True)
+        process.kill()
     else:
-        descendants = []  # some may have sessions of their own
-        with suppress(psutil.Error):
-            if process.returncode is None:  # or else its id may be another's by now
-                descendants = psutil.Process(process.pid).children(recursive=True)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
-        for descendant in descendants:
-            with suppress(psutil.Error):
-                descendant.kill()
         for pid in psutil.pids():  # `timeout` and `mpiexec` make groups of their own in its session
             with suppress(ProcessLookupError, PermissionError):
                 if pid and os.getsid(pid) == process.pid:
                     os.kill(pid, signal.SIGKILL)
+    for descendant in descendants:
+        with suppress(psutil.Error):
+            descendant.kill()
     process.wait()

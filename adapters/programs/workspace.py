@@ -81,16 +81,30 @@ class Workspace:
             source, target = self.folder / name, work / name
             if name in templates or target.exists() or self.is_ours(source):
                 continue
-            with suppress(OSError):  # it is unreadable or has just gone, or links are not allowed
+            # It may be unreadable, or have just gone.
+            with _making(work), suppress(PermissionError, FileNotFoundError, shutil.Error):
                 extent = self._extent(source, _MOST_FILES - files)
                 if extent is None or size + extent[1] > _MOST_BYTES:
-                    target.symlink_to(source, source.is_dir())
+                    self._link(source, target)
                     linked.append(name)
                     continue
                 files, size = files + extent[0], size + extent[1]
                 copy_folder = partial(shutil.copytree, ignore=self._ours_among)
                 (copy_folder if source.is_dir() else shutil.copy2)(source, target)
         return linked
+
+    def _link(self, source: Path, target: Path) -> None:
+        """Windows lets few users make a symbolic link, and some file systems have none."""
+        with suppress(OSError):
+            target.symlink_to(source, source.is_dir())
+        if os.path.lexists(target):
+            return
+        if source.is_dir():
+            shutil.copytree(
+                source, target, ignore=self._ours_among, copy_function=_linked_or_copied
+            )
+        else:
+            _linked_or_copied(source, target)
 
     def _entries(self, part: Path) -> list[Path]:
         """Files first. Of a folder such as /tmp, only those."""
@@ -134,6 +148,13 @@ class Workspace:
             work = tempfile.TemporaryDirectory(None, prefix, scratch, ignore_cleanup_errors=True)
         with work, when_orphaned(work.cleanup):
             yield Path(work.name)
+
+
+def _linked_or_copied(source: Path | str, target: Path | str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # it is on another drive
+        shutil.copy2(source, target)
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from asktell_mads import (
     Setpoint,
 )
 from asktell_mads.arrays import Floats
+from asktell_mads.problem.branches import branches_of, with_checked_conditions
 from asktell_mads.problem.candidates import Candidates
 from asktell_mads.problem.conditions import Rule, checked_rule
 from asktell_mads.problem.errors import finite, label
@@ -168,7 +169,7 @@ class Draft:
 
     def rename_choice(self, index: int, old: Any, new: Any) -> None:
         variable = self.choice_at(index)
-        place = int(to_number(variable, old))
+        place, tree = int(to_number(variable, old)), branches_of(self.variables)
         choices = [*variable.choices[:place], new, *variable.choices[place + 1 :]]
         rows = variable.descriptors and dict(
             zip(choices, variable.descriptors.values(), strict=True)
@@ -185,6 +186,11 @@ class Draft:
             return [new if value == old else value for value in condition]
 
         self._edit_rules(lambda name, condition: (name, relabelled(name, condition)))
+        if branches_of(with_checked_conditions(self.variables)) != tree:
+            raise InputError(
+                f"with {as_given(new)} for {as_given(old)}, the earlier runs would need other "
+                f"variables: add it as another level of {variable.name}"
+            )
         texts = as_given(old), as_given(new)
         self.log(
             f"The {variable.name} {texts[0]} is now called {texts[1]}.", relabelled=(index, *texts)

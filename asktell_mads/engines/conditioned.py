@@ -104,7 +104,13 @@ def _places(problem: Problem, given: list[object], what: str) -> list[int]:
 
 def _part(space: Space, given: Floats) -> Space:
     lower, upper = (np.where(np.isnan(given), x, given) for x in (space.x_lower, space.x_upper))
-    return space.within(lower, upper)
+    part = space.within(lower, upper)
+    if part.polytope is None:
+        return part
+    # Little may be left of a mixture. Points that were drawn from far outside would all coincide.
+    is_plain = ~(space.stepped | space.conditional) & part.polytope.involved
+    least, most = part.polytope.implied_bounds()
+    return space.within(np.where(is_plain, least, lower), np.where(is_plain, most, upper))
 
 
 def _center(part: Space, given: Floats, best: Floats) -> Floats | None:

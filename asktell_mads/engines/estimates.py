@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from ..arrays import Floats
+from ..one_thread import on_one_thread
 from ..problem.errors import InputError
 from ..problem.problem import Problem, is_fit, measured_constraints
 from ..record.columns import distinct_outputs, modelled_outputs
@@ -19,6 +20,7 @@ class Prediction(NamedTuple):
     standard_error: float
 
 
+@on_one_thread
 def predictions(history: History, x: Floats) -> dict[str, Prediction]:
     """Each objective and each constraint that has two readings, at the setting `x`."""
     space, problem = history.space, history.space.problem

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Mask
 from ..geometry.space import Space
 from ..models.jacobian import Slopes, slopes_at_origin
+from ..one_thread import on_one_thread
 from ..problem.errors import InputError
 from ..problem.problem import is_fit
 from ..record.history import History
@@ -36,6 +37,7 @@ class FitErrors(NamedTuple):
     on_a_bound: Mask
 
 
+@on_one_thread
 @np.errstate(all="ignore")
 def fit_errors(history: History, best: Evaluation | None) -> FitErrors:
     space, problem = history.space, history.space.problem

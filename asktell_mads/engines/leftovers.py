@@ -3,7 +3,6 @@
 import attrs
 import numpy as np
 
-from ..geometry.listing import Listing
 from ..geometry.mesh import Mesh
 from ..geometry.space import Site, Space
 from ..record.context import Context
@@ -38,9 +37,9 @@ class Leftovers:
 def nearest_untried(context: Context, space: Space) -> Site | None:
     """To the best point, in a space of small `size`."""
     history, settings = context.history, space.every_setting()
-    x = space.start if history.best is None else history.best.x
-    whole = Listing(np.arange(space.n), settings, space.choice, True, True)
-    ordered = whole.nearest(x, space.slopes(x), len(settings))
+    gaps = space.position(settings) - (0 if history.best is None else history.best.z)
+    gaps[:, space.choice] = gaps[:, space.choice] != 0
+    ordered = settings[np.linalg.norm(gaps, axis=1).argsort(kind="stable")]
     for some in np.split(ordered, [8**k for k in range(1, 6)]):  # the first few mostly serve
         for site in (site for site in space.sites(some) if history.is_new(site.key)):
             return site

@@ -17,6 +17,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..geometry.space import Site, Space
+from ..one_thread import on_one_thread
 from ..problem.errors import InputError, whole
 from ..problem.problem import has_several_objectives
 from ..record.closest import Closest
@@ -52,6 +53,7 @@ _MOST_PREPARING = 4  # up to so many times n + 1 beyond the first batch
 class Machine:
     """The state machine behind `Optimizer`, which checks the calls before they get here."""
 
+    @on_one_thread
     def __init__(self, setup: Setup) -> None:
         self.setup, self.problem = setup, setup.problem
         space = Space(setup.problem, setup.strategy.initial_size, setup.past.ranges)
@@ -167,6 +169,7 @@ class Machine:
 
     # Reading
 
+    @on_one_thread
     def best(self) -> Evaluation | None:
         history, several = self.history, has_several_objectives(self.problem)
         if self.problem.noisy and (leaders := estimated_leaders(history)):
@@ -178,6 +181,7 @@ class Machine:
             best = history.derived(Closest).point() or best
         return None if best is None else history.results[best.id][0]
 
+    @on_one_thread
     def front(self) -> list[Evaluation]:
         """Best first in the first objective."""
         history = self.history
@@ -214,6 +218,7 @@ class Machine:
         only_declined = history.declined and not history.evaluations
         return StopReason.DECLINED if only_declined else StopReason.INFEASIBLE
 
+    @on_one_thread
     def _offer(self, given: Floats | None = None) -> Offer | None:
         history, budget = self.history, self.context.budget
         if budget is not None and history.spent + history.reserved >= budget:

@@ -46,22 +46,18 @@ class Counts:
 
         Where cardinalities overlap, the result may still break one.
         """
-        is_needed = (lower > 0) | (upper < 0)
         is_barred = np.maximum(upper, -lower) < self.least
         is_negative = ((amounts < 0) | (upper < self.least)) & (-lower >= self.least)
-        shares = np.abs(amounts) / self._scale
+        is_needed = (lower > 0) | (upper < 0)
         present = is_needed | ((np.abs(amounts) >= self.least / 2) & ~is_barred)
+        shares, amounts = np.abs(amounts) / self._scale, amounts.copy()
         claims = np.where(is_needed, np.inf, np.where(is_barred, -np.inf, shares))
-        amounts = amounts.copy()
         for members, fewest, most in zip(self.members, self._fewest, self._most, strict=True):
             own = claims[..., members] - ~present[..., members]
             ranks = (-own).argsort(kind="stable").argsort()
             present[..., members] = (present[..., members] & (ranks < most)) | (ranks < fewest)
-            # The largest few of many random amounts are all large, so those are spread out again.
-            floor = np.where(ranks > most, own, 0).max(axis=-1, keepdims=True).clip(0, 0.99)
-            spread = (shares[..., members] - floor) / (1 - floor) * self._scale[members]
-            kept = amounts[..., members]
-            amounts[..., members] = np.where(floor > 0, np.copysign(spread, kept), kept)
+            runner_up = np.where(ranks > most, own, 0).max(axis=-1, keepdims=True)
+            amounts[..., members] = _spread(amounts[..., members], self._scale[members], runner_up)
         is_gone = self.ingredients & (is_barred | ~present)
         is_kept = self.ingredients & ~is_gone
         lower = np.where(is_kept & ~is_negative, np.maximum(lower, self.least), lower)
@@ -69,9 +65,22 @@ class Counts:
         lower, upper = np.where(is_gone, 0, lower), np.where(is_gone, 0, upper)
         return np.clip(amounts, lower, upper) + 0.0, lower, upper
 
+    def less_one(self, amounts: Floats, may_go: Mask) -> tuple[Floats, Mask]:
+        """Rows without an ingredient that is at its least, and which of them can do without one."""
+        is_spare = may_go & self.ingredients & (np.abs(amounts) == self.least)
+        fewer = np.where(is_spare & (is_spare.cumsum(axis=1) == 1), 0, amounts)
+        return fewer, is_spare.any(axis=1) & self.hold(fewer)
+
     def _counts(self, amounts: Floats) -> Floats:
         counts: Floats = (amounts != 0) @ self.members.T.astype(float)
         return counts
+
+
+def _spread(amounts: Floats, ranges: Floats, floor: Floats) -> Floats:
+    """The largest few of many random amounts are all large. This takes the share `floor` to 0."""
+    floor = floor.clip(0, 0.99)
+    spread = np.maximum(np.abs(amounts) - floor * ranges, 0) / (1 - floor)
+    return np.where(floor > 0, np.copysign(spread, amounts), amounts)
 
 
 def _least_amount(axis: Axis, stated: float) -> float:

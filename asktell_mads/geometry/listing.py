@@ -18,7 +18,6 @@ from .rules import Rules
 _MOST_ENTRIES = 4_000_000  # of the table before it is pruned: 32 MB
 _MOST_VALUES = 1_000_000  # of one variable
 _MOST_SEARCHED = 20_000  # settings that linear constraints leave; among more, one is easy to find
-_SPARSE = 0.1  # if forbidden combinations leave a smaller share, few settings have a neighbour
 _OTHER_CHOICE = 5.0  # how far it counts, in first frames: half of a range
 _SLACK = 1e-9  # of a row's terms, while its variables are only partly set
 
@@ -119,9 +118,9 @@ def _groups(ties: Mask) -> Iterator[Mask]:
     """The connected components of the variables, where each rule joins its own."""
     left: Mask = np.logical_or.reduce(ties)
     while left.any():
-        group, size = np.arange(len(left)) == left.argmax(), 0
-        while size < (size := int(group.sum())):
-            group |= ties[(ties & group).any(axis=1)].any(axis=0)
+        group = np.arange(len(left)) == left.argmax()
+        while ((reached := ties[(ties & group).any(axis=1)].any(axis=0)) & ~group).any():
+            group |= reached
         left &= ~group
         yield group
 
@@ -142,9 +141,23 @@ def _listed(rules: Rules, group: Mask, dependent: Mask, ties: Mask) -> Listing |
     if counts := rules.counts:
         is_kept &= ~counts.broken(amounts)[:, counts.members[:, group].any(axis=1)].any(axis=1)
     x = x[is_kept][:, group]
-    is_scattered = not ties[:, group].any() and len(x) < _SPARSE * count_of(rules, group)
+    is_scattered = not ties[:, group].any() and _are_isolated(rules, variables, x)
     is_linear = bool(polytope and len(polytope.rows)) and len(x) <= _MOST_SEARCHED
     return Listing(variables, x, rules.choice[group], is_linear or is_scattered, is_scattered)
+
+
+def _are_isolated(rules: Rules, variables: Ints, x: Floats) -> bool:
+    """Whether most of these combinations have no other at one step, or at one other choice."""
+    is_linked = np.zeros(len(x), bool)
+    for column, i in enumerate(variables.tolist()):
+        others, grid = np.delete(x, column, axis=1), rules.axes[i].grid
+        order = np.lexsort([x[:, column], *others.T])
+        step = np.inf if rules.choice[i] or grid is None else grid.stride / grid.divisor
+        is_next = ~np.diff(others[order], axis=0).any(axis=1) & (
+            np.diff(x[order, column]) < 1.5 * step
+        )
+        is_linked[order[:-1][is_next]] = is_linked[order[1:][is_next]] = True
+    return len(x) > 1 and bool(is_linked.mean() < 0.5)
 
 
 def count_of(rules: Rules, variables: Mask) -> float:

@@ -75,6 +75,15 @@ class Polytope:
         part.involved = self.rows.any(axis=0) & (lower < upper)
         return part
 
+    def implied_bounds(self) -> tuple[Floats, Floats]:
+        """What each row leaves to a variable, if the others are as obliging as they can be."""
+        rows, limits = self.one_sided()
+        least = np.minimum(rows * self.lower, rows * self.upper)
+        room = limits[:, None] - least @ (1 - np.eye(len(self.lower)))
+        ends = room / np.where(rows == 0, 1, rows)
+        lower = np.where(rows < 0, ends, -np.inf).max(axis=0).clip(self.lower, self.upper)
+        return lower, np.where(rows > 0, ends, np.inf).min(axis=0).clip(lower, self.upper)
+
     def inequalities(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Every row and bound, as normals @ step <= room, for a step from `x`."""
         axes, rooms = np.eye(len(x))[self.involved], self.limits - self.rows @ x

@@ -74,9 +74,17 @@ class Repair(Rules):
     def relaxed(self, x: Floats, held: Mask | None = None) -> Floats:
         """Many settings, moved toward the linear constraints, with their largest ingredients."""
         amounts, lower, upper = self._settled(x, held)
-        if self.polytope is not None:
-            amounts = self.polytope.relaxed(amounts, self.amount_slopes(self.start), lower, upper)
-        return self._with_amounts(x, amounts)
+        if self.polytope is None:
+            return self._with_amounts(x, amounts)
+        amounts = self.polytope.relaxed(amounts, self.amount_slopes(self.start), lower, upper)
+        x = self._with_amounts(x, amounts)
+        if self.counts is not None:  # their least amounts may leave no room for all ingredients
+            rows = np.flatnonzero(~self.polytope.holds(amounts, _ROUGHLY))
+            may_go = (lower < upper)[rows] & (self.x_lower <= 0) & (self.x_upper >= 0)
+            fewer, is_fewer = self.counts.less_one(amounts[rows], may_go)
+            if (rows := rows[is_fewer]).size:
+                x[rows] = self.relaxed(self._with_amounts(x[rows], fewer[is_fewer]), held)
+        return x
 
     def projected(self, settings: Floats, held: Mask | None = None) -> Floats:
         """The rows, each moved to where `holds` is true if need be, or else left out.

@@ -29,6 +29,7 @@ from .rules import packed
 from .start import allowed_start
 
 _BITS = 48  # of a float's 53; the rest absorb the rounding of a conversion there and back
+_MOST_IF_PARTLY = 1000  # settings of a catalogue, if only some of its variables are scattered
 _MOST_FACES = 32  # that are kept for the next call
 
 
@@ -115,13 +116,16 @@ class Space(Repair):
     def sites(self, settings: Floats) -> list[Site]:
         """Settings that differ only in variables that do not exist have the same site."""
         x = self.masked(settings)
-        pairs = zip(packed(x), packed(self.position(x)), strict=True)
+        # Candidates are distinct, however close they lie.
+        keys = self.position(x) if self.problem.candidates is None else x
+        pairs = zip(packed(x), packed(keys), strict=True)
         return [Site(setting, blake2b(z, digest_size=16).digest()) for setting, z in pairs]
 
     @cached_property
     def catalogue(self) -> Floats | None:
         """The position of every setting, if they are few and lie scattered, as candidates do."""
-        if not (self.scattered.any() and self.size <= MOST_CANDIDATES):
+        most = _MOST_IF_PARTLY if (self.free & ~self.scattered).any() else MOST_CANDIDATES
+        if not (self.scattered.any() and self.size <= most):
             return None
         return self.position(self.masked(self.every_setting()))
 
@@ -132,6 +136,7 @@ class Space(Repair):
         part = super().within(lower, upper)
         vars(part).pop("catalogue", None)
         part._place_bounds()
+        part.extent = np.array([part.lower, part.upper])
         return part
 
     def face(self, x: Floats) -> "Space":

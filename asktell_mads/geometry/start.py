@@ -40,6 +40,8 @@ def _attempts(space: Repair, wished: Floats, given: Mask) -> Iterator[Floats]:
         and (x := space.nearest(wished, _BRANCHES, given)) is not None
     ):
         yield (wished := x + 0.0)
+    if space.counts is not None and space.polytope is not None:
+        yield from _with_the_weightiest(space, wished, space.counts.ingredients & ~given)
     if space.exclusions is not None and not space.scattered.any():
         # In a mixture, other parts must make up for those that a rule names.
         for varied in (space.exclusions.variables, list(range(space.n))):
@@ -53,6 +55,15 @@ def _attempts(space: Repair, wished: Floats, given: Mask) -> Iterator[Floats]:
             (wished,) = listing.nearest(wished, space.slopes(wished))
         yield from part.projected(wished[None])
         yield from _drawn(part, wished, given, list(range(space.n)))
+
+
+def _with_the_weightiest(space: Repair, wished: Floats, ingredients: Mask) -> Iterator[Floats]:
+    """Only the ingredients that can add most to a linear constraint may be able to meet it."""
+    assert space.polytope is not None
+    for weights in np.abs(space.polytope.rows * space.x_upper)[:, ingredients]:
+        x = wished.copy()
+        x[ingredients] = space.scale[ingredients] * (weights.argsort().argsort() + 1) / len(weights)
+        yield from space.projected(space.snapped(x)[None])
 
 
 def _drawn(space: Repair, wished: Floats, given: Mask, varied: list[int]) -> Iterator[Floats]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import Any, overload
 
@@ -105,7 +106,8 @@ def _by_name(row: Any, names: list[str]) -> Mapping[str, Any]:
 def _entries(variable: Variable, cells: list[Any]) -> Floats:
     """With NaN for an empty cell."""
     if not isinstance(variable, Choice) and set(map(type, cells)) <= {int, float}:
-        return np.array(cells, float)
+        with suppress(OverflowError):  # which the slow way refuses by name
+            return np.array(cells, float)
     entries, known = np.empty(len(cells)), dict[tuple[type, str], float]()
     for row, cell in enumerate(cells):
         if (key := (type(cell), repr(cell))) not in known:

@@ -1,9 +1,9 @@
 #!/bin/sh
 # Each task of a Slurm job array asks, evaluates and tells until the study is done:
 #
-#   cd examples/beam
+#   cd examples/job_array
 #   asktell-mads init array.study beam.toml
-#   sbatch ../job_array/task.sh array.study
+#   sbatch task.sh array.study
 #
 # If a task is killed, its trial expires, and another task gets that setting.
 #

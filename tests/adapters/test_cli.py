@@ -210,7 +210,7 @@ def test_run_creates_the_study_and_resumes_it(cli, beam):
 @posix_only
 def test_a_broken_command_costs_no_budget_and_can_be_mended(cli, beam):
     (beam / "broken.toml").write_text(
-        (beam / "beam.toml").read_text().replace('"awk"', '"no-such-program"')
+        (beam / "beam.toml").read_text().replace('"python"', '"no-such-program"')
     )
     assert "cannot start no-such-program" in cli("run beam/broken.toml", status=1)
     assert "5 evaluations, 0 failed" in cli(

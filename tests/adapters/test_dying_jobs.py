@@ -185,7 +185,7 @@ def test_the_watcher_follows_a_late_result():
 
 @needs_slurm
 def test_a_job_array_with_a_third_of_its_tasks_killed_spends_its_budget_and_ends(cli):
-    shutil.copytree(ROOT / "examples/beam", "beam", ignore=shutil.ignore_patterns("*.study"))
+    shutil.copytree(ROOT / "examples/job_array", "beam", ignore=shutil.ignore_patterns("*.study"))
     script = Path("beam/beam.awk").read_text()
     # Slurm signals a task's processes one by one, and awk must not finish if its child is first.
     wait = 'if (system("until [ -e go ]; do sleep .1; done")) exit 143'

@@ -9,6 +9,7 @@ import pytest
 from asktell_mads.adapters import MadsGenerator
 from gest_api import Generator
 from gest_api.vocs import VOCS
+from helpers import posix_only
 
 SPACE = VOCS(
     variables={"x": [-5, 5], "size": {1, 2, 4, 8, 16}, "kind": {"a", "b"}},
@@ -122,6 +123,7 @@ if __name__ == "__main__":
 """
 
 
+@posix_only
 def test_under_libensemble(tmp_path):
     (tmp_path / "ensemble_script.py").write_text(ENSEMBLE)
     done = subprocess.run(

@@ -271,3 +271,27 @@ def test_a_random_trial_is_logged(caplog):
 def test_a_constraint_of_nan_is_refused():
     with pytest.raises(ValueError, match="gave NaN for trial 0"):
         optimized(bowl, 2, MadsSampler(constraints_func=lambda trial: [math.nan]))
+
+
+def pruned_at_first(trial):
+    if trial.suggest_categorical("kind", ["a", "b"]) == "a":
+        return 1 + trial.suggest_float("x", 0, 1)
+    if (y := trial.suggest_float("y", 0, 1)) > 0.4:
+        raise optuna.TrialPruned
+    return y
+
+
+def integers_in_order(trial):
+    a = trial.suggest_int("a", 1, 20)
+    return (a - 7) ** 2 + (trial.suggest_int("b", 0, a) - 3) ** 2
+
+
+def only_if_they_differ(trial):
+    a, b = (trial.suggest_categorical(name, [0, 1]) for name in "ab")
+    return 1 + trial.suggest_float("x", 0, 1) if a != b else a
+
+
+@pytest.mark.parametrize("objective", [pruned_at_first, integers_in_order, only_if_they_differ])
+def test_trials_are_not_repeated_where_the_space_is_hard_to_infer(objective):
+    study = optimized(objective, 30)
+    assert len(set(points(study))) >= 26 and study.best_value < 0.01

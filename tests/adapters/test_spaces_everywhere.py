@@ -143,14 +143,15 @@ def test_amendments_follow_into_branches_rules_and_limits(cli, study):
     assert problem.variables[1].descriptors["dmf"]["boils"] == 153
     assert problem.constraints == (Constraint("price", upper=50),)
     assert "no row for THF" in cli("amend s --choice solvent=THF", 1)
-    cli("amend s --drop-rule 'at most 2 of fat; wax; talc' --ingredients 'exactly 1 of fat; wax'")
-    assert study.problem.cardinality == (Cardinality(["fat", "wax"], 1, 1),)
+    cli("amend s --drop-rule 'at most 2 of fat; wax; talc'")
+    cli("amend s --ingredients 'exactly 1 of fat; wax, each at least 20'")
+    assert study.problem.cardinality == (Cardinality(["fat", "wax"], 1, 1, least=20),)
     assert len(set(re.findall(r"T=\d+", cli("ask s")))) == 1 and len(study.history) == 4
 
 
 def test_the_page_hands_out_plates_and_shows_every_part(study):
     tab = Tab(Server())
-    assert "they share heat" in tab.text
+    assert tab.form("/ask")[1]["same-0"] == ["yes"]
     tab.send("/ask", {"given-0": "97"})
     assert "fixed heat = 97" in tab.text and not study.pending
     tab.send("/ask", {"given-0": "", "given-1": "toluene", "same-4": "yes", "count": "12"})
@@ -159,7 +160,7 @@ def test_the_page_hands_out_plates_and_shows_every_part(study):
     }
     typed = {f"{t.id}:{n}": str(v) for t in study.pending for n, v in readings(t.params).items()}
     tab.send("/tell", typed)
-    assert len(study.history) == 12
+    assert len(study.history) == 12 and tab.form("/ask")[1]["given-1"] == ["toluene"]
     pages = "/results?sort=hours /learnt /what-if?1=water /runs/0 /add /amend /print /report.html"
     for address in [*pages.split(), "/plots/variables.svg", "/results.xlsx", "/problem.toml"]:
         assert tab.server.client.get(address).status_code == 200, address
@@ -256,9 +257,9 @@ def test_a_large_catalogue_is_exported_beside_its_problem_file(cli):
     cli("amend s --range a=0:0.5")
     for trial in json.loads(cli("ask s -n 6 --json")):
         assert list(trial["params"].values()) in rows and trial["params"]["a"] <= 0.5
-    cli("amend s --range a=0:1")
     cli("export s again.toml")
-    assert read_problem_file(Path("again.toml")).problem.candidates.settings.tolist() == rows
+    again = read_problem_file(Path("again.toml")).problem.candidates
+    assert again.settings.tolist() == [row for row in rows if row[0] <= 0.5]
 
 
 def test_a_stored_study_with_every_shape_opens_whole(tmp_path):
@@ -268,3 +269,46 @@ def test_a_stored_study_with_every_shape_opens_whole(tmp_path):
         assert problem.variables[0].descriptors["DMF"] == {"polarity": 6.4}
         assert [len(e.params) for e in study.history] == [3, 4] and len(study.pending) == 1
         assert [e.feasible for e in study.history] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("content", "choices"),
+    [
+        (",size\nNa,1\nCo,2\n", ""),
+        ("Metals\n;formula;size\nNa;x;1\nCo;y;2,0\n", ""),
+        ("size,metal\n1,Na\n3,CO\n2,Co\n", 'choices = ["Na", "Co"]'),
+    ],
+)
+def test_descriptors_come_from_a_sheet_as_people_save_it(tmp_path, content, choices):
+    (tmp_path / "d.csv").write_text(content)
+    (tmp_path / "p.toml").write_text(f'[variables.metal]\ndescriptors = "d.csv"\n{choices}')
+    (metal,) = read_problem_file(tmp_path / "p.toml").problem.variables
+    assert metal.descriptors == {"Na": {"size": 1}, "Co": {"size": 2}}
+
+
+def test_a_level_cannot_be_renamed_across_the_limit_of_a_branch(cli):
+    levels = "m = { choices = [1, 2, 3], ordered = true }"
+    Path("p.toml").write_text(
+        f"[variables]\n{levels}\nx = {{ when = {{ m = {{ above = 2.5 }} }} }}"
+    )
+    cli("init s p.toml")
+    assert "would need other variables" in cli("amend s --rename-choice m 2 2.8", 1)
+    cli("amend s --rename-choice m 2 2.2")
+
+
+def test_a_sheet_that_changes_a_branch_names_the_row_that_lacks_a_setting(cli, study):
+    cli("ask s -n 1 --fixed solvent=water")
+    refusal = tell(cli, "id,solvent,gloss,cost\n0,DMF,5,5\n", 1)
+    assert "row 2" in refusal and "'drying'" in refusal
+
+
+def test_what_if_leaves_out_an_ingredient_to_make_room(cli):
+    parts = "".join(f"{name} = {{ lower = 0, upper = 20 }}\n" for name in "abc")
+    total = "[[linear]]\ncoefficients = { a = 1, b = 1, c = 1 }\nlower = 20\nupper = 20\n"
+    Path("p.toml").write_text(
+        f'[variables]\n{parts}{total}[[cardinality]]\nnames = ["a", "b", "c"]\nleast = 2'
+    )
+    cli("init s p.toml")
+    tell(cli, "a,b,c,f\n6,7,7,1\n20,0,0,2\n0,20,0,3\n")
+    params = json.loads(cli("insights s --json --what-if a=18"))["params"]
+    assert sorted(params.values()) == [0, 2, 18]

@@ -95,7 +95,7 @@ def test_the_problem_file_of_format_2(cli):
 @posix_only
 @pytest.mark.filterwarnings("ignore:The algorithm's working state")
 def test_a_study_of_a_nomad_file_from_format_2_resumes_from_that_file(cli):
-    for name in ("param.txt", "limits.awk"):
+    for name in ("param.txt", "beam.py"):
         shutil.copy(ROOT / "examples/beam" / name, ".")
     shutil.copy(FIXTURES / "nomad-2.study", "param.study")
     before = Study.open("param.study").history

@@ -66,3 +66,17 @@ def test_a_linear_constraint_weighs_levels_by_their_numbers():
     trials = drive(optimizer := Optimizer(problem, budget=50), lambda x: -(2 ** x[0]) * x[1])
     assert all(t.params["size"] + 2 * t.params["speed"] <= 24 + 1e-9 for t in trials)
     assert optimizer.best.params == pytest.approx({"size": 15, "speed": 4.5}, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "rule", [{"n": {"above": 3000}}, {"kind": list(range(1, 12))}], ids=["range", "choices"]
+)
+def test_a_small_share_that_is_all_of_a_piece_still_converges(rule):
+    problem = Problem([Integer("n", 0, 50_000), Choice("kind", range(12))], forbidden=rule)
+    drive(optimizer := Optimizer(problem), lambda x: (x[0] - 1234) ** 2, 300)
+    assert (optimizer.stop_reason, optimizer.best.value) == ("min_size", 0)
+
+
+def test_candidates_that_lie_very_close_are_all_tried():
+    problem = Problem([Real("k")], candidates={"k": [1e-12, 2e-12, 5e-12, 1e4]})
+    assert len(drive(Optimizer(problem))) == 4

@@ -19,6 +19,7 @@ from asktell_mads import (
     Optimizer,
     Problem,
     Real,
+    Setpoint,
     minimize,
 )
 
@@ -257,3 +258,38 @@ def test_given_conditions_that_leave_few_settings_give_a_short_batch():
     optimizer = Optimizer(Problem([Integer("a", 1, 3), Choice("lot", ["A", "B"])]))
     assert sorted(t.params["a"] for t in optimizer.ask_many(8, fixed={"lot": "B"})) == [1, 2, 3]
     assert optimizer.ask(fixed={"lot": "B"}) is None and optimizer.ask().params["lot"] == "A"
+
+
+@pytest.mark.parametrize(("given", "count"), [(0.99, 10), (0.9999, 10), (1, 1)])
+def test_a_batch_spreads_over_the_little_that_is_left_of_a_mixture(given, count):
+    whole = Linear(dict.fromkeys("abc", 1), lower=1, upper=1)
+    optimizer = Optimizer(Problem([Real(name, 0, 1) for name in "abc"], linear=[whole]), budget=50)
+    amounts = [trial.params["b"] for trial in optimizer.ask_many(10, fixed={"a": given})]
+    assert len(amounts) == count and (np.diff(np.sort(amounts)) > (1 - given) / 1e4).all()
+
+
+def test_a_start_is_found_where_only_a_few_ingredients_can_make_the_total():
+    variables = [Real(f"v{k}", 0, 10 if k < 26 else 26) for k in range(30)]
+    names = [variable.name for variable in variables]
+    whole = Linear(dict.fromkeys(names, 1), lower=100, upper=100)
+    problem = Problem(variables, linear=[whole], cardinality=[Cardinality(names, upper=4)])
+    assert Optimizer(problem).ask().x[26:].sum() == pytest.approx(100)
+
+
+def test_setpoints_are_reached_with_few_ingredients():
+    names, reached = list("ABCDEFGH"), 0
+    for seed in range(3):
+        effects = np.random.default_rng(seed).random((3, 8))
+        wanted = effects @ [0, 9, 0, 0, 4, 0, 7, 0]
+        problem = Problem(
+            [Real(name, 0, 20) for name in names],
+            linear=[Linear(dict.fromkeys(names, 1), lower=20, upper=20)],
+            cardinality=[Cardinality(names, upper=3)],
+            setpoints=[Setpoint(f"s{k}", value, 0.5) for k, value in enumerate(wanted)],
+        )
+        optimizer = Optimizer(problem, budget=80, target=1, seed=seed)
+        while trials := optimizer.ask_many(4):
+            for trial in trials:
+                optimizer.tell(trial, effects @ trial.x)
+        reached += optimizer.stop_reason == "target"
+    assert reached >= 2

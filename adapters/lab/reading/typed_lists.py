@@ -23,7 +23,9 @@ _RELATIONS = {  # of two that begin alike, the longer comes first
 }
 _LOCANTS = r"(?:\d+'?|[NOS]'?)(?:,(?:\d+'?|[NOS]'?))*-[^\W\d]"  # the 4-d of 1,4-dioxane
 _CONDITION = re.compile(f"(.+?)({'|'.join(_RELATIONS)})(.+)", re.IGNORECASE)
-_COUNT = re.compile(r"(?i)(at most |at least |exactly |(\d{1,4}) to )?(\d{1,4}) of (.+)")
+_COUNT = re.compile(
+    r"(?i)(at most |at least |exactly |(\d{1,4}) to )?(\d{1,4}) of (.+?)(?:,? each at least (.+))?"
+)
 
 
 def items_in(text: str) -> list[str]:
@@ -73,12 +75,15 @@ def mixture_in(text: str, by_name: Mapping[str, Variable]) -> Linear:
 
 
 def count_in(text: str, by_name: Mapping[str, Variable]) -> Cardinality:
-    """As in "at most 2 of oil; wax; talc", "exactly 2 of ..." or "1 to 2 of ..."."""
+    """As in "at most 2 of oil; wax; talc", or "1 to 2 of oil; wax, each at least 5"."""
     if not (match := _COUNT.fullmatch(text.strip())):
         raise InputError(f'write {text!r} as "at most 2 of oil; wax; talc", or "1 to 2 of ..."')
     how, count = (match[1] or "").lower(), int(match[3])
     lower = 0 if how == "at most " else int(match[2] or count)
-    return Cardinality(parts_in(match[4], by_name), lower, None if how == "at least " else count)
+    names, upper = parts_in(match[4], by_name), None if how == "at least " else count
+    unit = by_name[names[0]].unit
+    least = typed_number(match[5], unit, "the least amount") if match[5] else None
+    return Cardinality(names, lower, upper, least=least)
 
 
 def parts_in(text: str, by_name: Mapping[str, Variable]) -> list[str]:

@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Sequence
 from itertools import combinations
 
+from asktell_mads.one_thread import on_one_thread
+
 from ...extras import needs
 from .canvas import Canvas
 from .insights import figures
@@ -41,6 +43,7 @@ def mapped_pairs(lesson: Lesson, chosen: Sequence[int]) -> Sequence[Sequence[int
     return [chosen] if chosen else list(combinations(weightiest[:_MAPPED], 2))
 
 
+@on_one_thread
 def svg(findings: Findings, name: str, mapped: Sequence[int], narrow: bool = False) -> bytes:
     with _DRAWING, warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
         warnings.simplefilter("ignore")  # of missing glyphs: the browser draws the text

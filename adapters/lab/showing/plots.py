@@ -15,6 +15,7 @@ from asktell_mads.record.trial import frame_size_of
 from ...study.study import Study, up_to_date
 from .canvas import BEST, BLUE, GREEN, INK, MARKS, Canvas, kind_of
 from .insights.failures import with_crashes_as_failures
+from .insights.limits import broken_by
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,6 +59,11 @@ def _front(optimizer: Optimizer, runs: list[Evaluation], narrow: bool) -> Canvas
     valued, front = (
         [e for e in some if all(map(_fits, e.values.values()))] for some in (runs, front)
     )
+    useful = [
+        limit for limit in optimizer.problem.constraints if any(limit.name in p for p in pairs)
+    ]
+    if front:  # runs that are of no use may lie so far off that the front would be one dot
+        valued = [e for e in valued if not broken_by(e, useful)]
     for (across, up), panel in zip(pairs, canvas.panels, strict=True):
         _mark(panel, valued, [e.values[across] for e in valued], [e.values[up] for e in valued])
         for line in panel.get_lines():

@@ -1,7 +1,7 @@
 """The front page: new runs, and their readings."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from flask import Blueprint, redirect, request
@@ -37,8 +37,22 @@ def page(error: str | None = None, echo: Echo | None = None, asked: Collection[i
             "findings": site().findings(),
             "batch": batch_size(study) or USUAL_BATCH,
         }
-        details["shared"] = shared_in_a_batch(study)
+        details["conditions"] = _conditions_shown(echo)
         return forms.page("bench.html", echo, error=error, cards=cards, **details)
+
+
+def _conditions_shown(echo: Echo | None = None) -> dict[str, str]:
+    """By field. A lot lasts for several batches, so they stay as they were for the last."""
+    if echo and "given-0" in echo.texts:
+        return _conditions_in(echo.texts)
+    store = store_of(site().study)
+    at_first = {f"same-{k}": "yes" for k in store.setting("same") or ()}
+    return at_first if (last := store.setting("conditions")) is None else dict(last)
+
+
+def _conditions_in(form: Mapping[str, str]) -> dict[str, str]:
+    fields = (field for field in form if re.fullmatch(r"(given|same)-\d+", field))
+    return {field: form[field].strip() for field in fields if form[field].strip()}
 
 
 @routes.get("/")
@@ -80,6 +94,11 @@ def ask() -> Any:
             added = len(study.ask_many(count, fixed=fixed, same=same))
         except InputError as error:
             return page(f"No run was added: {error}.", Echo(request.form.to_dict())), 422
+        if (
+            "given-0" in request.form
+            and (posted := _conditions_in(request.form)) != _conditions_shown()
+        ):
+            store_of(study).put("conditions", posted)
         waits = (
             "No new run with those values."
             if fixed

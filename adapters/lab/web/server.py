@@ -3,6 +3,7 @@
 import logging
 import os
 import secrets
+import socket
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -43,17 +44,13 @@ def serve(path: Path, host: str, port: int, token: str | None) -> None:
     app = create_app(Study.open(path) if os.path.lexists(path) else path, host, token)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
-        server: Any = waitress.create_server(
-            app,
-            host=host,
-            port=port,
-            max_request_body_size=4 * _MOST_BYTES,
-        )
+        sockets = _listening(host, port)
     except (OSError, ValueError, OverflowError) as error:
         raise InputError(
             f"cannot listen on {host}, port {port} ({error}): see --port and --host"
         ) from None
-    port = getattr(server, "effective_port", None) or server.effective_listen[0][1]
+    server = waitress.create_server(app, sockets=sockets, max_request_body_size=4 * _MOST_BYTES)
+    port = sockets[0].getsockname()[1]
     address = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
     print(
         f"Open {address}{f'?token={quote(token)}' if token else ''}  (Ctrl-C stops it)", flush=True
@@ -61,6 +58,20 @@ def serve(path: Path, host: str, port: int, token: str | None) -> None:
     if not path.exists():
         print(f"There is no study at {path} yet: the page sets one up.", flush=True)
     server.run()
+
+
+def _listening(host: str, port: int) -> list[socket.socket]:
+    """Waitress's own sockets would let a second server share the port, on Windows."""
+    if not 0 <= port < 2**16:
+        raise ValueError("a port is from 0 to 65535")
+    found = socket.getaddrinfo(
+        None if host == "*" else host.strip("[]"),
+        port,
+        type=socket.SOCK_STREAM,
+        flags=socket.AI_PASSIVE,
+    )
+    addresses = dict.fromkeys((family, address) for family, *_, address in found)
+    return [socket.create_server(address, family=family) for family, address in addresses]
 
 
 def create_app(study: Study | Path, host: str, token: str | None) -> Flask:

@@ -26,6 +26,10 @@ class Method(ABC):
         """What it must gain, if another method would gain `rival` in a unit."""
         return usual_bar(traits, rival)
 
+    def unit(self, traits: Traits) -> int:
+        """Of its time, in points."""
+        return traits.unit
+
     def mark(self, traits: Traits) -> Any:
         """Where it stands now, for `gain_since`."""
         return len(traits.view.points)

@@ -85,8 +85,10 @@ class Scheduler:
             descents = GapDescents(self.adapts) if traits.several else Descents(self.adapts)
             self.accounts = [Account(Global(), 1), Account(descents, 1)]
             self.accounts += [Account(kind(), tuning.STANDING[1]) for kind in (Regional, Subspaces)]
-            # A fit's descent takes so few points that it need not wait for a design.
-            self.current = 1 if is_fit(traits.view.problem) else _FIRST
+            # A fit's descent takes so few points that it need not wait for a design,
+            # unless there are other faces, which it cannot reach.
+            is_alone = traits.on_face(traits.view.incumbent) is traits
+            self.current = 1 if is_fit(traits.view.problem) and is_alone else _FIRST
 
     def _go_on(self, traits: Traits) -> Batch | None:
         """The next point of this turn, if there is to be one."""
@@ -95,7 +97,11 @@ class Scheduler:
             self.turn_began = len(traits.view.points)
             method.begin_turn(traits, self.idle_rounds)
         out = method.catch_up(traits)
-        is_busy = out >= tuning.MOST_OUT * traits.unit and traits.overview and not traits.is_ending
+        is_busy = (
+            out >= tuning.MOST_OUT * method.unit(traits)
+            and traits.overview
+            and not traits.is_ending
+        )
         if is_busy and (batch := self.explorer.explore(traits)):
             return batch
         if self._has_stalled(traits, out):
@@ -108,7 +114,7 @@ class Scheduler:
     def _has_stalled(self, traits: Traits, out: int) -> bool:
         account = self.accounts[self.current]
         method, bar = account.method, account.method.bar(traits, self._rival(traits))
-        patience = method.patience(traits, account.standing, bar) * traits.unit
+        patience = method.patience(traits, account.standing, bar) * method.unit(traits)
         if patience < 0.5:
             return True
         window = min(patience, traits.longest_wait) + tuning.LATE * out

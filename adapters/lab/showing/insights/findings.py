@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell_mads import Evaluation, Optimizer, StopReason
+from asktell_mads.one_thread import on_one_thread
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.problem import is_fit
 from asktell_mads.record.columns import Output, distinct_outputs
@@ -74,16 +75,19 @@ class Findings:
     # From models
 
     @cached_property
+    @on_one_thread
     def surface(self) -> Surface:
         history = self._history
         points = [history.results[e.id][1] for e in (*history.evaluations, *history.declined)]
         return Surface(history.space, SettledEstimate(history.space, points).current())
 
     @cached_property
+    @on_one_thread
     def chances(self) -> Chances:
         return Chances(self.surface, self.failures.causes)
 
     @cached_property
+    @on_one_thread
     def lessons(self) -> list[Lesson]:
         """Of each objective, and then of each constraint."""
         with np.errstate(all="ignore"):
@@ -98,6 +102,7 @@ class Findings:
         return on_bounds(self.surface, self.best, output, effects) if trust.is_usable else []
 
     @cached_property
+    @on_one_thread
     def outlook(self) -> Outlook:
         best, history = self.best, self._history
         if self.optimizer.stop_reason is StopReason.TARGET:

@@ -9,6 +9,7 @@ import numpy as np
 from asktell_mads import InputError, Optimizer, Trial
 from asktell_mads.arrays import Floats
 from asktell_mads.engines.estimates import Prediction
+from asktell_mads.one_thread import on_one_thread
 from asktell_mads.optimizer import machine_of
 from asktell_mads.problem.reading import params_of, read_setting
 from asktell_mads.record.columns import distinct_outputs
@@ -53,6 +54,7 @@ class Forecaster:
     def is_ready(self) -> bool:
         return self._surface.estimate.is_ready
 
+    @on_one_thread
     def at(self, x: Floats) -> Forecast:
         if not self.is_ready:
             raise InputError("A prediction needs at least two results with readings.")
@@ -72,6 +74,8 @@ class Forecaster:
         guessed = [name for name in self._untrusted if name in outputs and outputs[name][1]]
         params, of_all = params_of(optimizer.problem, x), float(np.prod([*each.values()]))
         faults = [text for _, text in breaches(optimizer, params)]
+        if not faults and optimizer.problem.candidates and not self._history.space.holds(x):
+            faults = ["it is not among the candidates"]
         return Forecast(params, outputs, each, of_all, works, guessed, untried, faults)
 
     def at_changes(self, changes: Mapping[str, Any]) -> Forecast:
@@ -108,6 +112,7 @@ class Forecaster:
         return "finding out more where the result is in doubt"
 
     @cached_property
+    @on_one_thread
     def _surface(self) -> Surface:
         return Surface(self._history.space, self._history.derived(Estimate).current())
 

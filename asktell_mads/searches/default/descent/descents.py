@@ -150,6 +150,12 @@ class Descents(Method):
             return quick
         return usual if bar > least_gain(descent, traits) else long
 
+    def unit(self, traits: Traits) -> int:
+        """Only the variables of its own face count."""
+        if self.current is None:
+            return traits.unit
+        return min(traits.unit, int(np.count_nonzero(self.current.free)) + 1)
+
     def bar(self, traits: Traits, rival: float) -> float:
         return 0 if self.current is None else bar_of(self.current, traits, rival)
 

@@ -7,6 +7,7 @@ from ....arrays import Ints, Mask
 from ....record.point import Point
 from ...protocol.batch import Batch
 from ...protocol.view import View
+from ...tables.cube import Cube
 from ...tables.summary import FineSummary, Table, table_of
 from ..traits import LEAST_RESULTS, Traits
 from .candidates import Candidates, Score, first_new
@@ -38,7 +39,10 @@ def most_promising(
     score: Score
     if designs or not _is_telling(table):
         known = np.reshape([point.z for point in table.points], (-1, space.n))
-        score = evenness(table.cube, np.concatenate([known, view.pending]))
+        cube, taken = table.cube, np.concatenate([known, view.pending])
+        if traits.given.any():  # they may leave little of the other ranges
+            cube, taken = Cube(space), taken.clip(space.lower, space.upper)
+        score = evenness(cube, taken)
         origin, parents = "design", []
     else:
         score = promise = Promise(traits, table, chains, shuns_edges=center is None)
