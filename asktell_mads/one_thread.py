@@ -23,24 +23,29 @@ _LIMITING = threading.Lock()
 def on_one_thread(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def limited(*args: P.args, **kwargs: P.kwargs) -> T:
-        blas = _blas()
-        is_needed = blas and any((library.num_threads or 1) > 1 for library in blas.lib_controllers)
+        libraries, limits = _blas(), {}
         # A second thread would take the first one's limit for the user's, and put it back for good.
-        if not (is_needed and _LIMITING.acquire(blocking=False)):
+        if not _LIMITING.acquire(blocking=False):
             return function(*args, **kwargs)
         try:
-            with blas.limit(limits=1):
-                return function(*args, **kwargs)
+            limits = {each: count for each in libraries if (count := each.num_threads or 1) > 1}
+            for library in limits:  # which is many times quicker than threadpoolctl's own `limit`
+                library.set_num_threads(1)
+            return function(*args, **kwargs)
         finally:
+            for library, count in limits.items():
+                library.set_num_threads(count)
+                if hasattr(library, "clear_controlling_thread"):  # so that others may set it again
+                    library.clear_controlling_thread()
             _LIMITING.release()
 
     return limited
 
 
 @cache
-def _blas() -> Any:
+def _blas() -> list[Any]:
     if ThreadpoolController is None:
-        return None
+        return []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of the user's OpenMP libraries, which we leave alone
-        return ThreadpoolController().select(user_api="blas")
+        return list(ThreadpoolController().select(user_api="blas").lib_controllers)

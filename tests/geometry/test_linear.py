@@ -36,7 +36,7 @@ def test_the_search_moves_along_a_boundary(strategy):
     )
     optimizer = Optimizer(problem, budget=500, strategy=strategy)
     trials = drive(optimizer, lambda x: (x[0] - 1) ** 2 + (x[1] - 4) ** 2)
-    assert max(t.x @ [1, 3] for t in trials) <= 3 + 1e-11
+    assert all(t.x @ [1, 3] - 3 <= 1.01e-12 * (abs(t.x) @ [1, 3] + 3) for t in trials)
     assert optimizer.best.x == pytest.approx([0, 1], abs=0.01)
 
 
