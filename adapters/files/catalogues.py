@@ -20,7 +20,7 @@ from .text import fold, read_bytes
 MOST_MEGABYTES = 50
 _SEARCHED_ROWS = 100  # for the header
 _TELLING_CELLS = 20_000  # among which the decimal mark is sought
-_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]")
+_UNIT = re.compile(r"(.+?) ?[(\[\uff08]([^()\[\]]+)[)\]\uff09]")
 _PLAIN = {mark: re.compile(rf"-?\d+([{mark}]\d+)?([eE][-+]?\d+)?", re.ASCII) for mark in ".,"}
 
 
@@ -41,6 +41,9 @@ class Catalogue:
                 raise InputError("it needs a row of titles, and rows below that")
         self.titles = [_text(cell) for cell in self._table.rows[first]]
         self._rows = {number: row for number, row in self._table.rows.items() if number > first}
+        self._units = {
+            k: m[2] for k, title in enumerate(self.titles) if (m := _UNIT.fullmatch(title))
+        }
 
     def column_of(self, name: str, unit: str | None = None) -> int:
         exact = [k for k, title in enumerate(self.titles) if title == name]
@@ -52,6 +55,7 @@ class Catalogue:
             written = _UNIT.fullmatch(title := self.titles[found[0]])
             if unit and written and fold(title) != fold(name) and fold(written[2]) != fold(unit):
                 raise InputError(f"the problem has {name} in {unit}, so convert the column {title}")
+        self._units |= {found[0]: unit} if unit else {}
         return found[0]
 
     def texts(self, column: int) -> list[str]:
@@ -109,7 +113,12 @@ class Catalogue:
         return marks.pop() if len(marks) == 1 else None
 
     def _cells(self, column: int) -> list[Cell]:
-        return [row[column] if column < len(row) else "" for row in self._rows.values()]
+        """Without the column's unit, after a number."""
+        cells = [row[column] if column < len(row) else "" for row in self._rows.values()]
+        if (unit := self._units.get(column)) is None:
+            return cells
+        with_unit = re.compile(rf"(?<=\d)\s?{re.escape(unit)}$")
+        return [with_unit.sub("", cell) if type(cell) is str else cell for cell in cells]
 
     def _likeness(self, table: Table, number: int) -> tuple[int, int, int]:
         """Of that row to a header: how many names it has, how many words, and how many cells."""
@@ -175,5 +184,5 @@ def _is_blank(cell: Cell) -> bool:
 
 
 def _text(cell: Cell) -> str:
-    text = values.show(cell)
+    text = values.show(cell).replace("\xa0", " ")
     return text[1:] if text[:1] == "'" and text[1:].startswith(values.FORMULA_STARTS) else text

@@ -65,7 +65,11 @@ def _variable(
     if not all(isinstance(choice, str | int | float) for choice in fields.get("choices", ())):
         raise InputError(f"choices in {where} must be text, numbers, true or false")
     may_be_words = catalogue and not fields.keys() & {"choices", *_NUMERIC.keys() - {"start"}}
-    if catalogue and may_be_words and catalogue.has_words(column := catalogue.column_of(name)):
+    if (
+        catalogue
+        and may_be_words
+        and catalogue.has_words(column := catalogue.column_of(name, fields.get("unit")))
+    ):
         fields["choices"] = catalogue.items(column)
     if "descriptors" in fields:
         fields["descriptors"] = _descriptors(name, fields, folder)

@@ -103,7 +103,6 @@ def timing():
     runs = {
         "10 variables, the first 2,000 points": long_run[:2000],
         "10 variables, points 18,001 to 20,000": long_run[-2000:],
-        "100 variables, 3,000 points": own_times(100, 3000),
         "10 bounded variables, `noisy=True`, 500 points": own_times(10, 500, noisy=True),
     }
     publish("scaling", ["", "ms"], [[name, f"{1e3 * t.mean():.1f}"] for name, t in runs.items()])

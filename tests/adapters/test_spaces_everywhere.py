@@ -211,7 +211,7 @@ coating = { when = { steel = "Å4" } }
 @pytest.mark.parametrize(
     "content",
     [
-        "code,wire (mm),steel,coating\na,0.8,A2,\nb,1.25,Å4,3\n".encode(),
+        "code,wire (mm),steel,coating\na,0.8 mm,A2,\nb,1.25mm,Å4,3\n".encode(),
         "Springs\n\nCode;WIRE;Steel;Coating\r\na;0,8;A2;-\r\n;;;\r\nb;1,250;Å4;3\r\n".encode(
             "utf-16"
         ),
