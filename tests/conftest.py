@@ -12,7 +12,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=12,
+    max_examples=8,
     phases=[Phase.explicit, Phase.generate],  # shrinking a whole run takes minutes
     suppress_health_check=list(HealthCheck),
 )

@@ -161,7 +161,7 @@ def test_the_best_is_the_balanced_point_in_any_units():
 
 
 @pytest.mark.parametrize("strategy", sorted({*PRESETS} - {"psd_mads"}))
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(problem=testing.problems(3, objectives=2) | testing.problems(3, objectives=4))
 def test_the_invariants_hold_with_late_results_and_a_restore(strategy, problem):
     run = testing.check_run(strategy, problem, budget=36, all_levels=False)

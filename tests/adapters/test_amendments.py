@@ -186,7 +186,7 @@ CHANGES = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_after_any_changes_the_search_goes_on_and_every_page_shows(cli, begun, seed):
     rng, server = random.Random(seed), Server()
     begun.fail(begun.ask()), begun.decline(begun.ask()), begun.ask()

@@ -21,7 +21,11 @@ def mixture(step, **options):
 @pytest.mark.parametrize("step", [None, 0.1, 0.01])
 def test_fractions_sum_to_one_in_every_trial(strategy, step):
     optimizer = through_json(
-        Optimizer(mixture(step), budget=120 if strategy == "default" else 700, strategy=strategy)
+        Optimizer(
+            mixture(step),
+            budget=120 if strategy in ("default", "local") else 700,
+            strategy=strategy,
+        )
     )
     trials = drive(optimizer, lambda x: float(((x - [0.6, 0.1, 0.3, -0.2, 1]) ** 2).sum()))
     assert all(abs(t.x[:4].sum() - 1) < 1e-11 and t.x.min() >= 0 for t in trials)
@@ -125,7 +129,12 @@ FEW_SETTINGS = {
 def test_constraints_that_leave_few_settings(case, strategy):
     variables, linear, count = FEW_SETTINGS[case]
     exact, noisy = (
-        testing.check_run(strategy, Problem(variables, linear=linear, noisy=noisy), budget=30)
+        testing.check_run(
+            strategy,
+            Problem(variables, linear=linear, noisy=noisy),
+            budget=30,
+            all_levels=not noisy,
+        )
         for noisy in (False, True)
     )
     assert (exact.stop_reason == "exhausted") == (len(exact.history) == count)

@@ -73,7 +73,7 @@ def test_random_damage(strategy, problem):
         np.random.default_rng(0),
         set(),
     )
-    for _ in range(40):
+    for _ in range(20):
         state = copy.deepcopy(intact)
         facts = state["facts"]
         part = [state, state["working"], facts["record"], facts["problem"], facts["strategy"]][

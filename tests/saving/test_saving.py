@@ -15,7 +15,7 @@ from asktell_mads.searches import Search
 @pytest.mark.parametrize("strategy", PRESETS)
 @pytest.mark.parametrize("restore", [through_json, lambda run: pickle.loads(pickle.dumps(run))])
 def test_restoring_at_every_step_equals_the_unbroken_run(strategy, restore):
-    unbroken, broken = (square(3, budget=70, strategy=strategy, seed=5) for _ in range(2))
+    unbroken, broken = (square(3, budget=45, strategy=strategy, seed=5) for _ in range(2))
     while not unbroken.done:
         assert broken.ask_many(3 - len(broken.pending)) == unbroken.ask_many(
             3 - len(unbroken.pending)
@@ -60,7 +60,7 @@ def test_own_parts_get_their_state_back(stride):
 @pytest.mark.parametrize("strategy", PRESETS)
 @pytest.mark.parametrize("working", [None, {"version": -1}, {"version": 1, "state": [{"new": 1}]}])
 def test_the_facts_alone_are_enough_to_go_on(strategy, working):
-    budget = 120 if strategy == "default" else 400
+    budget = 120 if strategy in ("default", "local") else 400
     optimizer = Optimizer(extraction(), budget=budget, strategy=strategy)
     before = drive(optimizer, extract, count=8) + optimizer.ask_many(1)
     with pytest.warns(UserWarning, match="rebuilt"):

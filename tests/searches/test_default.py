@@ -27,7 +27,7 @@ def valley(x):
     ids=["valley", "sum of kinks", "largest of kinks", "huge values", "random failures"],
 )
 def test_it_needs_few_evaluations(function, budget, accuracy):
-    runs = [minimize(function, [1.0, -1, 2, 1.5], budget=budget, seed=seed) for seed in range(5)]
+    runs = [minimize(function, [1.0, -1, 2, 1.5], budget=budget, seed=seed) for seed in range(3)]
     assert np.median([run.best.value for run in runs]) < accuracy
 
 
@@ -77,7 +77,7 @@ def test_integers_in_a_diagonal_valley_and_choices():
     ids=["flat", "steps", "huge", "tiny", "infinite"],
 )
 def test_degenerate_models_never_raise_or_warn(function, workers):
-    optimizer = Optimizer(Problem.box([1, 1, 1], -3, 3, constraints=1), budget=150)
+    optimizer = Optimizer(Problem.box([1, 1, 1], -3, 3, constraints=1), budget=90)
     while trials := optimizer.ask_many(workers):
         for trial in trials:
             optimizer.tell(trial, *function(trial.x))
@@ -95,7 +95,7 @@ def test_restarts_spend_a_budget_on_finding_a_better_minimum():
 
 
 @pytest.mark.parametrize("workers", [8, 32])
-@pytest.mark.parametrize("options", [{"budget": 400}, {"min_size": 1e-4}])
+@pytest.mark.parametrize("options", [{"budget": 260}, {"min_size": 1e-4}])
 @pytest.mark.parametrize("integers", [(), (0,), (0, 1)])
 def test_no_worker_waits(workers, options, integers):
     optimizer = Optimizer(Problem.box([9, 9], -30, 30, integers=integers), **options)

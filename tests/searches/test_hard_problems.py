@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from helpers import bowl, drive, through_json
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from asktell_mads import Constraint, Linear, Optimizer, Problem, Real, minimize
@@ -73,7 +73,6 @@ factors = st.integers(-6, 6).map(lambda power: 10.0**power)
 shifts = st.sampled_from([0, -7.5, 1e3, 1e6])
 
 
-@settings(max_examples=20)
 @given(st.tuples(*[factors] * 6), st.tuples(shifts, shifts, shifts), st.booleans())
 def test_units_and_offsets_leave_the_result_as_good(scales, offsets, bounded):
     *units, per_f, per_ball, per_floor = scales

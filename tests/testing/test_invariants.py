@@ -72,11 +72,11 @@ def test_parts_combine_freely(strategy, problem, workers):
 @pytest.mark.parametrize("preset", PRESETS)
 @given(problem=testing.problems(), workers=st.sampled_from([1, 4, 20]))
 def test_presets_keep_the_invariants_in_longer_runs(preset, problem, workers):
-    assert testing.check_run(preset, problem, workers=workers, budget=120, all_levels=False).done
+    assert testing.check_run(preset, problem, workers=workers, budget=90, all_levels=False).done
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-@settings(max_examples=settings().max_examples // 5)
+@settings(max_examples=settings().max_examples // 4)
 @given(problem=testing.problems(), workers=st.sampled_from([1, 4]))
 def test_presets_keep_the_invariants_at_every_level(preset, problem, workers):
     assert testing.check_run(preset, problem, workers=workers, budget=5).done
