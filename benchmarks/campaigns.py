@@ -58,7 +58,7 @@ def is_number(text):
         return False
 
 
-def problem_of(campaign):
+def problem_of(campaign, listed=False):
     columns = enumerate(zip(campaign.sizes, campaign.numeric, campaign.start, strict=True))
     variables = [
         Integer(f"v{i}", 0, size - 1, start=start)
@@ -66,13 +66,16 @@ def problem_of(campaign):
         else Choice(f"v{i}", range(size), start=start)
         for i, (size, numeric, start) in columns
     ]
+    if listed:
+        return Problem(variables, maximize=True, candidates=campaign.settings.tolist())
     ones = {variable.name: 1 for variable in variables}
     mixture = [Linear(ones, lower=campaign.total, upper=campaign.total)] if campaign.total else []
     return Problem(variables, maximize=True, linear=mixture)
 
 
-def ours(campaign, seed, strategy="default", batch=BATCH, budget=RUNS):
-    optimizer = Optimizer(problem_of(campaign), budget=budget, seed=seed, strategy=strategy)
+def ours(campaign, seed, strategy="default", batch=BATCH, budget=RUNS, listed=False):
+    problem = problem_of(campaign, listed)
+    optimizer = Optimizer(problem, budget=budget, seed=seed, strategy=strategy)
     while trials := optimizer.ask_many(batch):
         for trial in trials:
             optimizer.tell(trial, result := campaign.result(trial.params.values()))
@@ -109,8 +112,36 @@ def with_optuna(sampler, campaign, seed):
             yield result
 
 
+def with_baybe(campaign, seed):
+    """It chooses among the settings that were measured."""
+    # Slow to import, and other benchmarks use this module without it.
+    import baybe
+    import pandas as pd
+    from baybe.parameters import CategoricalParameter, NumericalDiscreteParameter
+    from baybe.searchspace import SearchSpace
+    from baybe.targets import NumericalTarget
+
+    baybe.Settings(random_seed=seed).activate()
+    table, parameters = pd.DataFrame(campaign.settings).add_prefix("v"), []
+    for name, numeric in zip(list(table), campaign.numeric, strict=True):
+        table[name] = table[name].astype(float if numeric else str)
+        kind = NumericalDiscreteParameter if numeric else CategoricalParameter
+        parameters.append(kind(name, table[name].unique().tolist()))
+    space = SearchSpace.from_dataframe(table, parameters)
+    planner = baybe.Campaign(space, NumericalTarget("result").to_objective())
+    start = table[(campaign.settings == campaign.start).all(axis=1)]
+    for done in range(0, RUNS, BATCH):
+        batch = planner.recommend(BATCH if done else BATCH - 1)[list(table)]
+        batch = batch if done else pd.concat([start, batch], ignore_index=True)
+        results = [campaign.result(row) for row in batch.astype(int).to_numpy().tolist()]
+        planner.add_measurements(batch.assign(result=results))
+        yield from results
+
+
 SOLVERS = {
     OURS: ours,
+    "ours, with the list": partial(ours, listed=True),
+    "BayBE, with the list": with_baybe,
     "Optuna GP": partial(with_optuna, optuna.samplers.GPSampler),
     "Optuna TPE": partial(
         with_optuna, partial(optuna.samplers.TPESampler, constant_liar=True, multivariate=True)
@@ -143,7 +174,7 @@ def replay(solver, first, path, minimize, seed):
 def draw(curves):
     figure = Figure(figsize=(7, 3.8), layout="constrained")
     panel = figure.subplots()
-    for name in ("asktell-mads", "Optuna GP", "Optuna TPE", "random"):
+    for name in (OURS, "BayBE, with the list", "Optuna GP", "Optuna TPE", "random"):
         panel.plot(
             np.arange(1, RUNS + 1), curves[name], label=name, linewidth=2.5 if name == OURS else 1.2
         )
@@ -164,9 +195,8 @@ def compare(paths, minimized, seeds):
     for solver in SOLVERS:
         make = partial(in_parallel, partial(replay, solver, paths[0]), *zip(*jobs, strict=True))
         key = f"campaigns {solver} {[(path.name, low, seed) for path, low, seed in jobs]}"
-        runs[solver] = np.reshape(
-            kept(key, make) if "Optuna" in solver else make(), (len(paths), seeds, -1)
-        )
+        is_peer = solver.startswith(("Optuna", "BayBE"))
+        runs[solver] = np.reshape(kept(key, make) if is_peer else make(), (len(paths), seeds, -1))
     marked = {solver: table[..., MARKS - 1].mean(axis=1) for solver, table in runs.items()}
     rows = [
         [
@@ -177,7 +207,8 @@ def compare(paths, minimized, seeds):
         for solver, scores in marked.items()
     ]
     header = ["", *(f"after {mark}" for mark in MARKS), "score", "ms a batch"]
-    publish("campaigns", header, rows, f"{seeds} seeds. Optuna {version('optuna')}.")
+    footer = f"{seeds} seeds. BayBE {version('baybe')}, Optuna {version('optuna')}."
+    publish("campaigns", header, rows, footer)
     rows = [
         [solver, *(f"{s:.0f}" for s in scores.mean(axis=1))] for solver, scores in marked.items()
     ]

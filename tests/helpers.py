@@ -3,7 +3,7 @@ import json
 import os
 import shutil
 import subprocess
-import sys
+import sysconfig
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -84,7 +84,7 @@ def is_alive(pid):
 
 def mpiexec(ranks, *command, **options):
     """Run under the launcher that opens no port."""
-    launcher = shutil.which("mpiexec.gforker", path=Path(sys.executable).parent)
+    launcher = shutil.which("mpiexec.gforker", path=SCRIPTS)
     if launcher is None:
         pytest.skip("MPICH is not installed")
     environment = os.environ | {"UCX_TLS": "self,sm"}
@@ -105,7 +105,8 @@ needs_slurm = pytest.mark.skipif(
 )
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals or tools")
 
-COMMAND = str(Path(sys.executable).with_name("asktell-mads"))
+SCRIPTS = Path(sysconfig.get_path("scripts"))
+COMMAND = shutil.which("asktell-mads", path=SCRIPTS)
 BENCH_TOML = """
 budget = 40
 

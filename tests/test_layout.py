@@ -3,10 +3,8 @@
 import ast
 import re
 import subprocess
-import sys
-from pathlib import Path
 
-from helpers import ROOT
+from helpers import ROOT, SCRIPTS
 
 WORLDLY = {"os", "time", "threading", "subprocess", "sqlite3", "concurrent", "multiprocessing"}
 WORLDLY |= {"socket", "random", "pathlib", "scipy", "adapters", "logging", "datetime"}
@@ -36,7 +34,7 @@ def test_the_core_touches_nothing_outside():
 
 
 def test_imports_point_down_the_layers():
-    command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
+    command = [SCRIPTS / "lint-imports", "--no-cache"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 

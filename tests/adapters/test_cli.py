@@ -196,7 +196,6 @@ def test_export_keeps_text_as_text(cli, bench):
     )
 
 
-@posix_only
 def test_run_creates_the_study_and_resumes_it(cli, beam):
     assert "20 evaluations" in cli("run beam/beam.toml --budget 20 --workers 2")
     beam.rename("moved")
@@ -207,7 +206,6 @@ def test_run_creates_the_study_and_resumes_it(cli, beam):
     assert "--from" in cli("run moved/beam.toml", status=1)
 
 
-@posix_only
 def test_a_broken_command_costs_no_budget_and_can_be_mended(cli, beam):
     (beam / "broken.toml").write_text(
         (beam / "beam.toml").read_text().replace('"python"', '"no-such-program"')

@@ -28,7 +28,8 @@ PROBLEM = Problem.box([1.0, 1.0], -2, 2)
 
 @pytest.fixture
 def path(tmp_path):
-    path = tmp_path / "a #1?.study"
+    # These mean something in a URI. Windows allows no question mark in a name.
+    path = tmp_path / ("a #1?.study" if os.name == "posix" else "a #1%3F.study")
     with Study.create(path, PROBLEM, budget=100_000, strategy="local") as study:
         drive(study, count=20)  # its points come quickly, so kills land in the writes
     return path
