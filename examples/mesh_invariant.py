@@ -48,12 +48,13 @@ def check_polls(directions, optimum):
 
 def test_our_part_keeps_the_rule():
     check_polls(OneKnob())
+    print("Our part keeps the rule.")
 
 
 def test_the_faulty_part_is_caught():
     with pytest.raises(AssertionError, match="two knobs") as caught:
         check_polls(Faulty())
-    print("Caught:", caught.value, *caught.value.__notes__, sep="\n")
+    print("The faulty part was caught:", caught.value)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 #
 #   cd examples/job_array
 #   asktell-mads init array.study beam.toml
-#   sbatch task.sh array.study
+#   sbatch task.sh array.study       # or, with no Slurm: sh task.sh array.study
 #
 # If a task is killed, its trial expires, and another task gets that setting.
 #
@@ -12,6 +12,9 @@ set -u
 study=$1
 expires=${2:-20s}                  # well over the longest evaluation
 job=${SLURM_ARRAY_JOB_ID-}_${SLURM_ARRAY_TASK_ID-}
+
+# Otherwise every trial would fail, and spend the budget.
+[ -f beam.awk ] || { echo "start this in the folder that has beam.awk" >&2; exit 1; }
 
 while :; do
     trial=$(asktell-mads ask "$study" --expires "$expires" --note "job $job")

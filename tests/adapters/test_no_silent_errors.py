@@ -68,6 +68,7 @@ def test_a_cell_is_read_as_its_format_shows_it(cli, asked, number_format, cell):
 def test_a_percentage_fits_mol_percent_and_is_explained_where_it_does_not_fit(cli, asked):
     message = tell(cli, workbook([HEADER, [0, 50, 0.012]], [("C2", "0.0%")]), status=1)
     assert "percentage" in message and "take away the percent sign or format" in message
+    asked.close()
     Path("s").unlink()
     study = Study.create("s", Problem([Real("Pd", 0, 5, unit="mol%")]))
     tell(cli, workbook([["Pd \uff08mol%\uff09", "f"], [0.0275, 1]], [("A2", "0.00%")]))

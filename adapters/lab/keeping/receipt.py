@@ -54,6 +54,8 @@ class Receipt:
         for kind, lines in self.of_kind().items():
             if listed := [f"  {line}" for line in lines if every_row or line.is_notable]:
                 shown += [f"{kind.capitalize()}:", *listed]
+                if rest := len(lines) - len(listed):
+                    shown.append(f"  and {rest} more, with nothing to remark")
         return "\n".join(shown + self.remarks)
 
     def in_short(self) -> str:
