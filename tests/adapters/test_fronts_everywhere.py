@@ -10,8 +10,7 @@ from pathlib import Path
 
 import optuna
 import pytest
-from asktell_mads.adapters import MadsGenerator, MadsSampler, Study, plots, run
-from gest_api.vocs import VOCS
+from asktell_mads.adapters import MadsSampler, Study, plots, run
 
 from asktell_mads import Declined, Optimizer, Problem
 
@@ -138,12 +137,3 @@ def test_optuna_with_two_directions():
     study = optuna.create_study(directions=["minimize", "maximize"], sampler=MadsSampler(seed=0))
     study.optimize(objectives, 30)
     assert sum(abs(trial.params["y"]) < 0.2 for trial in study.best_trials) > 12
-
-
-def test_gest_with_two_objectives():
-    goals = {"near": "MINIMIZE", "far": "MAXIMIZE"}
-    generator = MadsGenerator(VOCS(variables={"x": [-5, 5]}, objectives=goals))
-    for _ in range(6):
-        points = generator.suggest(3)
-        generator.ingest([p | {"near": p["x"] ** 2, "far": -((p["x"] - 1) ** 2)} for p in points])
-    assert sum(0 <= e.x[0] <= 1 for e in generator.optimizer.front) > 6

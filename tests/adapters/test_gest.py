@@ -131,3 +131,12 @@ def test_under_libensemble(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert float(done.stdout.split()[-1]) < 1e-3
+
+
+def test_two_objectives():
+    goals = {"near": "MINIMIZE", "far": "MAXIMIZE"}
+    generator = MadsGenerator(VOCS(variables={"x": [-5, 5]}, objectives=goals))
+    for _ in range(6):
+        points = generator.suggest(3)
+        generator.ingest([p | {"near": p["x"] ** 2, "far": -((p["x"] - 1) ** 2)} for p in points])
+    assert sum(0 <= e.x[0] <= 1 for e in generator.optimizer.front) > 6

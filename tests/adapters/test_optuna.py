@@ -9,6 +9,7 @@ import numpy as np
 import optuna
 import pytest
 from asktell_mads.adapters import MadsSampler
+from helpers import posix_only
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -197,6 +198,7 @@ study.optimize(bowl, 12)
 """
 
 
+@posix_only  # the journal's lock is a symbolic link
 def test_processes_with_one_seed_get_distinct_points(tmp_path):
     journal = str(tmp_path / "journal")
     storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(journal))

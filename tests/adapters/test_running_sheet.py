@@ -262,6 +262,7 @@ def test_settings_go_out_with_few_digits_add_up_and_come_back_unchanged(cli):
 
 
 def test_the_sheet_on_its_page_of_the_manual_is_read(cli):
-    cli(f"init s '{ROOT / 'examples/glaze.toml'}'"), cli("ask s -n 2")
+    cli(f"init s '{ROOT / 'examples/glaze.toml'}'")
+    cli(f"tell s --sheet '{ROOT / 'examples/glaze.csv'}'"), cli("ask s -n 2")
     sheet = re.search(r"```csv\n(.*?)```", (ROOT / "docs/sheets.md").read_text("utf-8"), re.DOTALL)
     assert "1 answered, 0 added, 1 partly stored" in tell(cli, sheet[1])

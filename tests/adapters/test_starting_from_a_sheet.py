@@ -213,7 +213,8 @@ EDITS = {
 def test_the_study_is_made_with_every_row_that_the_preview_showed(odd_rows, separator, edits):
     plain = [(20 + 10 * k, k + 1.5, ["THF", "Co"][k % 2], 10 * k, 1, "") for k in range(1, 7)]
     csv.writer(buffer := io.StringIO(), delimiter=separator).writerows([CELLS, *odd_rows, *plain])
-    with tempfile.TemporaryDirectory() as folder:
+    # The server still has the study open, which on Windows keeps its file from being deleted.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         tab = with_columns(buffer.getvalue(), path := Path(folder, "s"))
         tab.send(
             "/setup", {f"column-{k}-{field}": text for k, field, text in edits} | {"do": "review"}
